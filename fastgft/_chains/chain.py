@@ -1,0 +1,194 @@
+"""Chains of G-transforms and of T-transforms.
+
+Both list their steps in the order in which the *forward* transform meets them, so the basis is
+the product ``step[0] @ step[1] @ ...``. The paper numbers them from the other end.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+from .._jit import kernel
+from .._types import Array
+
+INDEX = np.uint32  # unsigned, so that Numba emits no wrap-around checks
+# Scaled rotations let stored values grow; they are halved before float32 could overflow.
+_SMALLEST_SCALE = 2.0**-12
+
+
+class Steps(NamedTuple):
+    """A chain reduced to bare multiply-adds, for the forward transform.
+
+    Step t does ``x[i] += a * x[j]`` and, if ``b`` is not empty, ``x[j] += b * x[i]`` at the same
+    time. Coordinate k then equals ``scale[k] * x[slot[k]]``.
+    """
+
+    i: Array
+    j: Array
+    a: Array
+    b: Array
+    slot: Array
+    scale: Array
+
+
+def _check_steps(n: int, i: Array, j: Array, *values: Array) -> None:
+    if any(array.ndim != 1 or len(array) != len(i) for array in (i, j, *values)):
+        raise ValueError("a chain's arrays must be one-dimensional and equally long")
+    for index in (i, j):
+        if index.dtype != INDEX or (len(index) and index.max() >= n):
+            raise ValueError(f"a chain's indices must be uint32 and below {n}")
+    if not all(np.isfinite(array).all() for array in values):
+        raise ValueError("a chain's coefficients must be finite")
+
+
+@dataclass(frozen=True, eq=False)
+class GChain:
+    """Rotations [[c, −s], [s, c]] and reflections [[c, s], [s, −c]] on coordinates (i, j)."""
+
+    n: int
+    i: Array
+    j: Array
+    angle: Array
+    reflect: Array
+
+    def __post_init__(self) -> None:
+        _check_steps(self.n, self.i, self.j, self.angle, self.reflect)
+        if (self.i == self.j).any():
+            raise ValueError("a G-transform needs two different coordinates")
+
+    @classmethod
+    def of_rotations(cls, n: int, i: Array, j: Array, angle: Array) -> "GChain":
+        return cls(n, i.astype(INDEX), j.astype(INDEX), angle, np.zeros(len(i), bool))
+
+    @classmethod
+    def empty(cls, n: int) -> "GChain":
+        return cls.of_rotations(n, np.zeros(0), np.zeros(0), np.zeros(0))
+
+    def __len__(self) -> int:
+        return len(self.i)
+
+    def __add__(self, other: "GChain") -> "GChain":
+        parts = ("i", "j", "angle", "reflect")
+        return GChain(self.n, *(np.r_[getattr(self, p), getattr(other, p)] for p in parts))
+
+    def take(self, steps: Array) -> "GChain":
+        return GChain(self.n, self.i[steps], self.j[steps], self.angle[steps], self.reflect[steps])
+
+    @property
+    def flops(self) -> int:
+        return 6 * len(self)
+
+    def steps(self) -> Steps:
+        spare = 16
+        while True:
+            *arrays, count = _scaled_rotations(
+                self.n, self.i, self.j, self.angle, self.reflect, len(self) + spare
+            )
+            if count >= 0:
+                i, j, a, b, slot, scale = arrays
+                return Steps(i[:count], j[:count], a[:count], b[:count], slot, scale)
+            spare += len(self) + 1
+
+
+@dataclass(frozen=True, eq=False)
+class TChain:
+    """Shears I + a·eᵢeⱼᵀ, and where i = j scalings of coordinate i by a."""
+
+    n: int
+    i: Array
+    j: Array
+    a: Array
+
+    def __post_init__(self) -> None:
+        _check_steps(self.n, self.i, self.j, self.a)
+        if (self.a[self.i == self.j] == 0).any():
+            raise ValueError("a scaling by zero has no inverse")
+
+    @classmethod
+    def of(cls, n: int, i: Array, j: Array, a: Array) -> "TChain":
+        return cls(n, i.astype(INDEX), j.astype(INDEX), a)
+
+    @classmethod
+    def empty(cls, n: int) -> "TChain":
+        return cls.of(n, np.zeros(0), np.zeros(0), np.zeros(0))
+
+    def __len__(self) -> int:
+        return len(self.i)
+
+    def __add__(self, other: "TChain") -> "TChain":
+        return TChain(
+            self.n, np.r_[self.i, other.i], np.r_[self.j, other.j], np.r_[self.a, other.a]
+        )
+
+    def take(self, steps: Array) -> "TChain":
+        return TChain(self.n, self.i[steps], self.j[steps], self.a[steps])
+
+    @property
+    def flops(self) -> int:
+        return 2 * len(self) - int(np.count_nonzero(self.i == self.j))
+
+    def steps(self) -> Steps:
+        a, scale = _unscaled_shears(self.n, self.i, self.j, self.a)
+        shear = self.i != self.j
+        slot = np.arange(self.n, dtype=INDEX)
+        return Steps(self.i[shear], self.j[shear], a[shear], np.zeros(0), slot, scale)
+
+
+Chain: TypeAlias = GChain | TChain
+_AnyChain = TypeVar("_AnyChain", GChain, TChain)
+
+
+def spliced(chain: _AnyChain, steps: _AnyChain, positions: Array) -> _AnyChain:
+    """``chain`` with each of ``steps`` placed after so many of its own."""
+    places = np.r_[np.arange(len(chain)), positions - 0.5]
+    return (chain + steps).take(np.argsort(places, kind="stable"))
+
+
+@kernel
+def _scaled_rotations(
+    n: int, first: Array, second: Array, angle: Array, reflect: Array, room: int
+) -> tuple[Array, Array, Array, Array, Array, Array, int]:
+    """Pull each cosine out into a running scale, which leaves two multiply-adds a rotation.
+
+    The count is −1 if the halving steps needed more than ``room``.
+    """
+    out_i, out_j = np.empty(room, INDEX), np.empty(room, INDEX)
+    a, b = np.empty(room), np.empty(room)
+    slot, scale = np.arange(n).astype(INDEX), np.ones(n)
+    count = 0
+    for t in range(len(first)):
+        if count + 3 > room:
+            return out_i, out_j, a, b, slot, scale, -1
+        i, j = first[t], second[t]
+        c, s = np.cos(angle[t]), np.sin(angle[t])
+        flip = -1.0 if reflect[t] else 1.0
+        ii, ij, ji, jj = c * scale[i], s * scale[j], -s * flip * scale[i], c * flip * scale[j]
+        out_i[count], out_j[count] = slot[i], slot[j]
+        if abs(c) >= abs(s):
+            a[count], b[count] = ij / ii, ji / jj
+            scale[i], scale[j] = ii, jj
+        else:
+            # Dividing by the larger entry is stable; the two results change places for it.
+            a[count], b[count] = jj / ji, ii / ij
+            scale[i], scale[j] = ij, ji
+            slot[i], slot[j] = slot[j], slot[i]
+        count += 1
+        for k in (i, j):
+            if abs(scale[k]) < _SMALLEST_SCALE:
+                out_i[count], out_j[count], a[count], b[count] = slot[k], slot[k], -0.5, -0.5
+                scale[k] *= 2
+                count += 1
+    return out_i, out_j, a, b, slot, scale, count
+
+
+@kernel
+def _unscaled_shears(n: int, i: Array, j: Array, a: Array) -> tuple[Array, Array]:
+    """Invert each step, and move every scaling past the shears to the end."""
+    out, scale = np.zeros(len(a)), np.ones(n)
+    for t in range(len(a)):
+        if i[t] == j[t]:
+            scale[i[t]] /= a[t]
+        else:
+            out[t] = -a[t] * scale[j[t]] / scale[i[t]]
+    return out, scale

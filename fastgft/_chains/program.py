@@ -1,0 +1,85 @@
+"""Laying a basis out as the flat arrays that the kernels run."""
+
+import numpy as np
+
+from .._types import Array
+from . import schedule
+from .chain import INDEX, Chain
+from .kernels import REFLECTOR_BLOCK, Program
+from .reflectors import Reflectors
+
+
+def build(chain: Chain, reflectors: Reflectors, columns: Array, vertex_scale: Array) -> Program:
+    """The forward transform, in float64."""
+    n = chain.n
+    i, j, a, b, slot, scale = chain.steps()
+    order = schedule.depth_first(n, i, j, schedule.cluster_order(n, i, j))
+    vertex_row = schedule.first_use(n, i, j, order)
+    star_of, centre, rank = schedule.find_stars(n, i, j, order, len(b) > 0)
+    stars = np.argsort(rank, kind="stable")
+    order = order[np.argsort(inverse_permutation(stars)[star_of[order]], kind="stable")]
+    ranks, counts = np.unique(rank, return_counts=True)
+    turned = i != centre[star_of]
+    if len(b):
+        a, b = np.where(turned, b, a), np.where(turned, a, b)[order]
+
+    row = vertex_row[slot]
+    coordinate = inverse_permutation(row)
+    members = coordinate[reflectors.group[coordinate] >= 0]
+    members = members[np.argsort(reflectors.group[members], kind="stable")]
+    sizes = np.unique(reflectors.group[members], return_counts=True)[1]
+    padding = -len(reflectors.vectors) % REFLECTOR_BLOCK
+    if len(vertex_scale):
+        vertex_scale = vertex_scale[inverse_permutation(vertex_row)]
+    return Program(
+        vertex_row=vertex_row,
+        coefficient_row=row[columns],
+        runs=np.column_stack([ranks % schedule.LONGEST_STAR + 1, counts]),
+        centre=vertex_row[centre[stars]],
+        leaf=vertex_row[np.where(turned, i, j)[order]],
+        a=a[order],
+        b=b,
+        vertex_scale=vertex_scale.copy(),
+        scale=scale[coordinate],
+        group_start=np.r_[0, np.cumsum(sizes)].astype(INDEX),
+        member=row[members],
+        weight=reflectors.weight[members],
+        dual=(reflectors.dual / reflectors.divisor())[members],
+        vectors=np.pad(reflectors.vectors.take(coordinate, axis=1), ((0, padding), (0, 0))),
+        coupling=np.pad(reflectors.coupling.T.copy(), (0, padding)),
+    )
+
+
+def derive(forward: Program, backward: bool, adjoint: bool) -> Program:
+    """The inverse, the transpose (both run backward) or the inverse transpose of a program."""
+    program = forward
+    inverted = backward != adjoint
+    rotations = len(forward.b) > 0
+    if inverted:
+        sizes = np.diff(forward.group_start)
+        group = np.repeat(np.arange(len(sizes)), sizes)
+        divisor = np.bincount(group, forward.weight * forward.dual)[group] - 1
+        program = program._replace(
+            vertex_scale=1 / forward.vertex_scale, dual=forward.dual / divisor
+        )
+    if adjoint:
+        program = program._replace(weight=program.dual, dual=program.weight)
+    if inverted and not rotations:
+        program = program._replace(a=-forward.a, scale=1 / forward.scale)
+    if backward if rotations else adjoint:
+        program = program._replace(a=program.b, b=program.a)
+    if backward:
+        steps = ("runs", "centre", "leaf", "a", "b")
+        flipped = {name: getattr(program, name)[::-1].copy() for name in steps}
+        program = program._replace(coupling=program.coupling.T.copy(), **flipped)
+    return program
+
+
+def in_float32(program: Program) -> Program:
+    return Program(*(a.astype(np.float32) if a.dtype.kind == "f" else a for a in program))
+
+
+def inverse_permutation(permutation: Array) -> Array:
+    inverse = np.empty(len(permutation), np.int32)
+    inverse[permutation] = np.arange(len(permutation), dtype=np.int32)
+    return inverse

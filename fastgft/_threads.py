@@ -1,0 +1,89 @@
+"""Threads for kernels that release the GIL.
+
+Numba's own ``parallel=True`` is avoided: one of its threading layers aborts when two threads
+call in, and another after a fork. A plain pool is safe in both cases.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from typing import Any, TypeVar
+
+import numba
+from threadpoolctl import threadpool_limits
+
+_Result = TypeVar("_Result")
+
+
+class _Process:
+    """What a forked child must not inherit."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self.pool = ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, "fastgft")
+        self.lock = threading.Lock()
+        self.blas_users = 0
+        self.blas_limit = ExitStack()
+
+
+_process = _Process()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_process.reset)
+
+
+def thread_count() -> int:
+    """Numba's setting, read without starting its threading layer."""
+    try:
+        numba.threading_layer()
+    except ValueError:
+        return int(numba.config.NUMBA_NUM_THREADS)
+    return int(numba.get_num_threads())
+
+
+def share(work: Callable[[], _Result], most: int) -> list[_Result]:
+    """Run ``work`` on up to ``most`` threads; each call must take jobs until none is left."""
+    extra = min(most, thread_count()) - 1 if most > 1 else 0
+    helpers = [_process.pool.submit(work) for _ in range(extra)]
+    try:
+        results = [work()]
+    finally:
+        started = [helper for helper in helpers if not helper.cancel()]
+    return results + [helper.result() for helper in started]
+
+
+def run_jobs(job: Callable[[int], _Result], count: int, threaded: bool = True) -> list[_Result]:
+    """``[job(0), ..., job(count - 1)]``, computed side by side."""
+    results: list[Any] = [None] * count
+    waiting = iter(range(count))
+
+    def work() -> None:
+        try:
+            for index in waiting:
+                results[index] = job(index)
+        finally:
+            # After an error or Ctrl-C the other threads must find nothing left to do.
+            for _ in waiting:
+                pass
+
+    share(work, count if threaded else 1)
+    return results
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep BLAS on one thread, so that its rounding does not depend on the thread count."""
+    with _process.lock:
+        if _process.blas_users == 0:
+            _process.blas_limit.enter_context(threadpool_limits(1, "blas"))
+        _process.blas_users += 1
+    try:
+        yield
+    finally:
+        with _process.lock:
+            _process.blas_users -= 1
+            if _process.blas_users == 0:
+                _process.blas_limit.close()

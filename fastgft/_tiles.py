@@ -1,0 +1,97 @@
+"""Moving signals in and out of tiles, and sharing the tiles of a batch between threads."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ._jit import kernel
+from ._simd import (
+    aligned_empty,
+    lane_count,
+    load,
+    load_flat,
+    store,
+    store_flat,
+    total,
+    zero,
+)
+from ._threads import share
+from ._types import Array
+
+# A tile costs about as much as this many signals taken one by one.
+FEWEST_TILED = 4
+# Below this many flops, waking another thread takes longer than it saves.
+_THREADED_FLOPS = 2_000_000
+
+
+def for_each_tile(
+    task: Callable[[Array, Array], bool], signals: Array, rows: int, flops: int
+) -> bool:
+    """Call ``task(work, counter)`` on enough threads; true if every call returned true.
+
+    ``work`` is scratch space of ``rows`` rows, and the task claims tile numbers from ``counter``.
+    """
+    count = signals.shape[1]
+    counter = np.zeros(1, np.int64)
+    if count == 1:
+        return task(np.empty(rows, signals.dtype), counter)
+    lanes = lane_count(signals.dtype) if count >= FEWEST_TILED else 1
+    shape = (rows, lanes) if lanes > 1 else (rows,)
+    most = -(-count // lanes) if count * flops >= _THREADED_FLOPS else 1
+    return all(share(lambda: task(aligned_empty(shape, signals.dtype), counter), most))
+
+
+def read_only(signals: Array) -> Array:
+    """A contiguous view that is read-only whatever came in, so that Numba compiles one version."""
+    view = np.ascontiguousarray(signals).view()
+    view.setflags(write=False)
+    return view
+
+
+def empty_signals(shape: tuple[int, ...], like: Array) -> Array:
+    """An output array, aligned if it will be written a tile at a time."""
+    if like.shape[1] < FEWEST_TILED:
+        return np.empty(shape, like.dtype)
+    return aligned_empty(shape, like.dtype)
+
+
+@kernel
+def gather(signals: Array, column: int, rows: Array, work: Array) -> bool:
+    """Copy ``signals[r, column:]`` to ``work[rows[r]]``; true if all of it is finite."""
+    n, count = signals.shape
+    lanes = work.size // len(work)
+    poison = zero(work)
+    if work.ndim == 1 and count == 1:
+        # Two loops, because the check vectorises and the copy does not.
+        for r in range(n):
+            poison = poison + load_flat(signals, r, work) * zero(work)
+        for r in range(n):
+            store(work, rows[r], load_flat(signals, r, work))
+    elif column + lanes <= count:
+        for r in range(n):
+            value = load_flat(signals, r * count + column, work)
+            store(work, rows[r], value)
+            poison = poison + value * zero(work)
+    else:
+        cells = work.reshape(len(work), lanes)
+        for r in range(n):
+            store(work, rows[r], 0.0)
+            for lane in range(count - column):
+                cells[rows[r], lane] = signals[r, column + lane]
+            poison = poison + load(work, rows[r]) * zero(work)
+    return total(poison) == 0
+
+
+@kernel
+def scatter(work: Array, rows: Array, signals: Array, column: int) -> None:
+    """Copy ``work[rows[r]]`` to ``signals[r, column:]``."""
+    n, count = signals.shape
+    lanes = work.size // len(work)
+    if column + lanes <= count:
+        for r in range(n):
+            store_flat(signals, r * count + column, load(work, rows[r]))
+    else:
+        cells = work.reshape(len(work), lanes)
+        for r in range(n):
+            for lane in range(count - column):
+                signals[r, column + lane] = cells[rows[r], lane]
