@@ -1,0 +1,116 @@
+"""Any graph object as a checked adjacency matrix, and back to a PyGSP graph."""
+
+import logging
+import numbers
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._imports import is_instance
+from .._matrices import square_matrix
+from .._types import Sparse
+
+
+def adjacency_of(graph: Any, weight: Any = "weight") -> tuple[Sparse, list[Any] | None]:
+    """A new adjacency matrix, and the vertices' labels if they have any."""
+    nodes = None
+    if is_instance(graph, "networkx", "Graph"):
+        graph, nodes = _from_networkx(graph, weight)
+    elif weight != "weight":
+        raise ValueError("weight= names an edge attribute, so it needs a NetworkX graph")
+    elif is_instance(graph, "pygsp.graphs", "Graph"):
+        graph, nodes = graph.W, getattr(graph, "nodes", None)
+    elif is_instance(graph, "pandas", "DataFrame"):
+        graph, nodes = _from_frame(graph)
+    elif isinstance(graph, str | PathLike):
+        raise TypeError(f"{graph!r} is not a graph; use fastgft.graphs.read or fastgft.graphs.load")
+    adjacency = square_matrix(graph, "adjacency matrix")
+    _refuse_negative(adjacency)
+    if nodes is not None and not len(nodes) == len(set(nodes)) == adjacency.shape[0]:
+        raise ValueError(f"the graph needs {adjacency.shape[0]} distinct vertex labels")
+    return adjacency, None if nodes is None else list(nodes)
+
+
+def _refuse_negative(adjacency: Sparse) -> None:
+    if not (adjacency.data < 0).any():
+        return
+    entries = adjacency.tocoo()
+    on_diagonal = entries.row == entries.col
+    if on_diagonal.any() and ((entries.data > 0) == on_diagonal).all():
+        raise ValueError(
+            "this looks like a Laplacian, not an adjacency matrix: its diagonal is positive and "
+            "the rest negative. Pass the adjacency matrix, or use fit_matrix to fit it as it is"
+        )
+    k = np.argmax(entries.data < 0)
+    raise ValueError(
+        f"the graph has negative weights, such as {entries.data[k]:g} at ({entries.row[k]}, "
+        f"{entries.col[k]}). For a signed graph, build the matrix you want and use fit_matrix"
+    )
+
+
+def _from_networkx(graph: Any, weight: Any) -> tuple[Sparse, list[Any]]:
+    nodes = list(graph)
+    if not nodes:
+        raise ValueError("the graph is empty: it has no vertices")
+    number = {node: k for k, node in enumerate(nodes)}
+    rows, columns, weights, found = [], [], [], False
+    for u, v, attributes in graph.edges(data=True):
+        value = None if weight is None else attributes.get(weight)
+        found |= value is not None
+        if not isinstance(value, numbers.Number | np.bool_ | None) or np.iscomplexobj(value):
+            raise TypeError(f"the edge {u!r}, {v!r} has {weight}={value!r}, not a real number")
+        for a, b in [(u, v)] if graph.is_directed() or u == v else [(u, v), (v, u)]:
+            rows.append(number[a])
+            columns.append(number[b])
+            weights.append(1 if value is None else value)
+    if weights and not found and weight not in ("weight", None):
+        raise ValueError(f"no edge has the attribute {weight!r} that weight= names")
+    where = np.array([rows, columns], int)
+    return sparse.coo_array((np.array(weights, float), where), (len(nodes),) * 2), nodes
+
+
+def _from_frame(frame: Any) -> tuple[Any, list[Any] | None]:
+    if frame.shape[0] != frame.shape[1]:
+        return frame.to_numpy(), None
+    if not frame.index.is_unique or set(frame.index) != set(frame.columns):
+        raise ValueError("an adjacency DataFrame needs the same distinct labels on both axes")
+    return frame.loc[:, frame.index].to_numpy(), list(frame.index)
+
+
+@contextmanager
+def quiet_pygsp() -> Iterator[None]:
+    """Hold back PyGSP's remarks on self-loops, and SciPy's on its integer degrees."""
+
+    def drop(record: logging.LogRecord) -> bool:
+        return "self-loops" not in record.getMessage()
+
+    logger = logging.getLogger("pygsp.graphs.graph")
+    logger.addFilter(drop)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Input has data type", FutureWarning)
+            yield
+    finally:
+        logger.removeFilter(drop)
+
+
+def to_pygsp(adjacency: Sparse, nodes: list[Any] | None = None, like: Any = None) -> Any:
+    """A PyGSP graph with its labels in ``nodes``, and the coordinates and style of ``like``."""
+    import pygsp
+
+    coords = getattr(like, "coords", None)
+    with quiet_pygsp():
+        graph = pygsp.graphs.Graph(
+            adjacency,
+            lap_type=getattr(like, "lap_type", "combinatorial"),
+            coords=None if coords is None else np.array(coords),
+            plotting=getattr(like, "plotting", {}),
+        )
+    if nodes is not None:
+        graph.nodes = nodes
+    return graph

@@ -1,0 +1,81 @@
+"""The paper's graph families, as PyGSP builds them, and their directed variants."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .. import _checks, _memory
+from .._matrices import is_symmetric
+from ._convert import adjacency_of, quiet_pygsp, to_pygsp
+
+
+def minnesota(*, directed: bool = False, seed: int | None = 0) -> Any:
+    """The Minnesota road network: 2,642 vertices and 3,304 edges.
+
+    With ``directed``, `orient` gives each edge a direction from ``seed``.
+
+    Examples
+    --------
+    >>> fastgft.graphs.minnesota().n_edges
+    3304
+    """
+    return _build("Minnesota", directed, seed)
+
+
+def community(n: int, *, directed: bool = False, seed: int | None = 0) -> Any:
+    """A random graph of ``n`` vertices in dense communities with few edges between them."""
+    n = _checks.whole_number(n, "n", least=4)
+    _memory.require(100 * n**1.5, f"a community graph of {n:,} vertices", "use fewer")
+    return _build("Community", directed, seed, N=n)
+
+
+def erdos_renyi(n: int, p: float = 0.3, *, directed: bool = False, seed: int | None = 0) -> Any:
+    """A random graph of ``n`` vertices, each pair joined with probability ``p``."""
+    n = _checks.whole_number(n, "n", least=1)
+    if _checks.positive_number(p, "p", or_zero=True) > 1:
+        raise ValueError(f"p is a probability, so it must be at most 1, not {p}")
+    _memory.require(100 * p * n * n, f"an Erdős–Rényi graph of {n:,} vertices", "lower n or p")
+    return _build("ErdosRenyi", directed, seed, N=n, p=p)
+
+
+def sensor(n: int, *, directed: bool = False, seed: int | None = 0) -> Any:
+    """``n`` random points in the unit square, each joined to its six nearest neighbours.
+
+    Examples
+    --------
+    >>> fastgft.graphs.sensor(64, directed=True).is_directed()
+    True
+    """
+    n = _checks.whole_number(n, "n", least=7)
+    _memory.require(1000 * n, f"a sensor graph of {n:,} vertices", "use fewer")
+    return _build("Sensor", directed, seed, N=n)
+
+
+def orient(G: Any, *, seed: int | None = 0) -> Any:
+    """A new PyGSP graph in which a fair coin gives each edge of ``G`` one direction.
+
+    Weights, self-loops, coordinates and labels are kept.
+
+    Raises
+    ------
+    ValueError
+        If ``G`` is directed already.
+    """
+    adjacency, nodes = adjacency_of(G)
+    if not is_symmetric(adjacency):
+        raise ValueError("orient needs an undirected graph, and this one is directed already")
+    edges = sparse.triu(adjacency, format="coo")
+    turned = _checks.random_generator(seed).random(edges.nnz) < 0.5
+    ends = np.where(turned, edges.col, edges.row), np.where(turned, edges.row, edges.col)
+    return to_pygsp(sparse.csr_array((edges.data, ends), edges.shape), nodes, like=G)
+
+
+def _build(family: str, directed: bool, seed: int | None, **size: Any) -> Any:
+    import pygsp
+
+    _checks.random_generator(seed)
+    _checks.flag(directed, "directed")
+    with quiet_pygsp():
+        graph = getattr(pygsp.graphs, family)(**size, **({"seed": seed} if size else {}))
+    return orient(graph, seed=seed) if directed else graph

@@ -1,0 +1,65 @@
+"""The three Laplacians, built from the adjacency matrix because PyGSP symmetrises its own."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .. import _checks
+from .._types import Array, Sparse
+from ._convert import adjacency_of
+
+KINDS = ("combinatorial", "normalized", "random_walk")
+
+
+def laplacian(graph: Any, kind: str = "combinatorial", *, weight: Any = "weight") -> Sparse:
+    """A graph's Laplacian, directed if the graph is.
+
+    With A[i, j] the weight of the edge i → j and D the diagonal of its row sums, the kinds are
+    ``"combinatorial"``, D − A; ``"normalized"``, D^(−1/2) (D − A) D^(−1/2); and ``"random_walk"``,
+    D⁻¹ (D − A).
+
+    The inverse of a zero degree counts as zero. So an isolated vertex or a sink has a row of zeros
+    in every kind, and in the normalized kind a column of zeros too. Self-loops cancel in D − A,
+    but count in the degrees that normalise it, as in PyGSP.
+
+    Parameters
+    ----------
+    graph, weight
+        As for `fit`.
+    kind : {"combinatorial", "normalized", "random_walk"}
+
+    Returns
+    -------
+    scipy.sparse.csr_array
+
+    Examples
+    --------
+    >>> fastgft.laplacian([[0, 2], [0, 0]]).toarray()
+    array([[ 2., -2.],
+           [ 0.,  0.]])
+    """
+    kind = _checks.one_of(kind, "kind", KINDS)
+    return laplacian_of(adjacency_of(graph, weight)[0], kind)
+
+
+def degrees(adjacency: Sparse) -> Array:
+    with np.errstate(over="ignore"):
+        degree = np.asarray(adjacency.sum(axis=1))
+    if not np.isfinite(degree).all():
+        raise ValueError("the weights are so large that a vertex's degree is infinite")
+    return degree
+
+
+def laplacian_of(adjacency: Sparse, kind: str) -> Sparse:
+    edges = adjacency - sparse.diags_array(adjacency.diagonal())
+    result = sparse.csr_array(sparse.diags_array(degrees(edges)) - edges)
+    if kind != "combinatorial":
+        degree = degrees(adjacency)
+        degree[degree == 0] = np.inf
+        rows = np.repeat(np.arange(len(degree)), np.diff(result.indptr))
+        root = np.sqrt(degree)
+        result.data /= degree[rows] if kind == "random_walk" else root[rows] * root[result.indices]
+    result.eliminate_zeros()
+    result.sort_indices()
+    return result
