@@ -1,0 +1,1 @@
+"""How a factorisation is found."""

@@ -1,0 +1,95 @@
+"""What the growth schedules need from a fit in progress, of either kind."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._chains.chain import Chain
+from .._chains.spectrum import Spectrum
+from .._types import Sparse
+from .progress import Progress
+
+# Up to this many vertices, working matrices may be dense.
+DENSE_LIMIT = 5000
+
+
+class Fit(NamedTuple):
+    """A chain with its eigenvalues, and the objective after each stage that lowered it."""
+
+    chain: Chain
+    spectrum: Spectrum
+    history: list[float]
+
+
+def energy(matrix: Sparse) -> float:
+    """The squared Frobenius norm."""
+    return float(matrix.data @ matrix.data)
+
+
+def off_diagonal_energy(matrix: Sparse) -> float:
+    entries = matrix.tocoo()
+    return float(np.sum(entries.data[entries.row != entries.col] ** 2))
+
+
+def unit_budget(n: int) -> float:
+    """The number of transforms at alpha = 1."""
+    return float(n * np.log2(n))
+
+
+class Fitter(ABC):
+    """A chain being fitted to ``matrix``, whose largest entry is 1.
+
+    ``state`` is immutable, so keeping one is enough to return to it.
+    """
+
+    def __init__(self, matrix: Sparse, state: Any, progress: Progress) -> None:
+        self.matrix, self.n, self.progress = matrix, matrix.shape[0], progress
+        self.energy = energy(matrix)
+        self.state, self.objective = state, off_diagonal_energy(matrix)
+        self.history = [self.objective]
+        self._best = state
+
+    @property
+    def error(self) -> float:
+        return float(np.sqrt(self.objective / self.energy))
+
+    def __len__(self) -> int:
+        return len(self._parts(self.state)[0])
+
+    def record(self) -> None:
+        """Keep the present state if it is the best so far."""
+        if self.objective < self.history[-1]:
+            self._best = self.state
+            self.history.append(self.objective)
+
+    def restore_best(self) -> None:
+        if self.state is not self._best:
+            self.state, self.objective = self._best, self.history[-1]
+            self._forget()
+
+    def best(self) -> Fit:
+        return Fit(*self._parts(self._best), list(self.history))
+
+    @abstractmethod
+    def _parts(self, state: Any) -> tuple[Chain, Spectrum]: ...
+
+    @abstractmethod
+    def _forget(self) -> None:
+        """Drop whatever was derived from an earlier state."""
+
+    @abstractmethod
+    def append(self, count: int, goal: float) -> None:
+        """Add up to ``count`` greedy steps at one end, fewer once the objective reaches ``goal``."""
+
+    @abstractmethod
+    def insert(self, count: int) -> None:
+        """Add up to ``count`` steps anywhere in the chain, for `refine` to set. Dense."""
+
+    @abstractmethod
+    def refine(self, iterations: int, spare: int = 0) -> None:
+        """Optimise all steps at once, and then remove the ``spare`` least useful."""
+
+    @abstractmethod
+    def settle(self) -> None:
+        """Bring the eigenvalues up to date after greedy steps, if that is cheap."""

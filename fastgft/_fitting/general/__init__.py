@@ -1,0 +1,1 @@
+"""Fitting T chains to general matrices."""

@@ -1,0 +1,99 @@
+"""The matrix to be fitted, and what is known about its eigenvalues."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._lanczos import extreme_eigenvalues
+from .._matrices import is_symmetric
+from .._polynomials import Operator
+from .._types import Array, Sparse
+from ..graphs._laplacian import degrees, laplacian_of
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """``matrix`` is the caller's. The chain is fitted to ``similar``, which is symmetric if possible.
+
+    ``similar`` = diag(vertex_scale) · matrix · diag(vertex_scale)⁻¹ / ``scale``.
+    """
+
+    matrix: Sparse
+    similar: Sparse
+    scale: float
+    symmetric: bool
+    kind: str | None = None  # of Laplacian
+    null: Array | None = None  # a null vector of ``similar`` on each component
+    vertex_scale: Array | None = None
+    nodes: list[Any] | None = None
+
+    @classmethod
+    def of_matrix(cls, matrix: Sparse) -> "Problem":
+        return cls(matrix, *normalised(matrix), is_symmetric(matrix))
+
+    @classmethod
+    def of_graph(cls, adjacency: Sparse, kind: str, nodes: list[Any] | None) -> "Problem":
+        symmetric, degree = is_symmetric(adjacency), degrees(adjacency)
+        matrix = similar = laplacian_of(adjacency, kind)
+        null, vertex_scale = np.ones(len(degree)), None
+        if kind != "combinatorial" and degree.any():
+            root = np.where(degree > 0, np.sqrt(degree / degree[degree > 0].mean()), 1)
+            if kind == "random_walk" and symmetric:
+                similar, vertex_scale, null = laplacian_of(adjacency, "normalized"), root, root
+            elif kind == "normalized":
+                null = root
+        # A sink leaves the normalized Laplacian with no null vector in closed form.
+        known = kind != "normalized" or not adjacency[:, degree == 0].nnz
+        return cls(
+            matrix,
+            *normalised(similar),
+            symmetric,
+            kind,
+            null if known else None,
+            vertex_scale,
+            nodes,
+        )
+
+    @property
+    def n(self) -> int:
+        return int(self.matrix.shape[0])
+
+    @property
+    def lowest(self) -> float:
+        """No eigenvalue has a smaller real part."""
+        return 0.0 if self.kind else -np.inf
+
+    @cached_property
+    def similar_operator(self) -> Operator:
+        """``similar``, with an interval or a disc that holds its eigenvalues."""
+        matrix = self.similar
+        if self.symmetric:
+            low, high = extreme_eigenvalues(matrix.dot, self.n, 1e-12, 600, both=not self.kind)
+            low = 0.0 if self.kind else low
+            return Operator(matrix, (high + low) / 2, (high - low) / 2, True)
+        if self.kind in ("normalized", "random_walk"):
+            return Operator(matrix, 1 / self.scale, 1 / self.scale, False)
+        # One disc around Gershgorin's, on which ‖X‖_∞ ≤ 1.
+        diagonal = matrix.diagonal()
+        reach = abs(matrix - sparse.diags_array(diagonal)).sum(axis=1)
+        low, high = (diagonal - reach).min(), (diagonal + reach).max()
+        low = 0.0 if self.kind else low
+        return Operator(matrix, float(high + low) / 2, float(high - low) / 2, False)
+
+    @property
+    def operator(self) -> Operator:
+        small = self.similar_operator
+        return Operator(
+            self.matrix, small.centre * self.scale, small.radius * self.scale, small.real
+        )
+
+
+def normalised(matrix: Sparse) -> tuple[Sparse, float]:
+    """The matrix over its largest entry, so that no threshold depends on the units, and that entry."""
+    scale = float(np.abs(matrix.data).max(initial=0)) or 1.0
+    result = matrix.copy()
+    result.data /= scale
+    return result, scale

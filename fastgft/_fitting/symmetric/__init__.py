@@ -1,0 +1,1 @@
+"""Fitting G chains to symmetric matrices."""

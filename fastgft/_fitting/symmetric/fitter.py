@@ -1,0 +1,166 @@
+"""Growing and refining a chain of rotations."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._chains.basis import Basis
+from ..._chains.chain import GChain, spliced
+from ..._chains.spectrum import Spectrum
+from ..._types import Array, Sparse
+from ..columns import large_entries, transposed
+from ..fitter import DENSE_LIMIT, Fitter, off_diagonal_energy, unit_budget
+from ..lbfgs import minimize, preconditioner
+from ..matching import best_disjoint
+from ..progress import Progress
+from ..pruning import squeezing, survivors
+from .energy import Energy
+from .insertion import best_insertions
+from .jacobi import greedy_steps, jacobi_angle
+from .sparse_jacobi import SparseJacobi
+from .twins import split_twins
+
+_DROP = 0.02  # of the pivot, in a sparse working matrix
+_DAMPING = 0.01  # of the residual energy of a row, added to an insertion's curvature
+
+
+class _State(NamedTuple):
+    chain: GChain
+    eigenvalues: Array
+
+
+def rotation_fitter(matrix: Sparse, budget: int, tol: float, progress: Progress) -> Fitter:
+    """``budget`` and ``tol`` say how far the fit will go, and so what it can afford."""
+    kind = DenseRotations if matrix.shape[0] <= DENSE_LIMIT else SparseRotations
+    return kind(matrix, budget, tol, progress)
+
+
+class _Rotations(Fitter):
+    """The objective is the off-diagonal energy of the working matrix ŪᵀSŪ."""
+
+    state: _State
+
+    def __init__(self, matrix: Sparse, budget: int, tol: float, progress: Progress) -> None:
+        super().__init__(matrix, _State(GChain.empty(matrix.shape[0]), matrix.diagonal()), progress)
+        self._alpha, self._tol = budget / max(1, unit_budget(self.n)), tol
+        needed = self.objective > tol**2 * self.energy
+        chain, working = split_twins(matrix, budget // 2 * needed)
+        self.state, self.objective = _State(chain, working.diagonal()), off_diagonal_energy(working)
+        self.record()
+        self._start_from(working)
+
+    @abstractmethod
+    def _start_from(self, working: Sparse) -> None: ...
+
+    def _parts(self, state: _State) -> tuple[GChain, Spectrum]:
+        return state.chain, Spectrum.of_real(state.eigenvalues)
+
+    def _refined(self, iterations: int, spare: int) -> tuple[GChain, float]:
+        chain, eigenvalues = self.state
+        energy = Energy(self.matrix, chain, eigenvalues, self.error, self.progress)
+        angle, value = minimize(
+            squeezing(energy, chain.angle, energy.curvature, spare),
+            chain.angle,
+            preconditioner(energy.curvature, 0.01),
+            iterations,
+            self.progress,
+        )
+        return replace(chain, angle=angle).take(survivors(angle, energy.curvature, spare)), value
+
+    def settle(self) -> None:
+        """The diagonal of the working matrix is Lemma 1's answer already."""
+
+
+class DenseRotations(_Rotations):
+    def _start_from(self, working: Sparse) -> None:
+        self._working, self._basis = working.toarray(), Basis(self.state.chain)
+
+    def _forget(self) -> None:
+        self._adopt(self.state.chain)
+
+    def _adopt(self, chain: GChain) -> None:
+        self._basis = basis = Basis(chain)
+        del self._working
+        self._working = working = basis.analyze(transposed(basis.analyze(self.matrix.toarray())))
+        self.state = _State(chain, working.diagonal().copy())
+        np.fill_diagonal(working, 0)
+        self.objective = float(np.vdot(working, working))
+        np.fill_diagonal(working, self.state.eigenvalues)
+
+    def append(self, count: int, goal: float) -> None:
+        # The objective is summed afresh whenever it has fallen far, or rounding would hide the goal.
+        stop = len(self) + count
+        while (length := len(self)) < stop and self.objective > goal:
+            wanted = min(self.objective - goal, self.objective * (1 - 1e-9))
+            steps = greedy_steps(self._working, stop - length, wanted, self.progress)
+            self._adopt(self.state.chain + steps)
+            if not len(steps):
+                break
+
+    def insert(self, count: int) -> None:
+        chain, eigenvalues = self.state
+        half = self._basis.synthesize(np.diag(eigenvalues.astype(np.float32)))
+        fitted = self._basis.synthesize(transposed(half))
+        damping = _DAMPING * self.objective / self.n
+        inside = best_insertions(self.matrix, fitted, chain, damping, self.progress)
+        # Jacobi steps compete too: where eigenvalues tie they gain much, though their slope is zero.
+        magnitude = np.abs(self._working)
+        np.fill_diagonal(magnitude, 0)
+        rows, columns = np.arange(self.n), magnitude.argmax(axis=1)
+        at_end = np.full(self.n, len(chain) + 1), rows, columns, 2 * magnitude[rows, columns] ** 2
+        position, i, j, gain = map(np.concatenate, zip(inside, at_end, strict=True))
+        chosen = best_disjoint(self.n, i, j, gain, count)
+        position, i, j = position[chosen], i[chosen], j[chosen]
+        angle = np.zeros(len(chosen))
+        for k in np.flatnonzero(position > len(chain)):
+            angle[k] = jacobi_angle(eigenvalues[i[k]], eigenvalues[j[k]], self._working[i[k], j[k]])
+        steps = GChain.of_rotations(self.n, i, j, angle)
+        self.state = _State(spliced(chain, steps, position), eigenvalues)
+        self.progress.advance(len(steps))
+
+    def refine(self, iterations: int, spare: int = 0) -> None:
+        self._adopt(self._refined(iterations, spare)[0])
+
+
+class SparseRotations(_Rotations):
+    """Keeps only the working matrix's large entries, so its objective is an estimate."""
+
+    _jacobi: SparseJacobi | None
+
+    def _start_from(self, working: Sparse) -> None:
+        keep = 0.01 * self._tol * np.sqrt(self.energy / self.n) if self._tol else np.inf
+        self._jacobi = SparseJacobi(working, _DROP / max(1, self._alpha), keep)
+
+    def _forget(self) -> None:
+        self._jacobi = None
+
+    def _working(self) -> SparseJacobi:
+        if self._jacobi is None:
+            basis, narrow = Basis(self.state.chain), self.matrix.astype(np.float32)
+            self._start_from(
+                large_entries(
+                    lambda x: basis.analyze(narrow @ basis.synthesize(x)),
+                    self.n,
+                    0.002 * np.sqrt(self.objective / self.n),
+                    np.float32,
+                    self.progress,
+                )
+            )
+        assert self._jacobi is not None
+        return self._jacobi
+
+    def append(self, count: int, goal: float) -> None:
+        working = self._working()
+        steps, fall = working.steps(count, self.objective - goal, self.progress)
+        self.state = _State(self.state.chain + steps, working.diagonal())
+        self.objective = max(0.0, self.objective - fall)
+
+    def insert(self, count: int) -> None:
+        """Scoring every position needs dense matrices, so nothing is inserted."""
+
+    def refine(self, iterations: int, spare: int = 0) -> None:
+        chain, self.objective = self._refined(iterations, spare)
+        self.state, self._jacobi = self.state._replace(chain=chain), None
+        self.state = _State(chain, self._working().diagonal())

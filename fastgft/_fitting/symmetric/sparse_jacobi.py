@@ -1,0 +1,227 @@
+"""Greedy Jacobi rotations on a sparse working matrix, for graphs of any size.
+
+Passes over the rows rotate away every entry above a threshold that falls from pass to pass, and
+entries far below the threshold are dropped. No row has a cap, so hubs are safe.
+
+A rotation rewrites its two rows and only *appends* the mirror entries to their neighbours' rows.
+Each entry carries the time when it was written, and is stale once its column has been rotated
+since. Stale entries are swept out when a row is read or is full.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from ..._chains.chain import INDEX, GChain
+from ..._chains.program import inverse_permutation
+from ..._chains.schedule import cluster_order
+from ..._jit import inline, kernel
+from ..._types import Array, Sparse
+from ..progress import Progress
+from .jacobi import NEGLIGIBLE, jacobi_angle
+
+_ENTRY = np.dtype([("column", INDEX), ("time", INDEX), ("value", float)])
+_ROW = np.dtype([("start", np.int64), ("used", np.int32), ("room", np.int32)])
+_STATE = np.dtype(
+    [
+        ("count", np.int64),  # rotations so far, which is also the time
+        ("cursor", np.int64),  # the row that this pass has reached
+        ("top", np.int64),  # the pool is unused from here on
+        ("threshold", float),
+        ("fall", float),  # in the objective
+    ]
+)
+_DECAY = 0.93
+_SLICE = 20_000_000  # entries visited between two returns to Python
+_PAUSED, _POOL_FULL, _FINISHED = range(3)
+
+
+class SparseJacobi:
+    """A working matrix, from which steps are drawn in order.
+
+    Entries are dropped below ``drop`` times the threshold, but never above ``keep``.
+    """
+
+    def __init__(self, matrix: Sparse, drop: float, keep: float) -> None:
+        n = matrix.shape[0]
+        edges = sparse.triu(matrix, 1, format="coo")
+        self._vertex = cluster_order(n, edges.row.astype(INDEX), edges.col.astype(INDEX))
+        self._diagonal = matrix.diagonal()[self._vertex]
+        number = inverse_permutation(self._vertex)
+        half = sparse.csr_array((edges.data, (number[edges.row], number[edges.col])), (n, n))
+        off = (half + half.T).tocsr()
+        self._limits = drop, keep
+
+        self._rows = rows = np.zeros(n, _ROW)
+        rows["used"] = np.diff(off.indptr)
+        rows["room"] = 2 ** np.ceil(np.log2(np.maximum(rows["used"], 8)))
+        rows["start"] = np.cumsum(rows["room"]) - rows["room"]
+        self._state = np.zeros(1, _STATE)
+        self._state["top"] = rows["room"].sum()
+        self._pool = np.zeros(4 * int(rows["room"].sum()), _ENTRY)
+        places = np.repeat(rows["start"] - off.indptr[:-1], rows["used"]) + np.arange(off.nnz)
+        self._pool["column"][places], self._pool["value"][places] = off.indices, off.data
+        self._free = np.full(32, -1)  # for each power of two, the first free block of that size
+        self._rotated = np.zeros(n, INDEX)
+        self._bound = abs(off).max(axis=1).toarray().ravel()
+        self._state["threshold"] = _DECAY * self._bound.max()
+        self._scratch = np.full(n, -1, np.int32), np.empty(n, INDEX), np.empty((n, 2))
+
+    def diagonal(self) -> Array:
+        return self._diagonal[inverse_permutation(self._vertex)]
+
+    def steps(self, count: int, wanted: float, progress: Progress) -> tuple[GChain, float]:
+        """Up to ``count`` more steps, fewer once the objective has fallen by ``wanted``.
+
+        Also returns that fall.
+        """
+        state = self._state[0]
+        state["fall"], first = 0.0, int(state["count"])
+        pairs, angle = np.empty((count, 2), INDEX), np.empty(count)
+        outcome = _PAUSED
+        while outcome != _FINISHED:
+            done = state["count"] - first
+            outcome = _extend(
+                self._pool, self._rows, self._free, self._rotated, self._bound, self._diagonal,
+                self._state, *self._scratch, pairs[done:], angle[done:], wanted, *self._limits,
+            )  # fmt: skip
+            progress.advance(state["count"] - first - done)
+            if outcome == _POOL_FULL:
+                self._pool.resize(len(self._pool) * 5 // 4, refcheck=False)
+        done = state["count"] - first
+        i, j = self._vertex[pairs[:done].T]
+        return GChain.of_rotations(len(self._vertex), i, j, angle[:done]), float(state["fall"])
+
+
+@inline
+def _sweep_stale(pool: Array, rows: Array, rotated: Array, r: int) -> None:
+    start = kept = np.uint64(rows[r].start)
+    for k in range(start, start + np.uint64(rows[r].used)):
+        column, time, value = pool[k].column, pool[k].time, pool[k].value
+        pool[kept].column, pool[kept].time, pool[kept].value = column, time, value
+        kept += np.uint64(time >= rotated[column])
+    rows[r].used = kept - start
+
+
+@kernel
+def _enlarge(pool: Array, rows: Array, free: Array, states: Array, r: int, needed: int) -> None:
+    """Move a row to a block of at least ``needed`` entries."""
+    row, size = rows[r], 0
+    while 1 << size < row.room:
+        size += 1
+    old_size = size
+    while 1 << size < needed:
+        size += 1
+    start = free[size]
+    if start >= 0:
+        free[size] = np.int64(pool[start].value)
+    else:
+        start = states[0].top
+        states[0].top += 1 << size
+    for k in range(row.used):
+        pool[start + k] = pool[row.start + k]
+    pool[row.start].value, free[old_size] = free[old_size], row.start
+    row.start, row.room = start, 1 << size
+
+
+@inline
+def _append(pool: Array, rows: Array, r: int, column: int, time: int, value: float) -> None:
+    entry = pool[np.uint64(rows[r].start + rows[r].used)]
+    entry.column, entry.time, entry.value = column, time, value
+    rows[r].used += 1
+
+
+@kernel
+def _extend(
+    pool: Array,
+    rows: Array,
+    free: Array,
+    rotated: Array,
+    bound: Array,
+    diagonal: Array,
+    states: Array,
+    place: Array,
+    columns: Array,
+    values: Array,
+    pairs: Array,
+    angles: Array,
+    wanted: float,
+    drop: float,
+    keep: float,
+) -> int:
+    state, done, visited = states[0], 0, 0
+    i = np.int64(state.cursor)
+    while done < len(angles) and state.fall < wanted:
+        if visited > _SLICE:
+            return _PAUSED
+        if bound[i] < state.threshold or bound[i] <= NEGLIGIBLE:
+            if i == state.cursor:
+                state.cursor += 1
+            if state.cursor == len(rows):
+                if bound.max() <= NEGLIGIBLE:
+                    state.cursor = 0
+                    break
+                state.cursor, state.threshold = 0, _DECAY * min(state.threshold, bound.max())
+            i = state.cursor
+            visited += 1
+            continue
+
+        _sweep_stale(pool, rows, rotated, i)
+        j, pivot = i, 0.0
+        for k in range(rows[i].start, rows[i].start + rows[i].used):
+            if abs(pool[k].value) > abs(pivot):
+                j, pivot = np.int64(pool[k].column), pool[k].value
+        bound[i] = abs(pivot)
+        visited += rows[i].used
+        if bound[i] < state.threshold or bound[i] <= NEGLIGIBLE:
+            continue
+        if _DECAY * bound[j] > bound[i]:
+            i = j  # it may hold a better pivot
+            continue
+
+        # Merge the two rows, and see that the pool could double every row involved.
+        _sweep_stale(pool, rows, rotated, j)
+        size = needed = 0
+        for side in range(2):
+            r = j if side else i
+            for k in range(rows[r].start, rows[r].start + rows[r].used):
+                m = pool[k].column
+                if m != i and m != j:
+                    if place[m] < 0:
+                        place[m], columns[size] = size, m
+                        values[size, 0] = values[size, 1] = 0
+                        needed += 2 * rows[m].room + 4
+                        size += 1
+                    values[place[m], side] = pool[k].value
+        for k in range(size):
+            place[columns[k]] = -1
+        if state.top + needed > len(pool):
+            return _POOL_FULL
+
+        angle = jacobi_angle(diagonal[i], diagonal[j], pivot)
+        c, s = np.cos(angle), np.sin(angle)
+        diagonal[i] += s / c * pivot
+        diagonal[j] -= s / c * pivot
+        pairs[done, 0], pairs[done, 1], angles[done] = i, j, angle
+        done += 1
+        state.count += 1
+        state.fall += 2 * pivot * pivot
+        time, smallest = state.count, min(drop * state.threshold, keep)
+        for r in (i, j):
+            rotated[r], rows[r].used, bound[r] = time, 0, 0.0
+            if rows[r].room < size:
+                _enlarge(pool, rows, free, states, r, size)
+        for k in range(size):
+            m, u, v = columns[k], values[k, 0], values[k, 1]
+            if rows[m].used + 2 > rows[m].room:
+                _sweep_stale(pool, rows, rotated, m)
+                if 4 * rows[m].used + 8 > 3 * rows[m].room:
+                    _enlarge(pool, rows, free, states, np.int64(m), 2 * rows[m].room)
+            for r, value in ((i, c * u + s * v), (j, c * v - s * u)):
+                if abs(value) > smallest:
+                    _append(pool, rows, r, m, time, value)
+                    _append(pool, rows, m, r, time, value)
+                    bound[r] = max(bound[r], abs(value))
+        visited += 4 * size
+        if bound[j] > bound[i]:
+            i = j
+    return _FINISHED
