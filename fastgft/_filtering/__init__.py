@@ -1,0 +1,1 @@
+"""Filtering through a factorisation, corrected by a polynomial of the true matrix."""

@@ -1,0 +1,157 @@
+"""The true h(M)z, computed without the fitted basis, to measure a filter against."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+from scipy import linalg
+
+from .._lanczos import lanczos
+from .._polynomials import Operator
+from .._types import Array, Sparse
+from .power_series import taylor_series
+from .responses import Response
+
+_DENSE_SYMMETRIC, _DENSE_GENERAL = 3200, 2000
+_LANCZOS_STEPS = (50, 100, 200, 400, 800, 1600, 3200)
+_ARNOLDI_STEPS = (20, 40, 80, 160, 320)
+_ARNOLDI_BYTES = 2**31
+# A reference will do if it is this sure, relative to the error measured or else to the output.
+_SURE, _ROUNDING = 0.3, 1e-11
+
+# A reference, (n, probes, filters), and the norm by which it may be wrong.
+_Estimates = Iterator[tuple[Array, float]]
+
+
+def probes_for(n: int) -> Array:
+    count = 64 if n <= _DENSE_SYMMETRIC else 8 if n <= 50_000 else 2
+    return np.eye(n) if n <= count else np.random.default_rng(1).standard_normal((n, count))
+
+
+def measured_error(
+    result: Array, probes: Array, responses: list[Response], operator: Operator, scale: Array
+) -> float:
+    """‖result − h(M) probes‖ / ‖h(M) probes‖; ``scale`` symmetrises M, if it is not empty."""
+    if any(response.function is None for response in responses):
+        raise ValueError(
+            "no reference is meaningful for an array of gains, which belong to the fitted "
+            "eigenvalues and not to the true ones; pass the filter as a function"
+        )
+    if operator.real:
+        estimates = _symmetric(
+            operator, scale if len(scale) else np.ones(len(probes)), probes, responses
+        )
+        reason = f"Lanczos did not converge in {_LANCZOS_STEPS[-1]} steps"
+    else:
+        estimates = _general(operator, probes, responses)
+        reason = (
+            "the kernel is not analytic on the spectrum, and the true eigenvectors are too ill "
+            "conditioned, or too many, to define it through them"
+        )
+    for reference, doubt in estimates:
+        miss, size = np.linalg.norm(result - reference), np.linalg.norm(reference)
+        if doubt <= max(_SURE * min(miss, size), _ROUNDING * size):
+            return float(miss / size) if size else float("inf") if miss else 0.0
+    raise ValueError(f"no reference is meaningful for this filter: {reason}")
+
+
+def _through(vectors: Array, gains: Array, spectra: Array) -> Array:
+    return np.tensordot(vectors, spectra[:, :, None] * gains.T[:, None], 1)
+
+
+def _symmetric(
+    operator: Operator, scale: Array, probes: Array, responses: list[Response]
+) -> _Estimates:
+    matrix, probes = (operator.matrix * scale[:, None] / scale).tocsr(), probes * scale[:, None]
+    low = operator.centre - operator.radius
+
+    def gains(values: Array) -> Array:
+        # Rounding must not carry a zero eigenvalue out of the kernel's domain.
+        values = np.where(values < low + 1e-13 * operator.radius, low, values)
+        return np.array([response(values) for response in responses])
+
+    if len(scale) <= _DENSE_SYMMETRIC:
+        values, vectors = linalg.eigh(matrix.toarray(), driver="evd")
+        yield _through(vectors, gains(values), vectors.T @ probes) / scale[:, None, None], 0.0
+        return
+    before = None
+    for steps in _LANCZOS_STEPS:
+        columns = []
+        for probe in probes.T:
+            alphas, betas = np.array([ab for _, *ab in islice(lanczos(matrix.dot, probe), steps)]).T
+            values, vectors = linalg.eigh_tridiagonal(alphas, betas[:-1])
+            weights = vectors @ (gains(values) * vectors[0]).T * np.linalg.norm(probe)
+            # A second pass, so that the vectors need not be kept.
+            again = zip(weights, lanczos(matrix.dot, probe), strict=False)
+            columns.append(sum(np.outer(step[0], weight) for weight, step in again))
+        now = np.stack(columns, axis=1) / scale[:, None, None]
+        if before is not None and (now.any() or steps == _LANCZOS_STEPS[-1]):
+            yield now, float(np.linalg.norm(now - before))
+        before = now
+
+
+def _by_eigenvectors(
+    matrix: Array, z: Array, responses: list[Response]
+) -> tuple[Array, float] | None:
+    """h(matrix) z and the condition of the eigenvectors, if there are enough of them."""
+    values, vectors = linalg.eig(matrix)
+    gains = [response.on_complex(values) for response in responses]
+    condition = np.linalg.cond(vectors)
+    if any(g is None for g in gains) or not condition < 1e10:
+        return None
+    return _through(vectors, np.array(gains), np.linalg.solve(vectors, z)), condition
+
+
+def _general(operator: Operator, probes: Array, responses: list[Response]) -> _Estimates:
+    matrix, n = operator.matrix, len(probes)
+    series = [taylor_series(response, operator) for response in responses]
+    if all(s is not None for s in series):
+        yield from _arnoldi(matrix, probes, responses)
+        # Where M is defective so is Arnoldi's small matrix, but the whole series still converges.
+        yield _summed(operator, probes, [s for s in series if s is not None]), 0.0
+    elif n <= _DENSE_GENERAL and (found := _by_eigenvectors(matrix.toarray(), probes, responses)):
+        yield found[0], 1e-15 * found[1] * float(np.linalg.norm(found[0]))
+
+
+def _arnoldi(matrix: Sparse, probes: Array, responses: list[Response]) -> _Estimates:
+    before = None
+    for steps in _ARNOLDI_STEPS:
+        if 8 * steps * len(probes) > _ARNOLDI_BYTES:
+            return
+        columns, worst = [], 1.0
+        for probe in probes.T:
+            vectors, small = _arnoldi_basis(matrix, probe, steps)
+            if (found := _by_eigenvectors(small, np.eye(len(small), 1), responses)) is None:
+                return
+            columns.append(vectors.T @ found[0][:, 0] * np.linalg.norm(probe))
+            worst = max(worst, found[1])
+        now = np.stack(columns, axis=1)
+        if before is not None:
+            yield now, float(np.linalg.norm(now - before) + 1e-15 * worst * np.linalg.norm(now))
+        before = now
+
+
+def _arnoldi_basis(matrix: Sparse, start: Array, steps: int) -> tuple[Array, Array]:
+    vectors, small = np.zeros((steps + 1, len(start))), np.zeros((steps + 1, steps))
+    vectors[0] = start / np.linalg.norm(start)
+    for k in range(steps):
+        residual = matrix @ vectors[k]
+        for _ in range(2):
+            overlaps = vectors[: k + 1] @ residual
+            residual -= overlaps @ vectors[: k + 1]
+            small[: k + 1, k] += overlaps
+        small[k + 1, k] = np.linalg.norm(residual)
+        if small[k + 1, k] <= 1e-13 * np.abs(small).max():
+            break
+        vectors[k + 1] = residual / small[k + 1, k]
+    return vectors[: k + 1], small[: k + 1, : k + 1]
+
+
+def _summed(operator: Operator, probes: Array, series: list[Array]) -> Array:
+    out = np.zeros((*probes.shape, len(series)), complex)
+    for f, coefficients in enumerate(series):
+        sizes, power = np.abs(coefficients), probes
+        for c in coefficients[: 1 + np.flatnonzero(sizes >= 1e-15 * sizes.max())[-1]]:
+            out[:, :, f] += c * power
+            power = (operator.matrix @ power - operator.centre * power) / operator.radius
+    return out
