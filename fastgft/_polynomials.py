@@ -10,13 +10,13 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ._chains.program import inverse_permutation
 from ._errors import NonFiniteSignalError
-from ._jit import kernel
+from ._jit import inline, kernel
 from ._simd import claim, load, store, zero
 from ._tiles import for_each_tile, gather, read_only
 from ._types import Array, Sparse
 
 _RING = 4  # terms kept at once, and added to the sums together
-_SORTED_ROWS = 2048
+_BLOCK = 128  # rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,20 +37,23 @@ class Operator:
         return Operator, (self.matrix, self.centre, self.radius, self.real)
 
     @cached_property
-    def _ordered(self) -> tuple[Array, Sparse]:
+    def _ordered(self) -> tuple[Array, Array, Sparse]:
         """X with neighbours close together, and with equally long rows in runs."""
         n = self.matrix.shape[0]
         shifted = (self.matrix - self.centre * sparse.eye_array(n)).tocsr() / (self.radius or 1)
-        order = reverse_cuthill_mckee(shifted, symmetric_mode=self.real)
-        order = order[np.lexsort((np.diff(shifted.indptr)[order], np.arange(n) // _SORTED_ROWS))]
-        return inverse_permutation(order), shifted[order][:, order]
+        pattern = (abs(shifted) + abs(shifted.T) + sparse.eye_array(n)).tocsr()
+        order = reverse_cuthill_mckee(pattern, symmetric_mode=True)
+        order = order[np.lexsort((np.diff(shifted.indptr)[order], np.arange(n) // _BLOCK))]
+        row = inverse_permutation(order)
+        farthest = np.maximum.reduceat(row[pattern.indices], pattern.indptr[:-1])[order]
+        return row, np.maximum.accumulate(farthest) + 1, shifted[order][:, order].sorted_indices()
 
     def layout(self, dtype: str) -> tuple[Array, ...]:
-        """Each vertex's row, then the CSR arrays of X in that numbering."""
+        """Each vertex's row; how many rows those up to each one touch; the CSR arrays of X."""
         if dtype not in self._layouts:
-            row, x = self._ordered
-            indices = row.astype(np.uint32), x.indptr.astype(np.uint64), x.indices.astype(np.uint32)
-            self._layouts[dtype] = (*indices, x.data.astype(dtype))
+            row, reach, x = self._ordered
+            matrix = x.indptr.astype(np.uint64), x.indices.astype(np.uint32), x.data.astype(dtype)
+            self._layouts[dtype] = (row.astype(np.uint32), reach.astype(np.int64), *matrix)
         return self._layouts[dtype]
 
     def add_polynomials(
@@ -75,39 +78,83 @@ class Operator:
             raise NonFiniteSignalError
 
 
-@kernel
-def next_term(
-    out: Array,
-    current: Array,
-    previous: Array,
-    weights: Array,
+@inline
+def _recur(
+    work: Array,
+    offsets: tuple[int, int, int],
+    weights: tuple[Any, Any, Any],
+    first: int,
+    stop: int,
     start: Array,
     column: Array,
     value: Array,
 ) -> None:
-    """``out = (w₀ X + w₁) current + w₂ previous``; ``out`` may be ``previous``."""
-    w0, w1, w2 = weights[0], weights[1], weights[2]
-    for r in range(len(out)):
-        even = odd = zero(out)
-        k, stop, one = start[r], start[r + 1], np.uint64(1)
+    """new = (w₀X + w₁) last + w₂ older on some rows; the three terms lie in ``work`` at ``offsets``."""
+    new, last, older = np.uint64(offsets[0]), np.uint64(offsets[1]), np.uint64(offsets[2])
+    for r in range(np.uint64(first), np.uint64(stop)):
+        even = odd = zero(work)
+        k, end, one = start[r], start[r + np.uint64(1)], np.uint64(1)
         # Unrolled by hand: rows are too short for the vectoriser's set-up to pay.
-        while k + one < stop:
-            even = even + value[k] * load(current, column[k])
-            odd = odd + value[k + one] * load(current, column[k + one])
+        while k + one < end:
+            even = even + value[k] * load(work, last + column[k])
+            odd = odd + value[k + one] * load(work, last + column[k + one])
             k += one + one
-        if k < stop:
-            even = even + value[k] * load(current, column[k])
-        store(out, r, w0 * (even + odd) + w1 * load(current, r) + w2 * load(previous, r))
+        if k < end:
+            even = even + value[k] * load(work, last + column[k])
+        rest = weights[1] * load(work, last + r) + weights[2] * load(work, older + r)
+        store(work, new + r, weights[0] * (even + odd) + rest)
 
 
 @kernel
-def _accumulate(total: Array, ring: Array, c: Array) -> None:
-    n = len(total)
+def chebyshev_steps(
+    work: Array, stretch: float, shift: float, first: int, stop: int, *matrix: Array
+) -> None:
+    """Advance Tₖ(stretch · X + shift) from k = ``first`` to ``stop``; term k is in half k mod 2."""
+    n = len(work) // 2
+    start, column, value = matrix
+    for k in range(first, stop):
+        weights = (2 * stretch, 2 * shift, -1.0) if k else (stretch, shift, 0.0)
+        last, other = k % 2 * n, (k + 1) % 2 * n
+        _recur(work, (other, last, other), weights, np.int64(0), n, start, column, value)
+
+
+@inline
+def _accumulate(work: Array, n: int, f: int, c: Array, first: int, stop: int) -> None:
     c0, c1, c2, c3 = c[0], c[1], c[2], c[3]
-    for r in range(n):
-        pair = c0 * load(ring, r) + c1 * load(ring, n + r)
-        other = c2 * load(ring, 2 * n + r) + c3 * load(ring, 3 * n + r)
-        store(total, r, load(total, r) + pair + other)
+    for r in range(first, stop):
+        pair = c0 * load(work, r) + c1 * load(work, n + r)
+        other = c2 * load(work, 2 * n + r) + c3 * load(work, 3 * n + r)
+        total = (_RING + f) * n + r
+        store(work, total, load(work, total) + pair + other)
+
+
+@kernel
+def _sum_terms(
+    work: Array, coefficients: Array, terms: int, chebyshev: bool, reach: Array, *matrix: Array
+) -> None:
+    """From the zeroth term, each polynomial's sum.
+
+    A ring of terms advances through the rows together, each just far enough ahead for the next,
+    so a tile's rows are used again before they leave the cache.
+    """
+    start, column, value = matrix
+    n, number = len(start) - 1, work.dtype.type
+    size = _BLOCK if work.ndim == 2 else n
+    done, needed = np.empty(_RING, np.int64), np.empty(_RING, np.int64)
+    for base in range(0, terms, _RING):
+        done[:] = 0
+        for first in range(0, n, size):
+            stop = needed[_RING - 1] = min(n, first + size)
+            for slot in range(_RING - 1, 0, -1):
+                needed[slot - 1] = reach[needed[slot] - 1]
+            for k in range(max(base, 1), min(terms, base + _RING)):
+                slot, doubled = k % _RING, chebyshev and k > 1
+                weights = number(2 if doubled else 1), number(0), number(-1 if doubled else 0)
+                offsets = slot * n, (k - 1) % _RING * n, (k - 2) % _RING * n
+                _recur(work, offsets, weights, done[slot], needed[slot], start, column, value)
+                done[slot] = needed[slot]
+            for f in range(len(coefficients)):
+                _accumulate(work, n, f, coefficients[f, base:], first, stop)
 
 
 @kernel
@@ -120,32 +167,19 @@ def _run(
     terms: int,
     chebyshev: bool,
     row: Array,
-    start: Array,
-    neighbour: Array,
-    value: Array,
+    reach: Array,
+    *matrix: Array,
 ) -> bool:
     n, count, filters = out.shape
     lanes = work.size // len(work)
     cells = work.reshape(len(work), lanes)
-    weights = np.zeros(3, work.dtype)
     finite = True
     column = claim(counter) * lanes
     while column < count:
         finite &= gather(signals, column, row, work[:n])
         for r in range(n, len(work)):
             store(work, r, 0.0)
-        for k in range(terms):
-            if k > 0:
-                weights[0], weights[2] = (2, -1) if chebyshev and k > 1 else (1, 0)
-                new, last, older = k % _RING * n, (k - 1) % _RING * n, (k - 2) % _RING * n
-                next_term(
-                    work[new : new + n], work[last : last + n], work[older : older + n],
-                    weights, start, neighbour, value,
-                )  # fmt: skip
-            if k % _RING == _RING - 1 or k == terms - 1:
-                for f in range(filters):
-                    total = work[(_RING + f) * n : (_RING + f + 1) * n]
-                    _accumulate(total, work, coefficients[f, k - k % _RING :])
+        _sum_terms(work, coefficients, terms, chebyshev, reach, *matrix)
         width = min(lanes, count - column)
         for r in range(n):
             for f in range(filters):

@@ -12,6 +12,7 @@ from .schedule import LONGEST_STAR
 
 # Dense reflectors are taken this many at a time, which fills sixteen vector registers.
 REFLECTOR_BLOCK = 3
+_CACHED_ROWS = 128  # of a tile, which stay in the first-level cache while all reflectors pass
 # NumPy integers, because Numba compiles a function anew for each literal that it is given.
 _PULL, _PUSH, _BOTH = np.arange(3)
 _ONE, _TWO, _THREE, _FOUR = np.arange(1, LONGEST_STAR + 1)
@@ -107,26 +108,50 @@ def _reflect_groups(work: Array, start: Array, member: Array, weight: Array, dua
 def _reflect_dense(work: Array, vectors: Array, coupling: Array) -> None:
     k, n = vectors.shape
     overlaps, amounts = n, n + k  # rows of the scratch space
-    for m in range(0, k, REFLECTOR_BLOCK):
-        u, v, w = vectors[m], vectors[m + 1], vectors[m + 2]
-        x = y = z = zero(work)
-        for r in range(n):
-            row = load(work, r)
-            x, y, z = x + u[r] * row, y + v[r] * row, z + w[r] * row
-        store(work, overlaps + m, x)
-        store(work, overlaps + m + 1, y)
-        store(work, overlaps + m + 2, z)
+    size = _CACHED_ROWS if work.ndim == 2 else n
+    for m in range(k):
+        store(work, overlaps + m, 0.0)
+    for first in range(0, n if k else 0, size):
+        rows = range(np.uint64(first), np.uint64(min(n, first + size)))
+        for m in range(0, k, REFLECTOR_BLOCK):
+            at = overlaps + m
+            x, y, z = load(work, at), load(work, at + 1), load(work, at + 2)
+            for r in rows:
+                row = load(work, r)
+                x = x + vectors[m, r] * row
+                y = y + vectors[m + 1, r] * row
+                z = z + vectors[m + 2, r] * row
+            store(work, at, x)
+            store(work, at + 1, y)
+            store(work, at + 2, z)
     for m in range(k):
         x = zero(work)
         for other in range(k):
             x = x + coupling[m, other] * load(work, overlaps + other)
         store(work, amounts + m, x)
+    if work.ndim == 2:
+        _subtract_by_rows(work, vectors)
+        return
     # Backwards, because the last vectors read are still in the cache.
     for m in range(k - REFLECTOR_BLOCK, -1, -REFLECTOR_BLOCK):
         u, v, w = vectors[m], vectors[m + 1], vectors[m + 2]
         x, y, z = load(work, amounts + m), load(work, amounts + m + 1), load(work, amounts + m + 2)
         for r in range(n):
             store(work, r, load(work, r) - u[r] * x - v[r] * y - w[r] * z)
+
+
+@inline
+def _subtract_by_rows(work: Array, vectors: Array) -> None:
+    """A tile is limited by stores, so two rows at a time stay in registers until they are done."""
+    k, n = vectors.shape
+    for pair in range((n + 1) // 2 if k else 0):
+        r, s = np.uint64(2 * pair), np.uint64(min(2 * pair + 1, n - 1))
+        x, y = load(work, r), load(work, s)
+        for m in range(k):
+            amount = load(work, n + k + m)
+            x, y = x - vectors[m, r] * amount, y - vectors[m, s] * amount
+        store(work, r, x)
+        store(work, s, y)
 
 
 @kernel

@@ -17,6 +17,7 @@ AUTO_ORDER = 30
 # A polynomial is used alone if it is this close to the kernel, and is made no longer than this.
 _CLOSE, _EXACT = 1e-6, 1e-11
 _NEARLY_BEST = 1.05
+_CHECKED_POINTS = 256
 _REMEMBERED, _REMEMBERED_BYTES = 16, 2**21
 
 
@@ -91,9 +92,11 @@ class ChebyshevDesigner:
         errors[:, 1:, 0] = np.inf  # order 0 is the transform as it is
         if order is None:
             # What the expansion itself misses is there at every order.
-            unresolved = (gains - _evaluate(expansions, self._points))[:, self._inexact]
+            stride = 1 + len(self._points) // _CHECKED_POINTS
+            some = np.flatnonzero(self._inexact)[::stride]
+            unresolved = gains[:, some] - _evaluate(expansions, self._points[some])
             totals = errors[:, :, : AUTO_ORDER + 1].min(axis=1).sum(axis=0)
-            totals += np.sum(np.abs(unresolved) ** 2)
+            totals += stride * np.sum(np.abs(unresolved) ** 2)
             order = int(np.argmax(totals <= _NEARLY_BEST**2 * totals.min()))
         trusts = errors[:, :, order].argmin(axis=1)
         polynomials = [

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from .._chains.factorization import Factorization
+from .._jit import kernel
 from .._polynomials import Operator
 from .._threads import serial_blas
 from .._types import Array
@@ -36,14 +37,35 @@ class ErrorModel:
 
     def errors(self, expansions: Array) -> tuple[Array, Array]:
         """Squared errors by (filter, trust, order), and what `polynomial` needs."""
-        rotated = np.einsum("tkm,fm->ftk", self._roots, expansions)
+        rotated = _rotate(self._roots, expansions)
         return np.cumsum(np.abs(rotated[:, :, :0:-1]) ** 2, axis=2)[:, :, ::-1], rotated
 
     def polynomial(self, rotated: Array, trust: int, order: int) -> Array:
-        kept = slice(order + 1)
-        return linalg.solve_triangular(
-            self._roots[trust, kept, kept], rotated[trust, kept], check_finite=False
-        )
+        return _back_substitute(self._roots[trust], rotated[trust, : order + 1])
+
+
+# Kernels, because BLAS would round differently on different numbers of threads.
+@kernel
+def _rotate(roots: Array, expansions: Array) -> Array:
+    out = np.empty((len(expansions), len(roots), TERMS), expansions.dtype)
+    for trust in range(len(roots)):
+        for k in range(TERMS):
+            for f in range(len(expansions)):
+                total = expansions.dtype.type(0)
+                for m in range(np.uint64(k), np.uint64(TERMS)):
+                    total += roots[trust, k, m] * expansions[f, m]
+                out[f, trust, k] = total
+    return out
+
+
+@kernel
+def _back_substitute(root: Array, right: Array) -> Array:
+    x = right.copy()
+    for k in range(len(x) - 1, -1, -1):
+        for m in range(k + 1, len(x)):
+            x[k] -= root[k, m] * x[m]
+        x[k] /= root[k, k]
+    return x
 
 
 def _sketches(fitted: Factorization, operator: Operator, points: Array) -> tuple[Array, Array]:

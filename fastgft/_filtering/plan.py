@@ -5,8 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._chains.factorization import Factorization
+from .._jit import kernel
 from .._polynomials import Operator
 from .._signals import by_parts
+from .._simd import aligned_empty
+from .._tiles import read_only
 from .._types import Array
 
 _ROUNDING = 1e-11
@@ -45,7 +48,8 @@ class _RealPart:
 
     def _weighted(self, spectra: Array, fitted: Factorization) -> Array:
         assert self.gains is not None
-        weighted = spectra * self.gains.astype(spectra.dtype, copy=False)[:, None]
+        weighted = aligned_empty((*spectra.shape[:2], self.gains.shape[1]), spectra.dtype)
+        _multiply(spectra, read_only(self.gains), weighted)
         if len(self.cross):
             first, second = fitted.spectrum.pairs.T
             weighted[first] += self.cross[:, None] * spectra[second]
@@ -105,3 +109,15 @@ class Plan:
         if self.imaginary is None:
             return out
         return out - 1j * by_parts(self.imaginary.synthesize, w, fitted, operator, check)
+
+
+@kernel
+def _multiply(spectra: Array, gains: Array, out: Array) -> None:
+    """``spectra * gains[:, None]``, which NumPy is slow to broadcast over so short a last axis."""
+    n, count, filters = out.shape
+    step = np.uint64(spectra.shape[2] > 1)
+    for r in range(n):
+        for f in range(np.uint64(filters)):
+            gain = gains[r, f]
+            for s in range(count):
+                out[r, s, f] = gain * spectra[r, s, step * f]

@@ -6,11 +6,12 @@ eigenvalues of regular graphs.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import linalg
 
-from .._polynomials import Operator, next_term
+from .._polynomials import Operator, chebyshev_steps
 from .._simd import lane_count, new_tile
 from .._threads import run_jobs
 from .._types import Array
@@ -66,22 +67,19 @@ def _filtered(
     operator: Operator, block: Array, cut: float, degree: int, progress: Progress
 ) -> Array:
     """``block`` through the Chebyshev polynomial that is small for X from ``cut`` upward."""
-    row, *matrix = operator.layout("d")
+    row, _, *matrix = operator.layout("d")
     top = 1.02  # the greatest eigenvalue is only an estimate
     stretch, shift = 2 / (top - cut), -(top + cut) / (top - cut)
-    first, later = np.array([stretch, shift, 0]), np.array([2 * stretch, 2 * shift, -1])
-    terms = []
+    tiles = []
     for part in np.hsplit(block, block.shape[1] // lane_count(np.float64)):
-        terms.append((new_tile(len(row), np.float64), new_tile(len(row), np.float64)))
-        terms[-1][0][row] = part
+        tiles.append(new_tile(2 * len(row), np.float64))
+        tiles[-1][row] = part
 
-    def advance(tile: int) -> None:
-        for k in range(done, min(degree, done + size)):
-            current, other = terms[tile][k % 2], terms[tile][1 - k % 2]
-            next_term(other, current, other, later if k else first, *matrix)
+    def advance(first: int, stop: int, tile: int) -> None:
+        chebyshev_steps(tiles[tile], stretch, shift, first, stop, *matrix)
 
     size = 1 + _SLICE // operator.matrix.nnz
-    for done in range(0, degree, size):  # noqa: B007 (read by advance)
-        run_jobs(advance, len(terms))
+    for first in range(0, degree, size):
+        run_jobs(partial(advance, first, min(degree, first + size)), len(tiles))
         progress.advance()
-    return np.hstack([pair[degree % 2][row] for pair in terms])
+    return np.hstack([tile[degree % 2 * len(row) + row] for tile in tiles])

@@ -84,19 +84,21 @@ def _from_frame(frame: Any) -> tuple[Any, list[Any] | None]:
 
 @contextmanager
 def quiet_pygsp() -> Iterator[None]:
-    """Hold back PyGSP's remarks on self-loops, and SciPy's on its integer degrees."""
+    """Hold back PyGSP's remarks on self-loops and search trees, and SciPy's on its integer degrees."""
 
     def drop(record: logging.LogRecord) -> bool:
-        return "self-loops" not in record.getMessage()
+        return record.levelno > logging.DEBUG and "self-loops" not in record.getMessage()
 
-    logger = logging.getLogger("pygsp.graphs.graph")
-    logger.addFilter(drop)
+    loggers = [logging.getLogger(f"pygsp.graphs.{name}") for name in ("graph", "nngraphs.nngraph")]
+    for logger in loggers:
+        logger.addFilter(drop)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Input has data type", FutureWarning)
             yield
     finally:
-        logger.removeFilter(drop)
+        for logger in loggers:
+            logger.removeFilter(drop)
 
 
 def to_pygsp(adjacency: Sparse, nodes: list[Any] | None = None, like: Any = None) -> Any:
