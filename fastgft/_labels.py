@@ -1,10 +1,10 @@
-"""Vertex labels as JSON, with their types kept and without pickle."""
+"""Vertex labels: checked, and as JSON with their types kept and without pickle."""
 
 import datetime
 import decimal
 import fractions
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,11 @@ _AS_TEXT: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Any]]] = {
 _COLLECTIONS = {"tuple": tuple, "frozenset": frozenset}
 
 
+def check_labels(labels: Sequence[Any] | None, n: int) -> None:
+    if labels is not None and not len(labels) == len(set(labels)) == n:
+        raise ValueError(f"there must be {n} distinct vertex labels")
+
+
 def encode(label: Any) -> Any:
     """Strings, integers, booleans and None as they are; anything else as ``{tag: value}``."""
     if isinstance(label, np.number | np.bool_) and not isinstance(label, np.timedelta64):
@@ -32,7 +37,7 @@ def encode(label: Any) -> Any:
         return label
     for tag, collection in _COLLECTIONS.items():
         if isinstance(label, collection):
-            return {tag: [encode(item) for item in label]}  # type: ignore[attr-defined]
+            return {tag: [encode(item) for item in label]}
     for tag, (kind, to_text, from_text) in _AS_TEXT.items():
         if isinstance(label, kind) and from_text(to_text(label)) == label:
             return {tag: to_text(label)}

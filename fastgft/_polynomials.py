@@ -89,7 +89,7 @@ def _recur(
     column: Array,
     value: Array,
 ) -> None:
-    """new = (w₀X + w₁) last + w₂ older on some rows; the three terms lie in ``work`` at ``offsets``."""
+    """new = (w₀X + w₁) last + w₂ older on some rows; the terms are in ``work`` at ``offsets``."""
     new, last, older = np.uint64(offsets[0]), np.uint64(offsets[1]), np.uint64(offsets[2])
     for r in range(np.uint64(first), np.uint64(stop)):
         even = odd = zero(work)

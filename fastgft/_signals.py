@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ._imports import is_instance
+from ._labels import check_labels
 from ._types import Array
 
 
@@ -85,8 +86,7 @@ class Vertices:
     """The vertices' labels, in order; 0 to n − 1 if the graph gave none."""
 
     def __init__(self, n: int, labels: list[Any] | None) -> None:
-        if labels is not None and not len(labels) == len(set(labels)) == n:
-            raise ValueError(f"there must be {n} distinct vertex labels")
+        check_labels(labels, n)
         self.n, self.labels = n, None if labels is None else tuple(labels)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -153,7 +153,7 @@ class Vertices:
 
 
 def coefficients(x: Any, axis: int) -> Array:
-    """Fourier coefficients as an array. They belong to eigenvalues, so vertex labels are a mistake."""
+    """Coefficients as an array. They belong to eigenvalues, so vertex labels are a mistake."""
     if type(x) is not np.ndarray:
         labelled = isinstance(x, Mapping)
         if is_pandas(x):

@@ -13,6 +13,7 @@ from .._types import Array
 
 LONGEST_STAR = 4
 _WINDOW = 16384
+_CLUSTERING_STEPS = 6  # a coordinate; later steps tell little more about who is near whom
 
 
 @kernel
@@ -118,8 +119,8 @@ def cluster_order(n: int, i: Array, j: Array) -> Array:
     """
     parent, size = np.arange(n), np.ones(n, np.int64)
     following, tail = np.full(n, -1), np.arange(n)
-    left, right = i.astype(np.int32), j.astype(np.int32)
-    live, limit = len(i), 2
+    live, limit = min(len(i), _CLUSTERING_STEPS * n), 2
+    left, right = i[:live].astype(np.int32), j[:live].astype(np.int32)
     while live > 0:
         kept = 0
         for t in range(live):

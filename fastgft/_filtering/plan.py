@@ -59,7 +59,7 @@ class _RealPart:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """The bank ``real`` + i·``imaginary``: plain data, so that it can be sent to other processes."""
+    """The bank ``real`` + i·``imaginary``: plain data, so that other processes can have it."""
 
     count: int
     real: _RealPart

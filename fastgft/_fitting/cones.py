@@ -14,10 +14,10 @@ from scipy import sparse
 
 from .._chains.chain import INDEX
 from .._jit import kernel
+from .._progress import Progress
 from .._simd import lane_count, new_tile
 from .._threads import run_jobs
 from .._types import Array, Sparse
-from .progress import Progress
 
 # Stands in for zero in a tile, so that products never reach the slow subnormal range.
 TINY = 1e-14

@@ -12,10 +12,10 @@ import numpy as np
 from scipy import linalg
 
 from .._polynomials import Operator, chebyshev_steps
+from .._progress import Progress
 from .._simd import lane_count, new_tile
 from .._threads import run_jobs
 from .._types import Array
-from .progress import Progress
 
 _TOLERANCE = 1e-12  # on a residual, relative to the matrix's norm
 _DENSE_UP_TO = 300

@@ -17,19 +17,19 @@ from .._chains.reflectors import Reflectors
 from .._chains.spectrum import Spectrum
 from .._errors import FitWarning
 from .._polynomials import Operator
+from .._progress import Progress
 from .._types import Array, Sparse
 from .eigensolver import lowest_eigenpairs
 from .fitter import DENSE_LIMIT, Fit
 from .null_vectors import fix_null_vectors
 from .options import Request
-from .progress import Progress
 
 _AUTO_WORK = 3e9  # entries of the matrix that the eigensolver may visit, a tile, unasked
 _AUTO_PRODUCTS, _ASKED_PRODUCTS = 20_000, 200_000
 
 
 class Modes(NamedTuple):
-    """Eigenvectors: ``null`` is the sum of one unit null vector for each ``component`` (−1: none)."""
+    """``null`` is the sum of a unit null vector on each ``component``; the rest are dense."""
 
     component: Array
     null: Array
@@ -38,7 +38,7 @@ class Modes(NamedTuple):
 
     @property
     def flops(self) -> int:
-        return 4 * (np.count_nonzero(self.null) + self.vectors.size) + len(self.values) ** 2
+        return 4 * (int(np.count_nonzero(self.null)) + self.vectors.size) + len(self.values) ** 2
 
 
 def worthwhile_count(n: int) -> int:
@@ -85,7 +85,7 @@ def find_modes(
             f"the eigensolver converged for only {components + len(values)} of the "
             f"exact_modes={asked}; the others are approximate",
             FitWarning,
-            stacklevel=5,
+            stacklevel=4,
         )
     return modes._replace(values=values, vectors=vectors)
 

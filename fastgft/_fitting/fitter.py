@@ -7,8 +7,8 @@ import numpy as np
 
 from .._chains.chain import Chain
 from .._chains.spectrum import Spectrum
+from .._progress import Progress
 from .._types import Sparse
-from .progress import Progress
 
 # Up to this many vertices, working matrices may be dense.
 DENSE_LIMIT = 5000
@@ -80,16 +80,17 @@ class Fitter(ABC):
 
     @abstractmethod
     def append(self, count: int, goal: float) -> None:
-        """Add up to ``count`` greedy steps at one end, fewer once the objective reaches ``goal``."""
+        """Add up to ``count`` greedy steps at one end, or until the objective reaches ``goal``."""
 
-    @abstractmethod
-    def insert(self, count: int) -> None:
-        """Add up to ``count`` steps anywhere in the chain, for `refine` to set. Dense."""
+    def insert(self, count: int) -> None:  # noqa: B027
+        """Add up to ``count`` steps anywhere in the chain, for `refine` to set.
+
+        It needs dense matrices, so by default nothing is added.
+        """
 
     @abstractmethod
     def refine(self, iterations: int, spare: int = 0) -> None:
         """Optimise all steps at once, and then remove the ``spare`` least useful."""
 
-    @abstractmethod
-    def settle(self) -> None:
-        """Bring the eigenvalues up to date after greedy steps, if that is cheap."""
+    def settle(self) -> None:  # noqa: B027
+        """Bring the eigenvalues up to date after greedy steps, if they need it and it is cheap."""

@@ -10,8 +10,8 @@ from typing import TypeAlias
 import numpy as np
 
 from .._jit import kernel
+from .._progress import Progress
 from .._types import Array
-from .progress import Progress
 
 Objective: TypeAlias = Callable[[Array], tuple[float, Array]]
 

@@ -11,7 +11,7 @@ from .fitter import unit_budget
 from .problem import Problem
 
 METHODS = ("auto", "greedy", "refined", "thorough", "paper")
-_BYTES_A_STEP = 250
+_BYTES_A_STEP = 450  # at a large fit's peak, with its working matrix
 
 
 class _Default(int):

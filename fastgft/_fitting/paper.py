@@ -7,12 +7,12 @@ from scipy.sparse.csgraph import connected_components
 
 from .._chains.chain import Chain
 from .._chains.spectrum import Spectrum
+from .._progress import Progress
 from .._types import Array, Sparse
 from .fitter import Fit, energy, off_diagonal_energy
 from .general.paper import GeneralSweeps
 from .growth import DIAGONAL
 from .options import Request
-from .progress import Progress
 from .symmetric.paper import SymmetricSweeps
 
 _JITTER = 0.3  # of the off-diagonal norm of a row

@@ -9,6 +9,7 @@ from .._chains.factorization import Factorization
 from .._chains.program import inverse_permutation
 from .._chains.spectrum import Spectrum
 from .._errors import FitWarning
+from .._progress import reporting
 from .._record import Record, Report
 from .._signals import Vertices
 from .._threads import serial_blas
@@ -18,7 +19,6 @@ from .fitter import Fit, energy, off_diagonal_energy
 from .growth import DIAGONAL
 from .options import Request, longest_chain
 from .problem import Problem, normalised
-from .progress import reporting
 from .quality import condition_number, relative_error
 from .search import Search
 
@@ -111,7 +111,7 @@ def _complaints(
         if report.method != "thorough":
             remedies.append("method='thorough'")
         complaints.append(
-            f"poor fit: the error is {error:.3f}, against {untouched:.3f} with no transform at all. "
+            f"poor fit: the error is {error:.3f}, against {untouched:.3f} with no transform. "
             f"Try {' or '.join(remedies)}, and check filters with filter_error"
         )
     if report.condition > _ILL_CONDITIONED and not request.rotations:

@@ -16,7 +16,7 @@ from ..graphs._laplacian import degrees, laplacian_of
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """``matrix`` is the caller's. The chain is fitted to ``similar``, which is symmetric if possible.
+    """``matrix`` is the caller's. The chain is fitted to ``similar``, symmetric if possible.
 
     ``similar`` = diag(vertex_scale) · matrix · diag(vertex_scale)⁻¹ / ``scale``.
     """
@@ -92,7 +92,7 @@ class Problem:
 
 
 def normalised(matrix: Sparse) -> tuple[Sparse, float]:
-    """The matrix over its largest entry, so that no threshold depends on the units, and that entry."""
+    """The matrix over its largest entry, which frees thresholds of units, and that entry."""
     scale = float(np.abs(matrix.data).max(initial=0)) or 1.0
     result = matrix.copy()
     result.data /= scale

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import linalg
 
 from .._chains.basis import Basis
+from .._columns import identity_blocks
+from .._progress import Progress
 from .._types import Array, Sparse
-from .columns import identity_blocks
 from .fitter import energy
-from .progress import Progress
 
 _EXACT_ERROR_FLOPS = 3e10
 _EXACT_CONDITION_UP_TO = 3000

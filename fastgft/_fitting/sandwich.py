@@ -11,10 +11,10 @@ from scipy import sparse
 
 from .._chains.chain import INDEX
 from .._jit import inline, kernel
+from .._progress import Progress
 from .._simd import load, store, total
 from .._types import Array, Sparse
 from .cones import TINY, Rows, Tiling, mark_neighbours, precision_for
-from .progress import Progress
 
 
 class Sandwich:

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._chains.chain import GChain
 from .._chains.spectrum import Spectrum
+from .._progress import Progress
 from .fitter import DENSE_LIMIT, Fit, Fitter, energy, unit_budget
 from .general.fitter import Shears
 from .general.lifting import lift
@@ -12,7 +13,6 @@ from .growth import TOO_FINE, expected_steps, gradient_work, grow, schedule_for
 from .options import Request
 from .paper import algorithm_1
 from .problem import Problem
-from .progress import Progress
 from .symmetric.fitter import rotation_fitter
 
 # "auto" refines while a gradient's work is below this: some seconds in all for rotations. Shears
@@ -46,7 +46,10 @@ class Search:
         if self._fitter is None:
             self._fitter = self._start(goal)
         self._grow(self._fitter, self.method, self._request.rotations, self._budget, goal)
-        return self._fitter.best()
+        fit = self._fitter.best()
+        if not tol:  # there will be no second run, and the working matrix is large
+            self._fitter = None
+        return fit
 
     def _grow(self, fitter: Fitter, method: str, rotations: bool, budget: int, goal: float) -> None:
         schedule = schedule_for(method, fitter.n, rotations, self._most_work)
@@ -88,7 +91,7 @@ class Search:
         return fitter
 
     def _run_paper(self, goal: float) -> Fit:
-        """Algorithm 1 has a fixed length, so to reach a goal it is run with longer and longer ones."""
+        """Algorithm 1 has a fixed length, so a goal is reached by running it with longer ones."""
         problem = self._problem
         while True:
             count = min(self._paper_count, self._budget)

@@ -5,6 +5,7 @@ import numbers
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from decimal import Decimal
 from os import PathLike
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from .._imports import is_instance
+from .._labels import check_labels
 from .._matrices import square_matrix
 from .._types import Sparse
 
@@ -31,8 +33,7 @@ def adjacency_of(graph: Any, weight: Any = "weight") -> tuple[Sparse, list[Any] 
         raise TypeError(f"{graph!r} is not a graph; use fastgft.graphs.read or fastgft.graphs.load")
     adjacency = square_matrix(graph, "adjacency matrix")
     _refuse_negative(adjacency)
-    if nodes is not None and not len(nodes) == len(set(nodes)) == adjacency.shape[0]:
-        raise ValueError(f"the graph needs {adjacency.shape[0]} distinct vertex labels")
+    check_labels(nodes, adjacency.shape[0])
     return adjacency, None if nodes is None else list(nodes)
 
 
@@ -62,7 +63,7 @@ def _from_networkx(graph: Any, weight: Any) -> tuple[Sparse, list[Any]]:
     for u, v, attributes in graph.edges(data=True):
         value = None if weight is None else attributes.get(weight)
         found |= value is not None
-        if not isinstance(value, numbers.Number | np.bool_ | None) or np.iscomplexobj(value):
+        if not isinstance(value, numbers.Real | Decimal | np.bool_ | None):
             raise TypeError(f"the edge {u!r}, {v!r} has {weight}={value!r}, not a real number")
         for a, b in [(u, v)] if graph.is_directed() or u == v else [(u, v), (v, u)]:
             rows.append(number[a])
@@ -84,7 +85,7 @@ def _from_frame(frame: Any) -> tuple[Any, list[Any] | None]:
 
 @contextmanager
 def quiet_pygsp() -> Iterator[None]:
-    """Hold back PyGSP's remarks on self-loops and search trees, and SciPy's on its integer degrees."""
+    """Hold back PyGSP's remarks on self-loops and search trees, and SciPy's on its dtypes."""
 
     def drop(record: logging.LogRecord) -> bool:
         return record.levelno > logging.DEBUG and "self-loops" not in record.getMessage()

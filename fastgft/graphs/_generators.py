@@ -17,8 +17,8 @@ def minnesota(*, directed: bool = False, seed: int | None = 0) -> Any:
 
     Examples
     --------
-    >>> fastgft.graphs.minnesota().n_edges
-    3304
+    >>> fastgft.graphs.minnesota().n_vertices
+    2642
     """
     return _build("Minnesota", directed, seed)
 

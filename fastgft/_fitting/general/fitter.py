@@ -7,11 +7,11 @@ from scipy import sparse
 
 from ..._chains.chain import TChain, spliced
 from ..._chains.spectrum import Spectrum
+from ..._columns import large_entries, transposed
+from ..._progress import Progress
 from ..._types import Sparse
-from ..columns import large_entries, transposed
 from ..fitter import Fitter, energy
 from ..matching import best_disjoint
-from ..progress import Progress
 from .model import Model, Refinement
 from .rounds import SimilarityRounds, entries, smallest_kept
 from .sensitivity import best_insertions
@@ -78,7 +78,7 @@ class Shears(Fitter):
         self.objective = self._rounds.objective
 
     def _break_ties(self) -> None:
-        """A shear between equal eigenvalues changes nothing, and on a regular graph all are equal."""
+        """A shear between equal eigenvalues changes nothing, and a regular graph's all tie."""
         noise = _JITTER * np.sqrt(self.history[0] / self.n) * self._rng.standard_normal(self.n)
         real = self.matrix.diagonal() + noise
         real = np.where(real < self._lowest, real - 2 * noise, real)
@@ -127,7 +127,7 @@ class Shears(Fitter):
         self.adopt(refinement.run(iterations, shears_too, spare))
 
     def _pair_up(self, working: Sparse) -> None:
-        """Join free coordinates into complex pairs where the skew part of T̄⁻¹CT̄ outweighs their gap."""
+        """Pair free coordinates where the skew part of T̄⁻¹CT̄ outweighs their gap."""
         spectrum = self.state.spectrum
         i, j = sparse.triu(working - working.T, 1).nonzero()
         skew = entries(working, i, j) - entries(working, j, i)

@@ -23,7 +23,7 @@ def lift(chain: GChain, eigenvalues: Array) -> tuple[TChain, Array]:
 def _lift(
     n: int, first: Array, second: Array, angle: Array, reflect: Array
 ) -> tuple[Array, Array, Array, Array]:
-    """Keeps (the G-transforms so far) = (the shears so far) · M, with M eₖ = scale[k] e_place[k]."""
+    """Keeps (G-transforms so far) = (shears so far) · M, with M eₖ = scale[k] e_place[k]."""
     place, scale = np.arange(n), np.ones(n)
     count = 2 * len(angle)
     out_i, out_j, a = np.empty(count, INDEX), np.empty(count, INDEX), np.empty(count)

@@ -11,9 +11,9 @@ from ..._chains.chain import TChain
 from ..._chains.factorization import Factorization
 from ..._chains.schedule import cluster_order
 from ..._chains.spectrum import Spectrum
+from ..._progress import Progress
 from ..._types import Array, Sparse
 from ..lbfgs import minimize, preconditioner
-from ..progress import Progress
 from ..pruning import squeezing, survivors
 from ..sandwich import Sandwich
 from .sensitivity import curvatures

@@ -12,8 +12,8 @@ from scipy import linalg, optimize
 from ..._chains.basis import Basis
 from ..._chains.chain import TChain
 from ..._jit import inline, kernel
+from ..._progress import Progress
 from ..._types import Array, Sparse
-from ..progress import Progress
 from .closed_forms import best_scaling, best_shear, shear_gain_bound
 from .sensitivity import gram
 

@@ -9,11 +9,11 @@ from scipy import sparse
 
 from ..._chains.chain import TChain
 from ..._jit import kernel
+from ..._progress import Progress
 from ..._threads import run_jobs
 from ..._types import Array, Sparse
 from ..fitter import energy
 from ..matching import best_disjoint
-from ..progress import Progress
 from .closed_forms import LARGEST_SHEAR, best_shears
 
 _ROUND_FRACTION = 1 / 8
@@ -138,7 +138,7 @@ def _best_of_rows(
             gain = size * min(size / ((d[i] - d[j]) ** 2 + u[i] + v[j]), 2 * LARGEST_SHEAR)
             if gain > promise[r, weakest] and i != j:
                 chosen[r, weakest], promise[r, weakest] = k, gain
-                weakest = np.argmin(promise[r])
+                weakest = int(np.argmin(promise[r]))
     found = np.flatnonzero(promise.ravel() > 0)
     places = chosen.ravel()[found]
     return first_row + found // _CANDIDATES_A_ROW, column[places], slope[places]

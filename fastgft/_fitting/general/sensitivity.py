@@ -11,8 +11,8 @@ import numpy as np
 
 from ..._chains.chain import TChain
 from ..._jit import kernel
+from ..._progress import Progress
 from ..._types import Array
-from ..progress import Progress
 
 
 @kernel

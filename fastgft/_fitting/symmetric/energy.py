@@ -12,10 +12,10 @@ import numpy as np
 from ..._chains.chain import INDEX, GChain
 from ..._chains.schedule import cluster_order
 from ..._jit import inline, kernel
+from ..._progress import Progress
 from ..._simd import load, store, total, zero
 from ..._types import Array, Sparse
 from ..cones import TINY, Rows, Tiling, mark_neighbours, precision_for
-from ..progress import Progress
 
 
 class Energy:

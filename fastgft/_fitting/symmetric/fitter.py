@@ -9,12 +9,12 @@ import numpy as np
 from ..._chains.basis import Basis
 from ..._chains.chain import GChain, spliced
 from ..._chains.spectrum import Spectrum
+from ..._columns import large_entries, transposed
+from ..._progress import Progress
 from ..._types import Array, Sparse
-from ..columns import large_entries, transposed
 from ..fitter import DENSE_LIMIT, Fitter, off_diagonal_energy, unit_budget
 from ..lbfgs import minimize, preconditioner
 from ..matching import best_disjoint
-from ..progress import Progress
 from ..pruning import squeezing, survivors
 from .energy import Energy
 from .insertion import best_insertions
@@ -22,7 +22,7 @@ from .jacobi import greedy_steps, jacobi_angle
 from .sparse_jacobi import SparseJacobi
 from .twins import split_twins
 
-_DROP = 0.02  # of the pivot, in a sparse working matrix
+_DROP = 0.03  # of the pivot, in a sparse working matrix
 _DAMPING = 0.01  # of the residual energy of a row, added to an insertion's curvature
 
 
@@ -69,9 +69,6 @@ class _Rotations(Fitter):
         )
         return replace(chain, angle=angle).take(survivors(angle, energy.curvature, spare)), value
 
-    def settle(self) -> None:
-        """The diagonal of the working matrix is Lemma 1's answer already."""
-
 
 class DenseRotations(_Rotations):
     def _start_from(self, working: Sparse) -> None:
@@ -90,7 +87,7 @@ class DenseRotations(_Rotations):
         np.fill_diagonal(working, self.state.eigenvalues)
 
     def append(self, count: int, goal: float) -> None:
-        # The objective is summed afresh whenever it has fallen far, or rounding would hide the goal.
+        # The objective is summed afresh after a long fall, or rounding would hide the goal.
         stop = len(self) + count
         while (length := len(self)) < stop and self.objective > goal:
             wanted = min(self.objective - goal, self.objective * (1 - 1e-9))
@@ -105,7 +102,7 @@ class DenseRotations(_Rotations):
         fitted = self._basis.synthesize(transposed(half))
         damping = _DAMPING * self.objective / self.n
         inside = best_insertions(self.matrix, fitted, chain, damping, self.progress)
-        # Jacobi steps compete too: where eigenvalues tie they gain much, though their slope is zero.
+        # Jacobi steps compete too: where eigenvalues tie they gain much from a slope of zero.
         magnitude = np.abs(self._working)
         np.fill_diagonal(magnitude, 0)
         rows, columns = np.arange(self.n), magnitude.argmax(axis=1)
@@ -156,9 +153,6 @@ class SparseRotations(_Rotations):
         steps, fall = working.steps(count, self.objective - goal, self.progress)
         self.state = _State(self.state.chain + steps, working.diagonal())
         self.objective = max(0.0, self.objective - fall)
-
-    def insert(self, count: int) -> None:
-        """Scoring every position needs dense matrices, so nothing is inserted."""
 
     def refine(self, iterations: int, spare: int = 0) -> None:
         chain, self.objective = self._refined(iterations, spare)

@@ -9,10 +9,10 @@ so every pair at every position is scored in O(gn) altogether.
 import numpy as np
 
 from ..._chains.chain import GChain
+from ..._columns import transposed
 from ..._jit import kernel
+from ..._progress import Progress
 from ..._types import Array, Sparse
-from ..columns import transposed
-from ..progress import Progress
 from .lazy_rows import Log, dot, rotate
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..._chains.chain import GChain
 from ..._jit import kernel
+from ..._progress import Progress
 from ..._types import Array
-from ..progress import Progress
 from .lazy_rows import Log, rotate
 
 # Entries this far below the largest are rounding error: the matrix is diagonal.
@@ -56,7 +56,7 @@ def _rescan(
                 larger |= abs(row[k]) > largest
             for k in range(np.uint64(first), stop if larger else np.uint64(first)):
                 if abs(row[k]) > largest and seen[k] <= own and k != r:
-                    largest, column = abs(row[k]), np.int64(k)
+                    largest, column = abs(row[k]), int(np.int64(k))
         best = largest * largest
     bound[r], partner[r] = best, column
     block = r // _BLOCK

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._chains.basis import Basis
 from ..._chains.chain import GChain
+from ..._columns import transposed
 from ..._jit import kernel
+from ..._progress import Progress
 from ..._types import Array, Sparse
-from ..columns import transposed
-from ..progress import Progress
 from .closed_forms import best_transform
 from .jacobi import greedy_steps
 from .lazy_rows import Log, catch_up, dot, rotate

@@ -11,21 +11,23 @@ since. Stale entries are swept out when a row is read or is full.
 import numpy as np
 from scipy import sparse
 
+from ... import _memory
 from ..._chains.chain import INDEX, GChain
 from ..._chains.program import inverse_permutation
 from ..._chains.schedule import cluster_order
 from ..._jit import inline, kernel
+from ..._progress import Progress
 from ..._types import Array, Sparse
-from ..progress import Progress
 from .jacobi import NEGLIGIBLE, jacobi_angle
 
-_ENTRY = np.dtype([("column", INDEX), ("time", INDEX), ("value", float)])
+_ENTRY = np.dtype([("column", INDEX), ("time", INDEX), ("value", np.float32)])
 _ROW = np.dtype([("start", np.int64), ("used", np.int32), ("room", np.int32)])
 _STATE = np.dtype(
     [
         ("count", np.int64),  # rotations so far, which is also the time
         ("cursor", np.int64),  # the row that this pass has reached
         ("top", np.int64),  # the pool is unused from here on
+        ("needed", np.int64),  # room that the next rotation may take
         ("threshold", float),
         ("fall", float),  # in the objective
     ]
@@ -53,18 +55,34 @@ class SparseJacobi:
 
         self._rows = rows = np.zeros(n, _ROW)
         rows["used"] = np.diff(off.indptr)
-        rows["room"] = 2 ** np.ceil(np.log2(np.maximum(rows["used"], 8)))
+        rows["room"] = rows["used"] + 8
         rows["start"] = np.cumsum(rows["room"]) - rows["room"]
         self._state = np.zeros(1, _STATE)
         self._state["top"] = rows["room"].sum()
-        self._pool = np.zeros(4 * int(rows["room"].sum()), _ENTRY)
+        # Plain bytes, which NumPy can enlarge in place and quickly.
+        self._bytes = np.zeros(4 * int(rows["room"].sum()) * _ENTRY.itemsize, np.uint8)
         places = np.repeat(rows["start"] - off.indptr[:-1], rows["used"]) + np.arange(off.nnz)
         self._pool["column"][places], self._pool["value"][places] = off.indices, off.data
-        self._free = np.full(32, -1)  # for each power of two, the first free block of that size
         self._rotated = np.zeros(n, INDEX)
         self._bound = abs(off).max(axis=1).toarray().ravel()
         self._state["threshold"] = _DECAY * self._bound.max()
         self._scratch = np.full(n, -1, np.int32), np.empty(n, INDEX), np.empty((n, 2))
+
+    @property
+    def _pool(self) -> Array:
+        return self._bytes.view(_ENTRY)
+
+    def _make_room(self, progress: Progress) -> None:
+        top, order = 0, np.argsort(self._rows["start"])
+        for part in np.array_split(order, 1 + len(self._pool) // _SLICE):
+            top = _compact(self._pool, self._rows, self._rotated, part, top)
+            progress.advance()
+        self._state["top"] = top
+        size = int(1.25 * top) + int(self._state["needed"][0])
+        if size > len(self._pool):
+            size *= _ENTRY.itemsize
+            _memory.require(size, "the working matrix", "use a smaller alpha or a larger tol")
+            self._bytes.resize(size, refcheck=False)
 
     def diagonal(self) -> Array:
         return self._diagonal[inverse_permutation(self._vertex)]
@@ -81,12 +99,12 @@ class SparseJacobi:
         while outcome != _FINISHED:
             done = state["count"] - first
             outcome = _extend(
-                self._pool, self._rows, self._free, self._rotated, self._bound, self._diagonal,
+                self._pool, self._rows, self._rotated, self._bound, self._diagonal,
                 self._state, *self._scratch, pairs[done:], angle[done:], wanted, *self._limits,
             )  # fmt: skip
             progress.advance(state["count"] - first - done)
             if outcome == _POOL_FULL:
-                self._pool.resize(len(self._pool) * 5 // 4, refcheck=False)
+                self._make_room(progress)
         done = state["count"] - first
         i, j = self._vertex[pairs[:done].T]
         return GChain.of_rotations(len(self._vertex), i, j, angle[:done]), float(state["fall"])
@@ -102,25 +120,33 @@ def _sweep_stale(pool: Array, rows: Array, rotated: Array, r: int) -> None:
     rows[r].used = kept - start
 
 
-@kernel
-def _enlarge(pool: Array, rows: Array, free: Array, states: Array, r: int, needed: int) -> None:
-    """Move a row to a block of at least ``needed`` entries."""
-    row, size = rows[r], 0
-    while 1 << size < row.room:
-        size += 1
-    old_size = size
-    while 1 << size < needed:
-        size += 1
-    start = free[size]
-    if start >= 0:
-        free[size] = np.int64(pool[start].value)
-    else:
-        start = states[0].top
-        states[0].top += 1 << size
+@inline
+def _move(pool: Array, rows: Array, r: int, start: int, room: int) -> None:
+    row = rows[r]
     for k in range(row.used):
         pool[start + k] = pool[row.start + k]
-    pool[row.start].value, free[old_size] = free[old_size], row.start
-    row.start, row.room = start, 1 << size
+    row.start, row.room = start, room
+
+
+@inline
+def _room_for(entries: int) -> int:
+    return entries + entries // 2 + 8
+
+
+@kernel
+def _enlarge(pool: Array, rows: Array, states: Array, r: int, entries: int) -> None:
+    """Move a row to the top of the pool, leaving a gap for `_compact` to close."""
+    _move(pool, rows, r, states[0].top, _room_for(entries))
+    states[0].top += rows[r].room
+
+
+@kernel
+def _compact(pool: Array, rows: Array, rotated: Array, in_order: Array, top: int) -> int:
+    for r in in_order:
+        _sweep_stale(pool, rows, rotated, r)
+        _move(pool, rows, r, top, min(rows[r].room, _room_for(rows[r].used)))
+        top += rows[r].room
+    return top
 
 
 @inline
@@ -134,7 +160,6 @@ def _append(pool: Array, rows: Array, r: int, column: int, time: int, value: flo
 def _extend(
     pool: Array,
     rows: Array,
-    free: Array,
     rotated: Array,
     bound: Array,
     diagonal: Array,
@@ -169,7 +194,7 @@ def _extend(
         j, pivot = i, 0.0
         for k in range(rows[i].start, rows[i].start + rows[i].used):
             if abs(pool[k].value) > abs(pivot):
-                j, pivot = np.int64(pool[k].column), pool[k].value
+                j, pivot = np.int64(pool[k].column), np.float64(pool[k].value)
         bound[i] = abs(pivot)
         visited += rows[i].used
         if bound[i] < state.threshold or bound[i] <= NEGLIGIBLE:
@@ -189,12 +214,13 @@ def _extend(
                     if place[m] < 0:
                         place[m], columns[size] = size, m
                         values[size, 0] = values[size, 1] = 0
-                        needed += 2 * rows[m].room + 4
+                        needed += 2 * rows[m].room + 16
                         size += 1
                     values[place[m], side] = pool[k].value
         for k in range(size):
             place[columns[k]] = -1
-        if state.top + needed > len(pool):
+        state.needed = needed + 16
+        if state.top + state.needed > len(pool):
             return _POOL_FULL
 
         angle = jacobi_angle(diagonal[i], diagonal[j], pivot)
@@ -209,13 +235,13 @@ def _extend(
         for r in (i, j):
             rotated[r], rows[r].used, bound[r] = time, 0, 0.0
             if rows[r].room < size:
-                _enlarge(pool, rows, free, states, r, size)
+                _enlarge(pool, rows, states, r, size)
         for k in range(size):
             m, u, v = columns[k], values[k, 0], values[k, 1]
             if rows[m].used + 2 > rows[m].room:
                 _sweep_stale(pool, rows, rotated, m)
-                if 4 * rows[m].used + 8 > 3 * rows[m].room:
-                    _enlarge(pool, rows, free, states, np.int64(m), 2 * rows[m].room)
+                if 8 * rows[m].used + 16 > 7 * rows[m].room:
+                    _enlarge(pool, rows, states, np.int64(m), np.int64(rows[m].used))
             for r, value in ((i, c * u + s * v), (j, c * v - s * u)):
                 if abs(value) > smallest:
                     _append(pool, rows, r, m, time, value)

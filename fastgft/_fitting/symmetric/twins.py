@@ -21,7 +21,7 @@ def _classes(matrix: Sparse) -> Array:
     n, diagonal = matrix.shape[0], matrix.diagonal()
     off = (matrix - sparse.diags_array(diagonal)).tocoo()
     marks = np.random.default_rng(0).uniform(1, 2, n)
-    signature, size = off @ marks, off.power(2).sum(axis=1)
+    signature, size = off.tocsr() @ marks, off.power(2).sum(axis=1)
     ranked = np.lexsort((signature, diagonal))
     # Neighbouring twins are edges; the others are next to each other in the ranking.
     i, j = np.r_[off.row, ranked[1:]], np.r_[off.col, ranked[:-1]]

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import sparse
 
-from .._jit import kernel
-from .._types import Array, Sparse
-from .progress import Progress
+from ._jit import kernel
+from ._progress import Progress
+from ._types import Array, Sparse
 
 _BLOCK_ENTRIES = 2**21
 

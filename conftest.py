@@ -1,0 +1,33 @@
+"""Set-up shared by the tests and the docstring examples."""
+
+import socket
+
+import matplotlib
+import matplotlib.pyplot as plt
+import numpy as np
+import pygsp
+import pytest
+from hypothesis import settings
+
+import fastgft
+
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def example_names(doctest_namespace):
+    doctest_namespace.update(np=np, pygsp=pygsp, fastgft=fastgft)
+
+
+@pytest.fixture(autouse=True)
+def isolated(monkeypatch, tmp_path):
+    """No test touches the user's cache or the network: the mirror is our own closed port."""
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("FASTGFT_MIRROR", f"http://127.0.0.1:{closed.getsockname()[1]}")
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.setenv("FASTGFT_CACHE", str(tmp_path / "cache"))
+        yield
+    plt.close("all")

@@ -1,0 +1,8 @@
+"""``python -m fastgft``."""
+
+import sys
+
+from ._cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,86 @@
+"""What every reader returns, and the rules that they share."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ... import _memory
+from ..._errors import TooLargeError
+from ..._matrices import BYTES_A_VERTEX, is_symmetric
+from ..._types import Array, Sparse
+
+_MOST_ISOLATED = 1_000_000
+
+
+@dataclass
+class Reading:
+    """A caller's options, and a note for each choice that a rule had to make."""
+
+    directed: bool | None = None
+    weight: str | None = "auto"
+    header: bool | None = None
+    layout: str = "auto"
+    encoding: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+# An adjacency matrix in any form, not yet checked, and the vertices' labels.
+Parsed = tuple[Any, list[Any] | None]
+
+
+def check_declared_size(n: int, entries: int) -> None:
+    """Refuse a size that the file's own content cannot account for."""
+    _memory.require(BYTES_A_VERTEX * n, f"the declared size, {n:,} vertices,", "check the file")
+    if n > 2 * entries + _MOST_ISOLATED:
+        raise TooLargeError(
+            f"the declared size, {n:,} vertices, is absurd for a file of at most {entries:,} edges"
+        )
+
+
+def adjacency_of_edges(
+    n: int, i: Array, j: Array, weights: Array | None, directed: bool | None, reading: Reading
+) -> Sparse:
+    """``directed`` is what the file declares, if anything."""
+    matrix = sparse.csr_array((np.ones(len(i)) if weights is None else weights, (i, j)), (n, n))
+    if repeats := len(i) - matrix.nnz:
+        rule = "each counts once" if weights is None else "their weights were added"
+        reading.notes.append(f"{repeats:,} edges are listed again; {rule}")
+    if weights is None:
+        matrix.data[:] = 1
+    matrix.eliminate_zeros()
+    if reading.directed is not None:
+        directed = reading.directed
+    if directed is None:
+        directed = _looks_directed(matrix, reading.notes)
+    return matrix if directed else undirected(matrix, reading.notes)
+
+
+def _looks_directed(matrix: Sparse, notes: list[str]) -> bool:
+    present = matrix.astype(bool)
+    returned = present.multiply(present.T).nnz - np.count_nonzero(matrix.diagonal())
+    if not returned:
+        notes.append(
+            "read as undirected, since no edge is listed both ways; "
+            "if each line is an arrow, use directed=True or --directed"
+        )
+    elif is_symmetric(matrix):
+        notes.append("read as undirected, since every edge is listed both ways; each counts once")
+    else:
+        notes.append(
+            "read as directed, since some edges are listed both ways but the two directions "
+            "differ; otherwise use directed=False or --undirected"
+        )
+        return True
+    return False
+
+
+def undirected(matrix: Sparse, notes: list[str]) -> Sparse:
+    """An edge wherever there is an arrow, with the larger weight if there are two."""
+    turned = matrix.T.tocsr()
+    if differing := (matrix != turned).multiply(matrix.multiply(turned)).count_nonzero():
+        notes.append(
+            f"{differing // 2:,} edges have two weights, one each way; the larger was kept"
+        )
+    return matrix.maximum(turned)

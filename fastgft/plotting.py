@@ -1,0 +1,188 @@
+"""Plots of signals, modes and fits. Each draws on ``ax``, or on a new figure, and returns the axes.
+
+Matplotlib is loaded only when a plot is made.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from . import _checks, _memory
+from ._imports import is_instance
+from ._matrices import is_symmetric
+from ._signals import Vertices
+from ._transform import FastGFT
+from ._types import Array, Sparse
+from .graphs._convert import adjacency_of
+
+__all__ = [
+    "plot_eigenvalues",
+    "plot_error_against_cost",
+    "plot_mode",
+    "plot_signal",
+    "plot_spectrum",
+]
+
+_LAYOUT_UP_TO = 3000
+
+
+def plot_signal(graph: Any, x: Any, *, coords: Any = None, ax: Any = None, **style: Any) -> Any:
+    """Colour a graph's vertices by a real signal. Edges are arrows if the graph is directed.
+
+    Parameters
+    ----------
+    graph : anything that `fit` takes
+    x : one signal, as an array or by label
+    coords : array, (n, 2), optional
+        By default PyGSP's ``coords`` or NetworkX's ``pos``; failing those, a spring layout.
+    ax : matplotlib Axes, optional
+    **style
+        Passed to ``scatter``, such as ``vmin``, ``vmax``, ``cmap`` or ``s``.
+
+    Examples
+    --------
+    >>> G = fastgft.graphs.sensor(32)
+    >>> ax = fastgft.plotting.plot_signal(G, G.coords[:, 0])
+    """
+    adjacency, nodes = adjacency_of(graph)
+    n = adjacency.shape[0]
+    values = Vertices(n, nodes).signal(x, 0)
+    if values.shape != (n,):
+        raise ValueError(f"the signal has shape {values.shape}, but the graph has {n} vertices")
+    if values.dtype.kind == "c":
+        raise ValueError("the signal is complex; plot its real part or its modulus")
+    points = _coordinates(graph, adjacency, coords)
+    ax = _axes(ax)
+    _draw_edges(ax, adjacency, points)
+    finite = values[np.isfinite(values)]
+    low, high = finite.min(initial=0), finite.max(initial=0)
+    defaults: dict[str, Any] = {"s": np.clip(12_000 / n, 5, 70), "linewidths": 0.3 * (n < 500)}
+    if min(-low, high) > 0.02 * (high - low) and "norm" not in style:  # both signs: centre on zero
+        defaults |= {"cmap": "RdBu_r", "vmin": -max(-low, high), "vmax": max(-low, high)}
+    elif len(finite) and np.ptp(finite) <= 1e-9 * max(-low, high):  # do not magnify rounding
+        defaults |= {"vmin": low, "vmax": high}
+    dots = ax.scatter(*points.T, c=values, **{"edgecolors": "0.3", "zorder": 2} | defaults | style)
+    ax.figure.colorbar(dots, ax=ax, shrink=0.8)
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.set_axis_off()
+    return ax
+
+
+def plot_mode(
+    graph: Any, F: FastGFT, k: int, *, coords: Any = None, ax: Any = None, **style: Any
+) -> Any:
+    """Draw basis vector ``k`` of ``F`` as `plot_signal` does; of a complex one, the real part."""
+    if _checks.whole_number(k, "k") >= F.n_vertices:
+        raise ValueError(f"k must be below the number of modes, {F.n_vertices}, not {k}")
+    mode = F.inverse(np.eye(1, F.n_vertices, k)[0])
+    ax = plot_signal(graph, mode.real, coords=coords, ax=ax, **style)
+    value = F.eigenvalues[k]
+    shown = f"{value:.3g} (real part)" if value.imag else f"{value.real:.3g}"
+    ax.set_title(f"mode {k}, λ = {shown}")
+    return ax
+
+
+def plot_spectrum(F: FastGFT, x: Any, *, ax: Any = None, label: str | None = None) -> Any:
+    """The magnitude of each of a signal's coefficients, against its eigenvalue or its modulus."""
+    magnitude = np.abs(F.forward(x))
+    if magnitude.ndim != 1:
+        raise ValueError(f"plot_spectrum takes one signal, not an array of shape {magnitude.shape}")
+    paired, ax = F.eigenvalues.dtype.kind == "c", _axes(ax)
+    frequency = np.abs(F.eigenvalues) if paired else F.eigenvalues
+    (dots,) = ax.plot(frequency, magnitude, ".", markersize=4, label=label)
+    ax.vlines(frequency, 0, magnitude, color=dots.get_color(), linewidth=0.5, alpha=0.5)
+    ax.set(xlabel="|λ|" if paired else "eigenvalue λ", ylabel="|coefficient|")
+    if label:
+        ax.legend()
+    return ax
+
+
+def plot_eigenvalues(F: FastGFT, true: Any = None, *, ax: Any = None) -> Any:
+    """Fitted against true eigenvalues: both in order, or in the complex plane if directed.
+
+    Unless ``true`` is given, it comes from a dense eigendecomposition, in O(n³).
+    """
+    if true is None:
+        n = F.n_vertices
+        _memory.require(32 * n * n, f"finding all {n:,} true eigenvalues", "pass some as true=")
+        matrix = F._record.operator.matrix
+        true = (linalg.eigvalsh if is_symmetric(matrix) else linalg.eigvals)(matrix.toarray())
+    true, ax = np.asarray(true), _axes(ax)
+    if F.directed:
+        ax.plot(true.real, true.imag, "o", markerfacecolor="none", color="0.55", label="true")
+        ax.plot(F.eigenvalues.real, F.eigenvalues.imag, ".", color="C3", label="fitted")
+        ax.set(xlabel="Re λ", ylabel="Im λ")
+    else:
+        ax.plot(np.sort(true.real), color="0.7", linewidth=4, label="true")
+        ax.plot(F.eigenvalues, color="C3", linewidth=1, label="fitted")
+        ax.set(xlabel="index", ylabel="eigenvalue λ")
+    ax.legend()
+    return ax
+
+
+def plot_error_against_cost(
+    fits: Iterable[FastGFT], *, ax: Any = None, label: str | None = None
+) -> Any:
+    """One curve through some fits: error against flops, as a share of the dense product's."""
+    points = sorted((100 * F.flops / (2 * F.n_vertices**2), F.error) for F in fits)
+    if not points:
+        raise ValueError("there are no fits to plot")
+    ax = _axes(ax)
+    ax.plot(*zip(*points, strict=True), "o-", label=label)
+    ax.set(xlabel="flops, % of the dense product", ylabel="relative error of L", yscale="log")
+    ax.grid(True, which="both", alpha=0.25)
+    if label:
+        ax.legend()
+    return ax
+
+
+def _axes(ax: Any) -> Any:
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(layout="constrained")[1]
+
+
+def _coordinates(graph: Any, adjacency: Sparse, coords: Any) -> Array:
+    n = adjacency.shape[0]
+    if coords is None and is_instance(graph, "networkx", "Graph"):
+        given = [position for _, position in graph.nodes(data="pos")]
+        coords = given if all(position is not None for position in given) else None
+    elif coords is None and is_instance(graph, "pygsp.graphs", "Graph"):
+        coords = getattr(graph, "coords", None)
+    if coords is None:
+        if n > _LAYOUT_UP_TO:
+            raise ValueError(f"a graph of {n:,} vertices is too large to lay out; pass coords=")
+        import networkx as nx
+
+        links = nx.from_scipy_sparse_array(adjacency + adjacency.T)
+        coords = list(nx.spring_layout(links, weight=None, seed=0).values())
+    points = np.asarray(coords, float)
+    if points.ndim not in (1, 2) or len(points) != n:
+        raise ValueError(
+            f"coords must have a row for each of {n} vertices, not shape {points.shape}"
+        )
+    return np.column_stack([points, np.zeros(n)])[:, :2]
+
+
+def _draw_edges(ax: Any, adjacency: Sparse, points: Array) -> None:
+    from matplotlib.collections import LineCollection
+
+    directed = not is_symmetric(adjacency)
+    edges = (adjacency if directed else sparse.triu(adjacency)).tocoo()
+    real = edges.row != edges.col
+    tails, heads = points[edges.row[real]], points[edges.col[real]]
+    width = 0.9 if len(points) < 500 else 0.4
+    ax.add_collection(
+        LineCollection(list(np.stack([tails, heads], 1)), colors="0.7", linewidths=width, zorder=1)
+    )
+    if directed and real.any():
+        # Heads stop short of the vertex, whose dot would hide them.
+        ax.quiver(
+            *tails.T, *(0.75 * (heads - tails)).T, angles="xy", scale_units="xy", scale=1,
+            color="0.55", units="inches", width=width / 72, headwidth=6, headlength=7,
+            headaxislength=6, zorder=1,
+        )  # fmt: skip

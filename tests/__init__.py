@@ -1,0 +1,1 @@
+"""Tests, each against an independent truth: brute force, dense SciPy or PyGSP."""

@@ -1,0 +1,85 @@
+"""The paths that large graphs take, on graphs small enough to check."""
+
+import tracemalloc
+
+import networkx as nx
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+import fastgft
+from fastgft import _memory, graphs
+from fastgft._fitting import quality
+from fastgft._fitting.symmetric import fitter
+
+from .support import noise, true_error
+
+
+@pytest.fixture
+def always_sparse(monkeypatch):
+    monkeypatch.setattr(fitter, "DENSE_LIMIT", 0)
+
+
+@pytest.mark.parametrize("build", [graphs.sensor, lambda n: nx.barabasi_albert_graph(n, 1, seed=0)])
+def test_the_sparse_fit_is_nearly_as_accurate_as_the_dense(build, request):
+    graph = build(700)
+    dense = fastgft.fit(graph, method="greedy", alpha=0.5)
+    request.getfixturevalue("always_sparse")
+    greedy, refined = (fastgft.fit(graph, method=m, alpha=0.5) for m in ("greedy", "refined"))
+    assert greedy.error == pytest.approx(true_error(greedy, fastgft.laplacian(graph)))
+    assert greedy.error < 1.1 * dense.error
+    assert refined.error < 0.85 * greedy.error
+
+
+@pytest.mark.parametrize("method", ["greedy", "refined"])
+def test_tol_on_the_sparse_path(always_sparse, method):
+    assert 0.015 < fastgft.fit(graphs.sensor(300), tol=0.02, method=method).error <= 0.02
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_estimates_are_close_and_declared(monkeypatch, directed):
+    monkeypatch.setattr(quality, "_EXACT_ERROR_FLOPS", 0)
+    monkeypatch.setattr(quality, "_EXACT_CONDITION_UP_TO", 0)
+    monkeypatch.setattr(quality, "_MOST_ROUNDS", 8)
+    graph = graphs.sensor(400, directed=directed)
+    F = fastgft.fit(graph, method="greedy")
+    assert F.error == pytest.approx(true_error(F, fastgft.laplacian(graph)), rel=0.02)
+    assert F.condition == pytest.approx(np.linalg.cond(F.basis()), rel=0.01)
+    assert (F.error_is_exact, F.condition_is_exact) == (False, not directed)
+    assert "(estimated)" in repr(F)
+
+
+def test_the_defaults_form_no_square_array():
+    n = 16_000
+    graph, x = graphs.sensor(n), noise(n)
+    tracemalloc.start()
+    try:
+        F = fastgft.fit(graph)
+        assert_allclose(F.filter(np.ones(n), lambda lam: lam < 1), 1, atol=1e-8)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < n * n  # one byte an entry
+    assert F.error < 0.06
+    assert_allclose(F.inverse(F.forward(x)), x, atol=1e-10)
+    mode = F.inverse(np.eye(1, n, F.n_exact_modes - 1)[0])
+    assert_allclose(graph.L @ mode, F.eigenvalues[F.n_exact_modes - 1] * mode, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("options", "advice"), [({"method": "paper"}, "greedy"), ({"alpha": 1e6}, "smaller alpha")]
+)
+def test_what_cannot_fit_is_refused_with_its_size(options, advice):
+    path = sparse.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(10**6, 10**6))
+    with pytest.raises(fastgft.TooLargeError, match=f"needs about .* GB.*({advice}|smaller)"):
+        fastgft.fit(path, **options)
+
+
+def test_a_basis_that_cannot_fit_is_refused(monkeypatch):
+    fast = fastgft.accelerate(graphs.sensor(50))
+    monkeypatch.setattr(_memory, "allowance", lambda: 8 * 50 * 50)
+    with pytest.raises(MemoryError, match="50 × 50.*as_operator"):
+        fast.transform.basis()
+    with pytest.raises(MemoryError, match="gft"):
+        _ = fast.U
