@@ -31,13 +31,13 @@ def lane_count(dtype: Any) -> int:
     return ROW_BYTES // np.dtype(dtype).itemsize
 
 
-def aligned_empty(shape: tuple[int, ...], dtype: Any) -> Array:
+def aligned_empty(shape: tuple[int, ...], dtype: Any, alignment: int = _CACHE_LINE) -> Array:
     """An uninitialised array that starts on a cache line, so that no row straddles an extra one."""
     size = np.dtype(dtype).itemsize
     for length in shape:
         size *= length
-    raw = np.empty(size + _CACHE_LINE, np.uint8)
-    return np.ndarray(shape, dtype, raw, -raw.ctypes.data % _CACHE_LINE)
+    raw = np.empty(size + alignment, np.uint8)
+    return np.ndarray(shape, dtype, raw, -raw.ctypes.data % alignment)
 
 
 def new_tile(rows: int, dtype: Any) -> Array:
@@ -150,6 +150,17 @@ def total(_: Any, row: Any) -> Any:
         return builder.extract_element(value, _I32(0))
 
     return getattr(row, "dtype", row)(row), generate
+
+
+@intrinsic
+def as_read_only(_: Any, array: Any) -> Any:
+    """The same array with a read-only type, to call a kernel that is compiled for that already."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        context.nrt.incref(builder, signature.return_type, args[0])
+        return args[0]
+
+    return array.copy(readonly=True)(array), generate
 
 
 @intrinsic

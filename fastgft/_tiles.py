@@ -1,6 +1,9 @@
 """Moving signals in and out of tiles, and sharing the tiles of a batch between threads."""
 
+import math
+import threading
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +25,8 @@ from ._types import Array
 FEWEST_TILED = 4
 # Below this many flops, waking another thread takes longer than it saves.
 _THREADED_FLOPS = 2_000_000
+_HUGE_PAGE = 2**21
+_local = threading.local()
 
 
 def for_each_tile(
@@ -38,7 +43,20 @@ def for_each_tile(
     lanes = lane_count(signals.dtype) if count >= FEWEST_TILED else 1
     shape = (rows, lanes) if lanes > 1 else (rows,)
     most = -(-count // lanes) if count * flops >= _THREADED_FLOPS else 1
-    return all(share(lambda: task(aligned_empty(shape, signals.dtype), counter), most))
+    return all(share(lambda: task(_scratch(shape, signals.dtype), counter), most))
+
+
+def _scratch(shape: tuple[int, ...], dtype: Any) -> Array:
+    """Space in this thread's own huge page, if it fits.
+
+    A tile fills most of the second-level cache, and on scattered small pages it would collide with
+    itself there. NumPy asks the system for huge pages only for arrays of 4 MB or more.
+    """
+    if math.prod(shape) * dtype.itemsize > 2 * _HUGE_PAGE:
+        return aligned_empty(shape, dtype)
+    if not hasattr(_local, "pages"):
+        _local.pages = aligned_empty((2 * _HUGE_PAGE,), np.uint8, _HUGE_PAGE)
+    return np.ndarray(shape, dtype, _local.pages)
 
 
 def read_only(signals: Array) -> Array:

@@ -43,14 +43,16 @@ class FastGFT:
     def __init__(self, record: Record) -> None:
         if not isinstance(record, Record):
             raise TypeError("a FastGFT is made by fastgft.fit, fit_matrix or load")
-        self._record = record
+        self._record, self._basis = record, record.fitted.basis
+        dtypes = () if len(record.fitted.spectrum.pairs) else (np.float64, np.float32)
+        self._plain = [((self._basis.n,), np.dtype(dtype)) for dtype in dtypes]
         self._designer = Designer(record.fitted, record.operator, record.report.error)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FastGFT, (self._record,)
 
     def __repr__(self) -> str:
-        report, kind = self._record.report, "G" if self._record.fitted.basis.rotations else "T"
+        report, kind = self._record.report, "G" if self._basis.rotations else "T"
         parts = [
             f"{self.n_vertices} vertices",
             "directed" if self.directed else "undirected",
@@ -98,12 +100,12 @@ class FastGFT:
     @property
     def flops(self) -> int:
         """Operations in `forward` of one real signal, counted as in the paper (dense: 2n²)."""
-        return self._record.fitted.basis.flops + 4 * len(self._record.fitted.spectrum.pairs)
+        return self._basis.flops + 4 * len(self._record.fitted.spectrum.pairs)
 
     @property
     def n_transforms(self) -> int:
         """The number of G- or T-transforms in the chain."""
-        return len(self._record.fitted.basis.chain)
+        return len(self._basis.chain)
 
     @property
     def n_exact_modes(self) -> int:
@@ -148,6 +150,8 @@ class FastGFT:
         ValueError
             If the signal's length or labels do not match the graph, or it is not finite.
         """
+        if self._is_plain(x, axis):
+            return self._basis.apply_to_one(x, False, check_finite)
         if _dask.is_lazy(x):
             return self._lazily(_forward_block, x, axis, check_finite)
         record = self._record
@@ -156,11 +160,17 @@ class FastGFT:
 
     def inverse(self, x_hat: Any, axis: int = 0, *, check_finite: bool = True) -> Any:
         """The signal with these coefficients, Bx̂. With complex pairs its type is complex."""
+        if self._is_plain(x_hat, axis):
+            return self._basis.apply_to_one(x_hat, True, check_finite)
         if _dask.is_lazy(x_hat):
             return self._lazily(_inverse_block, x_hat, axis, check_finite)
         record = self._record
         x_hat = coefficients(x_hat, axis)
         return along_axis(_inverse, x_hat, axis, record.vertices.n, record.fitted, check_finite)
+
+    def _is_plain(self, x: Any, axis: int) -> bool:
+        """Whether ``x`` is one real signal that can go straight to the kernel."""
+        return type(x) is np.ndarray and axis == 0 and (x.shape, x.dtype) in self._plain
 
     def _lazily(self, function: Any, x: Any, axis: int, check_finite: bool) -> Any:
         return _dask.map_signals(

@@ -6,11 +6,13 @@ import numpy as np
 
 from .._errors import NonFiniteSignalError
 from .._lanczos import extreme_eigenvalues
-from .._tiles import empty_signals, for_each_tile, read_only
+from .._tiles import FEWEST_TILED, empty_signals, for_each_tile, read_only
 from .._types import Array
 from . import kernels, program
 from .chain import Chain, GChain
 from .reflectors import Reflectors
+
+_FLOATS = np.dtype(np.float64), np.dtype(np.float32)
 
 
 class Basis:
@@ -39,7 +41,7 @@ class Basis:
         if self.vertex_scale.shape not in ((0,), (n,)) or not positive.all():
             raise ValueError(f"the vertex scale must be empty or {n} positive numbers")
         self.flops = chain.flops + self.reflectors.flops + len(self.vertex_scale)
-        self._programs: dict[tuple[str, bool, bool], kernels.Program] = {}
+        self._programs: dict[tuple[str, bool, bool, bool], kernels.Program] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Basis, (self.chain, self.reflectors, self.order, self.vertex_scale)
@@ -73,10 +75,20 @@ class Basis:
         squares = [extreme_eigenvalues(gram, self.n, tolerance, 200)[1] for gram in grams]
         return float(np.sqrt(squares).prod())
 
+    def apply_to_one(self, x: Array, backward: bool, check_finite: bool) -> Array:
+        """`analyze` or `synthesize` of a 1-D signal, for which every microsecond of Python shows."""
+        if x.shape != (self.n,) or x.dtype not in _FLOATS:
+            raise ValueError(f"expected {self.n} floats, not {x.dtype} of shape {x.shape}")
+        out = x.copy()  # contiguous and writable whatever came in
+        arrays = self._program(x.dtype.char, False, backward, False)
+        if not kernels.run_in_place(out, backward, *arrays) and check_finite:
+            raise NonFiniteSignalError
+        return out
+
     def _apply(self, x: Array, backward: bool, adjoint: bool, check_finite: bool) -> Array:
-        if x.ndim != 2 or len(x) != self.n or x.dtype.char not in "fd":
+        if x.ndim != 2 or len(x) != self.n or x.dtype not in _FLOATS:
             raise ValueError(f"expected {self.n} rows of floats, not {x.dtype} of shape {x.shape}")
-        arrays = self._program(x.dtype.char, backward, adjoint)
+        arrays = self._program(x.dtype.char, x.shape[1] >= FEWEST_TILED, backward, adjoint)
         signals = read_only(x)
         out = empty_signals(x.shape, x)
         finite = for_each_tile(
@@ -89,14 +101,16 @@ class Basis:
             raise NonFiniteSignalError
         return out
 
-    def _program(self, dtype: str, backward: bool, adjoint: bool) -> kernels.Program:
-        key = (dtype, backward, adjoint)
+    def _program(self, dtype: str, tiled: bool, backward: bool, adjoint: bool) -> kernels.Program:
+        key = (dtype, tiled, backward, adjoint)
         if (found := self._programs.get(key)) is None:
             if dtype == "f":
-                found = program.in_float32(self._program("d", backward, adjoint))
+                found = program.in_float32(self._program("d", tiled, backward, adjoint))
             elif backward or adjoint:
-                found = program.derive(self._program("d", False, False), backward, adjoint)
+                found = program.derive(self._program("d", tiled, False, False), backward, adjoint)
             else:
-                found = program.build(self.chain, self.reflectors, self.order, self.vertex_scale)
+                found = program.build(
+                    self.chain, self.reflectors, self.order, self.vertex_scale, tiled
+                )
             self._programs[key] = found
         return found

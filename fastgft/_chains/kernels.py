@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import inline, kernel
-from .._simd import claim, load, store, zero
+from .._simd import as_read_only, claim, load, store, zero
 from .._tiles import gather, scatter
 from .._types import Array
 from .schedule import LONGEST_STAR
@@ -181,3 +181,11 @@ def run(
         scatter(work, vertex_row if backward else coefficient_row, out, column)
         column = claim(counter) * lanes
     return finite
+
+
+@kernel
+def run_in_place(signal: Array, backward: bool, *arrays: Array) -> bool:
+    """`run` for one signal, with its scratch space made here, where that is quicker."""
+    work = np.empty(len(signal) + 2 * len(arrays[-1]), signal.dtype)
+    column = signal.reshape(len(signal), 1)
+    return run(as_read_only(column), column, work, np.zeros(1, np.int64), backward, *arrays)

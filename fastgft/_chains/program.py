@@ -8,14 +8,19 @@ from .chain import INDEX, Chain
 from .kernels import REFLECTOR_BLOCK, Program
 from .reflectors import Reflectors
 
+# In steps. One signal wants long runs of like stars; a tile wants its rows to stay in the cache.
+_WINDOW = {False: 65536, True: 4096}
 
-def build(chain: Chain, reflectors: Reflectors, columns: Array, vertex_scale: Array) -> Program:
+
+def build(
+    chain: Chain, reflectors: Reflectors, columns: Array, vertex_scale: Array, tiled: bool
+) -> Program:
     """The forward transform, in float64."""
     n = chain.n
     i, j, a, b, slot, scale = chain.steps()
     order = schedule.depth_first(n, i, j, schedule.cluster_order(n, i, j))
     vertex_row = schedule.first_use(n, i, j, order)
-    star_of, centre, rank = schedule.find_stars(n, i, j, order, len(b) > 0)
+    star_of, centre, rank = schedule.find_stars(n, i, j, order, len(b) > 0, _WINDOW[tiled])
     stars = np.argsort(rank, kind="stable")
     order = order[np.argsort(inverse_permutation(stars)[star_of[order]], kind="stable")]
     ranks, counts = np.unique(rank, return_counts=True)

@@ -12,7 +12,6 @@ from .._jit import kernel
 from .._types import Array
 
 LONGEST_STAR = 4
-_WINDOW = 16384
 _CLUSTERING_STEPS = 6  # a coordinate; later steps tell little more about who is near whom
 
 
@@ -47,7 +46,7 @@ def depth_first(n: int, i: Array, j: Array, goals: Array) -> Array:
 
 @kernel
 def find_stars(
-    n: int, i: Array, j: Array, order: Array, either_end: bool
+    n: int, i: Array, j: Array, order: Array, either_end: bool, window: int
 ) -> tuple[Array, Array, Array]:
     """Group the steps into stars. Returns each step's star, and each star's centre and rank.
 
@@ -61,7 +60,7 @@ def find_stars(
     last = np.full(n, count, np.int32)  # the spare entry stands for no star
     stars = floor = top = 0
     for k in range(count):
-        if k % _WINDOW == 0:
+        if k % window == 0:
             floor = top
         t = order[k]
         chosen, hub = -1, i[t]

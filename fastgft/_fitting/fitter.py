@@ -12,6 +12,8 @@ from .._types import Sparse
 
 # Up to this many vertices, working matrices may be dense.
 DENSE_LIMIT = 5000
+# Up to this many, even a greedy fit may read a whole matrix through its chain, in quadratic time.
+REREAD_LIMIT = 30_000
 
 
 class Fit(NamedTuple):

@@ -10,7 +10,7 @@ from ..._chains.spectrum import Spectrum
 from ..._columns import large_entries, transposed
 from ..._progress import Progress
 from ..._types import Sparse
-from ..fitter import Fitter, energy
+from ..fitter import REREAD_LIMIT, Fitter, energy
 from ..matching import best_disjoint
 from .model import Model, Refinement
 from .rounds import SimilarityRounds, entries, smallest_kept
@@ -21,7 +21,6 @@ _USUAL_ERROR = 0.15  # below it the penalty fades, or it would put a floor under
 _CONDITION_AIM = 40.0
 _STIFFEST = 8.0
 _JITTER = 0.1
-_SETTLE_LIMIT = 30_000  # vertices; reading C̄ through the chain takes quadratic time
 
 
 class Shears(Fitter):
@@ -83,7 +82,7 @@ class Shears(Fitter):
         real = self.matrix.diagonal() + noise
         real = np.where(real < self._lowest, real - 2 * noise, real)
         self.adopt(replace(self.state, spectrum=Spectrum.of_real(real)))
-        if self._complex_pairs and (self.n > _SETTLE_LIMIT or self.n <= 3):
+        if self._complex_pairs and (self.n > REREAD_LIMIT or self.n <= 3):
             # There will be no later chance.
             self._pair_up(self.matrix)
             self.adopt(self.state)
@@ -103,7 +102,7 @@ class Shears(Fitter):
         self._improve(iterations, True, spare)
 
     def settle(self) -> None:
-        if self.n <= _SETTLE_LIMIT:
+        if self.n <= REREAD_LIMIT:
             self._improve(3, False, 0)
 
     def _improve(self, iterations: int, shears_too: bool, spare: int) -> None:

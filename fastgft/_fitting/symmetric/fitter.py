@@ -12,7 +12,7 @@ from ..._chains.spectrum import Spectrum
 from ..._columns import large_entries, transposed
 from ..._progress import Progress
 from ..._types import Array, Sparse
-from ..fitter import DENSE_LIMIT, Fitter, off_diagonal_energy, unit_budget
+from ..fitter import DENSE_LIMIT, REREAD_LIMIT, Fitter, off_diagonal_energy, unit_budget
 from ..lbfgs import minimize, preconditioner
 from ..matching import best_disjoint
 from ..pruning import squeezing, survivors
@@ -23,6 +23,9 @@ from .sparse_jacobi import SparseJacobi
 from .twins import split_twins
 
 _DROP = 0.03  # of the pivot, in a sparse working matrix
+_MOST_DROPPED = 0.5  # of the objective
+_WORTH_REREADING = 0.005  # a smaller error is not worth the time, unless tol asks for it
+_FLOAT32_NOISE = 1e-7
 _DAMPING = 0.01  # of the residual energy of a row, added to an insertion's curvature
 
 
@@ -124,37 +127,42 @@ class DenseRotations(_Rotations):
 class SparseRotations(_Rotations):
     """Keeps only the working matrix's large entries, so its objective is an estimate."""
 
-    _jacobi: SparseJacobi | None
-
     def _start_from(self, working: Sparse) -> None:
         keep = 0.01 * self._tol * np.sqrt(self.energy / self.n) if self._tol else np.inf
         self._jacobi = SparseJacobi(working, _DROP / max(1, self._alpha), keep)
 
     def _forget(self) -> None:
-        self._jacobi = None
-
-    def _working(self) -> SparseJacobi:
-        if self._jacobi is None:
-            basis, narrow = Basis(self.state.chain), self.matrix.astype(np.float32)
-            self._start_from(
-                large_entries(
-                    lambda x: basis.analyze(narrow @ basis.synthesize(x)),
-                    self.n,
-                    0.002 * np.sqrt(self.objective / self.n),
-                    np.float32,
-                    self.progress,
-                )
+        """Read the working matrix afresh through the chain, which takes quadratic time."""
+        basis, narrow = Basis(self.state.chain), self.matrix.astype(np.float32)
+        smallest = max(self._jacobi.smallest, _FLOAT32_NOISE)
+        del self._jacobi
+        self._start_from(
+            large_entries(
+                lambda x: basis.analyze(narrow @ basis.synthesize(x)),
+                self.n,
+                smallest,
+                np.float32,
+                self.progress,
             )
-        assert self._jacobi is not None
-        return self._jacobi
+        )
+        self.state = self.state._replace(eigenvalues=self._jacobi.diagonal())
 
     def append(self, count: int, goal: float) -> None:
-        working = self._working()
-        steps, fall = working.steps(count, self.objective - goal, self.progress)
-        self.state = _State(self.state.chain + steps, working.diagonal())
-        self.objective = max(0.0, self.objective - fall)
+        worthwhile = 100 * _FLOAT32_NOISE if self._tol else _WORTH_REREADING
+        stop, rereading = len(self) + count, self.n <= REREAD_LIMIT
+        while (length := len(self)) < stop and self.objective > goal:
+            most = min(stop - length, self.n) if rereading else stop - length
+            steps, fall = self._jacobi.steps(most, self.objective - goal, self.progress)
+            self.state = _State(self.state.chain + steps, self._jacobi.diagonal())
+            self.objective = max(0.0, self.objective - fall)
+            # Where the error falls fast, as on trees, what was dropped early comes to dominate it.
+            blind = self._jacobi.dropped > _MOST_DROPPED * self.objective
+            if rereading and blind and len(self) < stop and self.error > worthwhile:
+                self._forget()
+            elif len(steps) < most:
+                break
 
     def refine(self, iterations: int, spare: int = 0) -> None:
         chain, self.objective = self._refined(iterations, spare)
-        self.state, self._jacobi = self.state._replace(chain=chain), None
-        self.state = _State(chain, self._working().diagonal())
+        self.state = self.state._replace(chain=chain)
+        self._forget()

@@ -30,6 +30,7 @@ _STATE = np.dtype(
         ("needed", np.int64),  # room that the next rotation may take
         ("threshold", float),
         ("fall", float),  # in the objective
+        ("dropped", float),  # the energy of the entries dropped so far
     ]
 )
 _DECAY = 0.93
@@ -83,6 +84,16 @@ class SparseJacobi:
             size *= _ENTRY.itemsize
             _memory.require(size, "the working matrix", "use a smaller alpha or a larger tol")
             self._bytes.resize(size, refcheck=False)
+
+    @property
+    def dropped(self) -> float:
+        """The part of the objective that this matrix no longer sees."""
+        return float(self._state["dropped"][0])
+
+    @property
+    def smallest(self) -> float:
+        """The size below which entries are now dropped."""
+        return min(self._limits[0] * float(self._state["threshold"][0]), self._limits[1])
 
     def diagonal(self) -> Array:
         return self._diagonal[inverse_permutation(self._vertex)]
@@ -247,6 +258,8 @@ def _extend(
                     _append(pool, rows, r, m, time, value)
                     _append(pool, rows, m, r, time, value)
                     bound[r] = max(bound[r], abs(value))
+                else:
+                    state.dropped += 2 * value * value
         visited += 4 * size
         if bound[j] > bound[i]:
             i = j

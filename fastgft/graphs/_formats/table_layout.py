@@ -105,8 +105,10 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def _delimiter(lines: list[str]) -> str:
+    later = lines[len(lines) // 2 :]  # below any title
+
     def mostly(pattern: str) -> bool:
-        return 2 * sum(re.match(pattern, line) is not None for line in lines) >= len(lines)
+        return 2 * sum(re.match(pattern, line) is not None for line in later) >= len(later)
 
     number = _NUMBER.pattern
     if mostly(r"[^ ]*\t[^ ]*$") and not any(re.match(r"\d+ +\d+(\s|$)", line) for line in lines):
@@ -114,7 +116,7 @@ def _delimiter(lines: list[str]) -> str:
     if mostly(rf"\s*[\d.eE+]+\s+[\d.eE+]+(\s|$)|\s*[^\s,;]+ +[^\s,;]+ +{number}\s*$"):
         return WHITESPACE
     for delimiter in "\t;|,":
-        if 2 * sum(len(split(line, delimiter)) > 1 for line in lines) >= len(lines):
+        if 2 * sum(len(split(line, delimiter)) > 1 for line in later) >= len(later):
             return delimiter
     return WHITESPACE
 
@@ -158,7 +160,7 @@ def find_layout(lines: list[str], comments: list[str], reading: Reading) -> Layo
     if numbered and (declared := re.fullmatch(r'"?sep=(.)"?\s*', numbered[0][1])):
         delimiter, numbered = declared[1], numbered[1:]
     else:
-        delimiter = _delimiter([line for _, line in numbered[len(numbered) // 2 :]])
+        delimiter = _delimiter([line for _, line in numbered])
     if not numbered:
         raise ValueError("it is empty: there are no edges")
     rows = [split(line, delimiter) for _, line in numbered]

@@ -1,0 +1,87 @@
+"""Graphs, timing and tables for the benchmarks."""
+
+import importlib.util
+import os
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+import fastgft
+from fastgft import graphs
+from fastgft._timing import median_seconds
+
+FAMILIES = {"sensor": graphs.sensor, "community": graphs.community, "er": graphs.erdos_renyi}
+HAS_PYFAUST = importlib.util.find_spec("pyfaust") is not None
+
+warnings.simplefilter("ignore", fastgft.FitWarning)
+
+
+def graph(name: str) -> Any:
+    """A graph from ``FASTGFT_DATA`` or PyGSP, such as "directed-sensor-256"; None if absent."""
+    for file in (f"bench/{name}.mtx", f"{name}.csv"):
+        if (path := Path(os.environ.get("FASTGFT_DATA", ""), file)).exists():
+            return graphs.read(path)
+    directed = name.startswith("directed-")
+    family, _, size = name.removeprefix("directed-").partition("-")
+    if family in FAMILIES:
+        return FAMILIES[family](int(size), directed=directed)
+    if family == "minnesota":
+        return graphs.minnesota(directed=directed)
+    try:
+        return graphs.load(name)
+    except (OSError, ValueError):
+        print(f"skipping {name}: see datasets/README.md", file=sys.stderr)
+        return None
+
+
+def available(names: Iterable[str]) -> Iterable[tuple[str, Any]]:
+    return ((name, found) for name in names if (found := graph(name)) is not None)
+
+
+def untransformed_error(matrix: Any) -> float:
+    return float(np.sqrt(1 - np.sum(matrix.diagonal() ** 2) / sparse.linalg.norm(matrix) ** 2))
+
+
+def timed(function: Callable[..., Any], *args: Any, **options: Any) -> tuple[Any, float]:
+    start = time.perf_counter()
+    return function(*args, **options), time.perf_counter() - start
+
+
+def side_by_side(*calls: Callable[[], Any], rounds: int = 5) -> list[float]:
+    """Each call's median time, from turns that alternate so that all meet the same noise."""
+    times = []
+    for _ in range(rounds):
+        for call in calls:
+            time.sleep(0.15)  # BLAS threads spin for a while after their last product
+            times.append(median_seconds(call, 0.1))
+    return np.median(np.reshape(times, (rounds, -1)), axis=0).tolist()
+
+
+def eigtj(matrix: Any, count: int, layer: int = 1) -> tuple[Any, Any]:
+    """pyfaust's truncated Jacobi: the eigenvalues and the basis."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        import pyfaust.fact
+    return pyfaust.fact.eigtj(matrix, nGivens=count, nGivens_per_fac=layer, enable_large_Faust=True)
+
+
+def compile_kernels() -> None:
+    """So that no timing includes the compiler."""
+    for directed in (False, True):
+        for method in ("greedy", "refined", "paper"):
+            fastgft.fit(graphs.sensor(64, directed=directed), method=method)
+    fastgft.fit(graphs.sensor(5001), alpha=0.1, method="greedy")
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Print Markdown, a row as soon as it is measured."""
+    print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    for row in rows:
+        cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
+        print(f"| {' | '.join(cells)} |", flush=True)

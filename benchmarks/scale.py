@@ -1,0 +1,95 @@
+"""Large graphs and a large file, each in a process of its own so that peak memory is its own."""
+
+import argparse
+import multiprocessing
+import resource
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import fastgft
+
+from .common import compile_kernels, graph, side_by_side, table, timed, untransformed_error
+
+CASES = [
+    ("sensor-20000", "greedy"),
+    ("sensor-20000", "refined"),
+    ("sensor-100000", "auto"),
+    ("caida", "auto"),
+    ("directed-sensor-20000", "auto"),
+]
+
+
+def peak_memory() -> str:
+    unit = 1 if sys.platform == "darwin" else 1024
+    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9:.2f} GB"
+
+
+def in_a_new_process(function: Callable[..., Any], *args: Any) -> Any:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *args).result()
+
+
+def fit_one(name: str, method: str) -> list[Any]:
+    if (found := graph(name)) is None:
+        return []
+    F, seconds = timed(fastgft.fit, found, method=method)
+    memory, x = peak_memory(), np.ones(F.n_vertices)
+    small = fastgft.fit(fastgft.graphs.minnesota(), method="greedy", exact_modes=0)
+    large, reference = side_by_side(partial(F.forward, x), partial(small.forward, x[:2642]))
+    ratio = large / F.n_transforms / (reference / small.n_transforms)
+    return [
+        name, F.method + " (auto)" * (method == "auto"), f"{seconds:.0f} s", memory,
+        untransformed_error(fastgft.laplacian(found)), F.error, F.condition, F.n_exact_modes,
+        f"{1e3 * large:.2g} ms, {ratio:.1f}×",
+    ]  # fmt: skip
+
+
+def write_edges(path: Path) -> None:
+    rng = np.random.default_rng(0)
+    edges = pd.DataFrame(rng.integers(0, 10**6, (10**7, 2)), columns=["source", "target"])
+    edges.assign(weight=rng.uniform(0.1, 9, len(edges)).round(3)).to_csv(path, index=False)
+
+
+def read_edges(path: Path) -> list[str]:
+    return [f"{timed(fastgft.graphs.read, path)[1]:.0f} s", peak_memory()]
+
+
+def reading() -> Iterator[list[str]]:
+    with tempfile.TemporaryDirectory() as folder:
+        in_a_new_process(write_edges, Path(folder, "edges.csv"))
+        yield in_a_new_process(read_edges, Path(folder, "edges.csv"))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--million", action="store_true", help="add a million vertices (12 GB)")
+    cases = CASES + [("sensor-1000000", "auto")] * parser.parse_args().million
+    in_a_new_process(compile_kernels)
+    table(
+        "Defaults at alpha = 1. The last column is one signal, and its time a step against Minnesota's",
+        [
+            "graph",
+            "method",
+            "fit",
+            "peak",
+            "no transform",
+            "error",
+            "condition",
+            "exact modes",
+            "forward",
+        ],
+        filter(None, (in_a_new_process(fit_one, *case) for case in cases)),
+    )
+    table("Reading ten million weighted edges on a million vertices", ["time", "peak"], reading())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,66 @@
+"""Applying a transform, beside the dense BLAS product and pyfaust."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import fastgft
+from fastgft import graphs
+
+from .common import HAS_PYFAUST, eigtj, side_by_side, table
+
+
+def signals(n: int, count: int, dtype: type) -> Any:
+    return np.random.default_rng(0).standard_normal((n, count) if count > 1 else n).astype(dtype)
+
+
+def against_dense() -> Iterator[list[Any]]:
+    fits = {
+        "G chain": fastgft.fit(graphs.minnesota(), exact_modes=0),
+        "T chain": fastgft.fit(graphs.minnesota(directed=True), exact_modes=0),
+        "G chain, default exact modes": fastgft.fit(graphs.minnesota()),
+    }
+    for (name, F), count, dtype in product(fits.items(), (1, 256), (np.float64, np.float32)):
+        x, basis = signals(F.n_vertices, count, dtype), F.basis().astype(dtype)
+        calls = partial(np.matmul, basis, x), partial(F.forward, x), partial(F.inverse, x)
+        with threadpool_limits(1 if count == 1 else None):
+            dense, *fast = side_by_side(*calls)
+        ours = [f"{1e6 * t:,.0f} µs, **{dense / t:.0f}×**" for t in fast]
+        flops = f"{2 * F.n_vertices**2 / F.flops:.0f}×"
+        yield [name, count, dtype.__name__, f"{1e6 * dense:,.0f} µs", *ours, flops]
+
+
+def against_pyfaust() -> Iterator[list[Any]]:
+    sensors = graphs.sensor(512)
+    F = fastgft.fit(sensors, exact_modes=0)
+    _, layered = eigtj(fastgft.laplacian(sensors).toarray(), F.n_transforms, 512 // 2)
+    for count in (1, 256):
+        x = signals(512, count, np.float64)
+        theirs, ours = side_by_side(partial(layered.__matmul__, np.asfortranarray(x)), partial(F.inverse, x))
+        yield [
+            count,
+            f"{1e6 * theirs:,.0f} µs",
+            f"{1e6 * ours:,.0f} µs",
+            f"**{theirs / ours:.1f}×**",
+        ]
+
+
+def main() -> None:
+    table(
+        "Minnesota at alpha = 1; one signal on one thread, 256 on all",
+        ["transform", "signals", "type", "dense", "forward", "inverse", "flop ratio"],
+        against_dense(),
+    )
+    if HAS_PYFAUST:
+        header = ["signals", "pyfaust, layered", "fastgft", "speed-up"]
+        table("Sensor graph, 512 vertices, float64", header, against_pyfaust())
+    else:
+        print("\nInstall the 'bench' extra to compare with pyfaust.")
+
+
+if __name__ == "__main__":
+    main()
