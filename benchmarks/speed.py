@@ -40,7 +40,9 @@ def against_pyfaust() -> Iterator[list[Any]]:
     _, layered = eigtj(fastgft.laplacian(sensors).toarray(), F.n_transforms, 512 // 2)
     for count in (1, 256):
         x = signals(512, count, np.float64)
-        theirs, ours = side_by_side(partial(layered.__matmul__, np.asfortranarray(x)), partial(F.inverse, x))
+        theirs, ours = side_by_side(
+            partial(layered.__matmul__, np.asfortranarray(x)), partial(F.inverse, x)
+        )
         yield [
             count,
             f"{1e6 * theirs:,.0f} µs",

@@ -173,10 +173,10 @@ def _run(
     n, count, filters = out.shape
     lanes = work.size // len(work)
     cells = work.reshape(len(work), lanes)
-    finite = True
+    ones, finite = np.ones(n, work.dtype), True
     column = claim(counter) * lanes
     while column < count:
-        finite &= gather(signals, column, row, work[:n])
+        finite &= gather(signals, column, row, ones, work[:n])
         for r in range(n, len(work)):
             store(work, r, 0.0)
         _sum_terms(work, coefficients, terms, chebyshev, reach, *matrix)

@@ -6,15 +6,21 @@ call in, and another after a fork. A plain pool is safe in both cases.
 
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ._jit import kernel
+from ._simd import claim
+
 _Result = TypeVar("_Result")
+_AWAKE_SECONDS = 3e-4
 
 
 class _Process:
@@ -44,6 +50,14 @@ def thread_count() -> int:
     return int(numba.get_num_threads())
 
 
+@kernel
+def _pause() -> None:
+    """Some microseconds without the GIL, in a loop that the compiler cannot remove."""
+    counter = np.zeros(1, np.int64)
+    while claim(counter) < 4000:
+        pass
+
+
 def share(work: Callable[[], _Result], most: int) -> list[_Result]:
     """Run ``work`` on up to ``most`` threads; each call must take jobs until none is left."""
     extra = min(most, thread_count()) - 1 if most > 1 else 0
@@ -52,6 +66,10 @@ def share(work: Callable[[], _Result], most: int) -> list[_Result]:
         results = [work()]
     finally:
         started = [helper for helper in helpers if not helper.cancel()]
+    # Waking from sleep takes a tenth as long as a whole batch, so a short wait is spent awake.
+    deadline = time.perf_counter() + _AWAKE_SECONDS
+    while not all(helper.done() for helper in started) and time.perf_counter() < deadline:
+        _pause()
     return results + [helper.result() for helper in started]
 
 

@@ -74,8 +74,8 @@ def empty_signals(shape: tuple[int, ...], like: Array) -> Array:
 
 
 @kernel
-def gather(signals: Array, column: int, rows: Array, work: Array) -> bool:
-    """Copy ``signals[r, column:]`` to ``work[rows[r]]``; true if all of it is finite."""
+def gather(signals: Array, column: int, rows: Array, factors: Array, work: Array) -> bool:
+    """``work[rows[r]] = factors[r] * signals[r, column:]``; true if all of that is finite."""
     n, count = signals.shape
     lanes = work.size // len(work)
     poison = zero(work)
@@ -84,32 +84,32 @@ def gather(signals: Array, column: int, rows: Array, work: Array) -> bool:
         for r in range(n):
             poison = poison + load_flat(signals, r, work) * zero(work)
         for r in range(n):
-            store(work, rows[r], load_flat(signals, r, work))
+            store(work, rows[r], factors[r] * load_flat(signals, r, work))
     elif column + lanes <= count:
         for r in range(n):
             value = load_flat(signals, r * count + column, work)
-            store(work, rows[r], value)
+            store(work, rows[r], factors[r] * value)
             poison = poison + value * zero(work)
     else:
         cells = work.reshape(len(work), lanes)
         for r in range(n):
             store(work, rows[r], 0.0)
             for lane in range(count - column):
-                cells[rows[r], lane] = signals[r, column + lane]
+                cells[rows[r], lane] = factors[r] * signals[r, column + lane]
             poison = poison + load(work, rows[r]) * zero(work)
     return total(poison) == 0
 
 
 @kernel
-def scatter(work: Array, rows: Array, signals: Array, column: int) -> None:
-    """Copy ``work[rows[r]]`` to ``signals[r, column:]``."""
+def scatter(work: Array, rows: Array, factors: Array, signals: Array, column: int) -> None:
+    """``signals[r, column:] = factors[r] * work[rows[r]]``."""
     n, count = signals.shape
     lanes = work.size // len(work)
     if column + lanes <= count:
         for r in range(n):
-            store_flat(signals, r * count + column, load(work, rows[r]))
+            store_flat(signals, r * count + column, factors[r] * load(work, rows[r]))
     else:
         cells = work.reshape(len(work), lanes)
         for r in range(n):
             for lane in range(count - column):
-                signals[r, column + lane] = cells[rows[r], lane]
+                signals[r, column + lane] = factors[r] * cells[rows[r], lane]

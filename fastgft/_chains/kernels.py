@@ -22,14 +22,15 @@ class Program(NamedTuple):
     """All that `run` needs, with every coordinate renumbered as a row of the scratch space."""
 
     vertex_row: Array
+    vertex_scale: Array
     coefficient_row: Array
+    coefficient_scale: Array
     runs: Array  # rows of (length, count): so many stars of that length follow
     centre: Array  # one a star
     leaf: Array  # one a step
     a: Array  # centre += a * leaf; empty to leave centres alone
     b: Array  # leaf += b * centre; empty to leave leaves alone
-    vertex_scale: Array  # empty for none
-    scale: Array
+    scale: Array  # by row, before the reflectors; without those it is in coefficient_scale
     group_start: Array
     member: Array
     weight: Array  # x −= weight · ⟨dual, x⟩ in each group
@@ -162,23 +163,25 @@ def run(
 
     The program arrives unpacked because Numba is slow to type a named tuple on every call.
     """
-    vertex_row, coefficient_row, runs, centre, leaf, a, b, vertex_scale, scale = arrays[:9]
-    group_start, member, weight, dual, vectors, coupling = arrays[9:]
+    source, into = arrays[2:4] if backward else arrays[:2]
+    target, out_of = arrays[:2] if backward else arrays[2:4]
+    runs, centre, leaf, a, b, scale = arrays[4:10]
+    group_start, member, weight, dual, vectors, coupling = arrays[10:]
     lanes = work.size // len(work)
     finite = True
     column = claim(counter) * lanes
     while column < signals.shape[1]:
-        finite &= gather(signals, column, coefficient_row if backward else vertex_row, work)
+        finite &= gather(signals, column, source, into, work)
         if backward:
             _reflect_dense(work, vectors, coupling)
             _reflect_groups(work, group_start, member, weight, dual)
-        _scale(work, scale if backward else vertex_scale)
+            _scale(work, scale)
         _sweep(work, runs, centre, leaf, a, b)
-        _scale(work, vertex_scale if backward else scale)
         if not backward:
+            _scale(work, scale)
             _reflect_groups(work, group_start, member, weight, dual)
             _reflect_dense(work, vectors, coupling)
-        scatter(work, vertex_row if backward else coefficient_row, out, column)
+        scatter(work, target, out_of, out, column)
         column = claim(counter) * lanes
     return finite
 

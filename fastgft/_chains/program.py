@@ -34,18 +34,18 @@ def build(
     members = members[np.argsort(reflectors.group[members], kind="stable")]
     sizes = np.unique(reflectors.group[members], return_counts=True)[1]
     padding = -len(reflectors.vectors) % REFLECTOR_BLOCK
-    if len(vertex_scale):
-        vertex_scale = vertex_scale[inverse_permutation(vertex_row)]
+    reflecting = reflectors.flops > 0
     return Program(
         vertex_row=vertex_row,
+        vertex_scale=vertex_scale.copy() if len(vertex_scale) else np.ones(n),
         coefficient_row=row[columns],
+        coefficient_scale=np.ones(n) if reflecting else scale[columns],
         runs=np.column_stack([ranks % schedule.LONGEST_STAR + 1, counts]),
         centre=vertex_row[centre[stars]],
         leaf=vertex_row[np.where(turned, i, j)[order]],
         a=a[order],
         b=b,
-        vertex_scale=vertex_scale.copy(),
-        scale=scale[coordinate],
+        scale=scale[coordinate] if reflecting else np.zeros(0),
         group_start=np.r_[0, np.cumsum(sizes)].astype(INDEX),
         member=row[members],
         weight=reflectors.weight[members],
@@ -70,7 +70,9 @@ def derive(forward: Program, backward: bool, adjoint: bool) -> Program:
     if adjoint:
         program = program._replace(weight=program.dual, dual=program.weight)
     if inverted and not rotations:
-        program = program._replace(a=-forward.a, scale=1 / forward.scale)
+        program = program._replace(
+            a=-forward.a, scale=1 / forward.scale, coefficient_scale=1 / forward.coefficient_scale
+        )
     if backward if rotations else adjoint:
         program = program._replace(a=program.b, b=program.a)
     if backward:
