@@ -21,7 +21,7 @@ class Progress:
     def phase(self, name: str, total: int) -> None:
         if self._bar is not None:
             self._bar.set_description(name, refresh=False)
-            self._bar.total = self._bar.n + total
+            self._bar.n, self._bar.last_print_n, self._bar.total = 0, 0, max(1, total)
 
     def advance(self, amount: int = 0) -> None:
         if self._bar is not None:

@@ -8,8 +8,8 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, TypeVar
 
 import numba
@@ -61,7 +61,9 @@ def _pause() -> None:
 def share(work: Callable[[], _Result], most: int) -> list[_Result]:
     """Run ``work`` on up to ``most`` threads; each call must take jobs until none is left."""
     extra = min(most, thread_count()) - 1 if most > 1 else 0
-    helpers = [_process.pool.submit(work) for _ in range(extra)]
+    helpers: list[Future[_Result]] = []
+    with suppress(RuntimeError):  # the pool closes with the main thread, and others may go on
+        helpers.extend(_process.pool.submit(work) for _ in range(extra))
     try:
         results = [work()]
     finally:

@@ -40,7 +40,8 @@ def minimize(
         if not slope < -1e-12 * value:
             break
         for _ in range(_BACKTRACKS):
-            trial_value, trial_gradient = objective(x + direction)
+            with np.errstate(all="ignore"):  # a step that overflows is simply too long
+                trial_value, trial_gradient = objective(x + direction)
             progress.advance()
             if trial_value <= value + 1e-4 * slope:
                 break
