@@ -205,7 +205,9 @@ class FastGFT:
         order : int or "auto"
             The degree of p. With 0 the result is ``inverse(h(eigenvalues) * forward(x))``.
             ``"auto"`` takes the cheapest degree that is nearly as accurate as any up to 30.
-            Gains have no correction, nor has a kernel that is not analytic on a directed graph.
+            On a directed graph p is a Taylor polynomial, and goes on up to degree 1000 if it has
+            not converged by then. Gains have no correction, nor has a kernel that is not analytic
+            on a directed graph.
 
         Returns
         -------

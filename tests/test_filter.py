@@ -64,6 +64,29 @@ def test_an_exponential_matches_expm(kind, rate):
     assert relative(result, linalg.expm(-rate * laplacian) @ x) < 1e-7
 
 
+@pytest.mark.parametrize("steps", [15, 30, 60, 300, 400])
+@pytest.mark.parametrize("transposed", [False, True])
+def test_long_diffusion_on_a_directed_graph(steps, transposed):
+    graph = fastgft.graphs.sensor(60, directed=True)
+    matrix = fastgft.laplacian(graph).toarray()
+    matrix, t, x = matrix.T if transposed else matrix, steps / matrix.max(), noise(60, 4)
+    F = fastgft.fit_matrix(matrix) if transposed else fastgft.fit(graph)
+    heat = linalg.expm(-t * matrix) @ x
+    assert relative(F.filter(x, lambda lam: np.exp(-t * lam)), heat) < 1e-4
+    band = F.filter(x, lambda lam: t * lam * np.exp(-t * lam))
+    assert_allclose(band, t * matrix @ heat, atol=1e-4)
+
+
+def test_a_polynomial_that_would_harm_is_left_out():
+    graph = fastgft.graphs.sensor(60, directed=True)
+    F = fastgft.fit(graph)
+    assert F.prepare(lambda lam: np.exp(-(lam**2))).order == 0
+    assert F.prepare(lambda lam: lam * np.exp(-5 * lam), order=28).order == 0
+    # 4096 samples of this kernel look like those of a much shorter diffusion.
+    t = 4500 / fastgft.laplacian(graph).max()
+    assert F.prepare(lambda lam: np.exp(-t * lam)).order == 0
+
+
 def test_diffusion_on_a_real_directed_graph():
     graph = graphs.read(data_file("email-Eu-core.csv"))
     F, laplacian = fastgft.fit(graph, method="greedy"), fastgft.laplacian(graph).toarray()

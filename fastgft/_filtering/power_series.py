@@ -16,7 +16,12 @@ from .responses import Response
 
 _SAMPLE_COUNTS = (256, 4096, 65536)
 _ANALYTIC = 1e-10  # how small the coefficients of negative powers must be
+_GOLDEN_ANGLE = 2.399963
 _ENOUGH = 1e-9
+# Unlike a Chebyshev series, a Taylor series is of little use until it has nearly converged. So
+# "auto" goes beyond its usual order until the remainder is this small.
+_USABLE, _LONGEST = 1e-5, 1000
+_MOST_CANCELLED = 1e6  # larger terms, relative to their sum, would swamp float32
 
 
 def taylor_series(response: Response, operator: Operator) -> Array | None:
@@ -24,20 +29,21 @@ def taylor_series(response: Response, operator: Operator) -> Array | None:
     if response.function is None or operator.radius == 0:
         return None
     for count in _SAMPLE_COUNTS:
-        circle = np.exp(2j * np.pi * np.arange(count) / count)
-        values = response.on_complex(operator.centre + operator.radius * np.r_[circle, circle / 2])
+        powers = np.arange(count)
+        # A turned circle exposes powers that alias, and a smaller one functions of the modulus.
+        factors = 1, np.exp(1j * _GOLDEN_ANGLE / count), 0.5
+        points = np.outer(factors, np.exp(2j * np.pi * powers / count))
+        values = response.on_complex(operator.centre + operator.radius * points.ravel())
         if values is None:
             return None
-        series = fft.fft(values[:count] / count)
-        size = np.abs(values[:count]).max()
-        if np.abs(series[count // 2 :]).max() <= _ANALYTIC * size:
-            # A function of the modulus, say, can look analytic on one circle but not on two.
-            inner = fft.ifft(series * 0.5 ** np.minimum(np.arange(count), 200)) * count
-            agrees = np.abs(inner - values[count:]).max() <= 1e3 * _ANALYTIC * size
-            return series[: count // 2] if agrees else None
-        if (
-            count > _SAMPLE_COUNTS[0]
-            and np.abs(series[-8:]).max() > 0.1 * np.abs(series[8:16]).max()
+        outer, *others = values.reshape(points.shape)
+        series, tolerance = fft.fft(outer / count), _ANALYTIC * np.abs(outer).max()
+        if np.abs(series[count // 2 :]).max() <= tolerance:
+            weights = factors[1] ** powers, 0.5 ** np.minimum(powers, 200)
+            if np.abs(fft.ifft(series * weights) * count - others).max() <= 1e3 * tolerance:
+                return series[: count // 2]
+        if count > _SAMPLE_COUNTS[0] and np.abs(series[-8:]).max() > max(
+            tolerance, 0.1 * np.abs(series[8:16]).max()
         ):
             return None  # true negative powers, which more samples would not remove
     return None
@@ -65,6 +71,11 @@ def _tame(series: Array | None, response: Response, operator: Operator) -> bool:
 class PowerSeriesDesigner:
     def __init__(self, fitted: Factorization, operator: Operator) -> None:
         self._fitted, self._operator = fitted, operator
+        # Where a kernel's size is read: the disc may reach far beyond the spectrum. The line runs
+        # just off the real axis, since kernels such as sin(λ)/λ cannot be evaluated at 0.
+        centre, radius, real = operator.centre, operator.radius, np.r_[fitted.spectrum.real, 0]
+        ends = np.clip([real.min(), real.max()], centre - radius, centre + radius)
+        self._axis = ends[0] + np.ptp(ends) * np.linspace(0, 1, 257) ** 3 + 1e-9j * radius
 
     def plan(self, responses: list[Response], order: int | None) -> Plan:
         fitted, operator = self._fitted, self._operator
@@ -75,23 +86,28 @@ class PowerSeriesDesigner:
             return Plan.of(gains, None, fitted.spectrum.pairs)
         coefficients = np.array([np.pad(p, (0, terms - len(p))) for p in polynomials], complex)
         points = (fitted.eigenvalues - operator.centre) / operator.radius
-        rest = gains - np.polynomial.polynomial.polyval(points, coefficients.T)
+        # No true eigenvalue is outside the disc, where the remainder has no bound.
+        outside = np.abs(points) > 1 + 1e-9
+        rest = gains - np.polynomial.polynomial.polyval(points * ~outside, coefficients.T)
+        rest[np.ix_(coefficients.any(axis=1), outside)] = 0
         done = np.abs(rest).max() <= _ENOUGH * np.abs(gains).max()
         return Plan.of(None if done else rest, coefficients, fitted.spectrum.pairs)
 
     def _polynomial(self, response: Response, order: int | None) -> Array:
         """The Taylor polynomial, or none where it would not help."""
         series = taylor_series(response, self._operator)
-        if series is None:
+        if series is None or (on_axis := response.on_complex(self._axis)) is None:
             return np.zeros(0)
-        tail = np.cumsum(np.abs(series[::-1]))[::-1]  # from each power on
+        size = np.abs(on_axis).max()
+        # With order k, the remainder is at most left[k] · size anywhere on the disc.
+        tail = np.cumsum(np.abs(series[::-1]))[::-1] / (size or 1)
+        total, left = tail[0], np.r_[tail[1:], 0]
         if order is None:
-            order = max(
-                1, int(np.argmax(np.r_[tail[1 : AUTO_ORDER + 1] <= _ENOUGH * tail[0], True]))
-            )
-            if tail[order + 1] > 0.99 * tail[0]:
-                return np.zeros(0)
-        converged = order + 1 >= len(series) or tail[order + 1] <= 1e-3 * np.abs(series[0])
-        if not (converged or _tame(series, response, self._operator)):
-            return np.zeros(0)
-        return series[: order + 1]
+            order = _first(left <= _ENOUGH, AUTO_ORDER)
+            order = max(1, order, _first(left <= _USABLE, _LONGEST))
+        helps = left[min(order, len(left) - 1)] < 1 and total <= _MOST_CANCELLED
+        return series[: order + 1] if helps else np.zeros(0)
+
+
+def _first(reached: Array, most: int) -> int:
+    return min(int(np.argmax(reached)), most)
