@@ -36,7 +36,7 @@ def fit_known_basis(vectors: Any, weights: Any, count: int) -> Any:
 
 
 def l1_descent(vectors: Any, count: int) -> Any:
-    """Lower the entrywise ℓ₁ norm of ŪᵀU by Givens rotations (Frerix and Bruna), at O(n²) a step."""
+    """Lower the entrywise ℓ₁ norm of ŪᵀU by Givens rotations (Frerix and Bruna); O(n²) a step."""
     return _greedy(np.array(vectors, order="C"), count, _L1).T
 
 

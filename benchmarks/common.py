@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import networkx as nx
 import numpy as np
 from scipy import sparse
 
@@ -31,6 +32,8 @@ def graph(name: str) -> Any:
     family, _, size = name.removeprefix("directed-").partition("-")
     if family in FAMILIES:
         return FAMILIES[family](int(size), directed=directed)
+    if family == "expander":
+        return nx.gnm_random_graph(int(size), 4 * int(size), seed=0, directed=directed)
     if family == "minnesota":
         return graphs.minnesota(directed=directed)
     try:

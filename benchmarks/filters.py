@@ -55,9 +55,8 @@ def undirected(name: str, graph: Any) -> None:
         ["kernel", "Chebyshev 30", "`order=0`", "default", "speed-up on Chebyshev", "on dense"],
         rows(),
     )
-    print(
-        f"\nGeometric mean of the error ratio over the hard kernels: {np.prod(ratios[2:]) ** 0.25:.2f}"
-    )
+    mean = np.prod(ratios[2:]) ** 0.25
+    print(f"\nGeometric mean of the error ratio over the hard kernels: {mean:.2f}")
 
 
 def directed() -> Iterator[list[Any]]:

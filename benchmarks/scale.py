@@ -23,6 +23,7 @@ CASES = [
     ("sensor-20000", "refined"),
     ("sensor-100000", "auto"),
     ("caida", "auto"),
+    ("expander-100000", "auto"),
     ("directed-sensor-20000", "auto"),
 ]
 
@@ -74,7 +75,7 @@ def main() -> None:
     cases = CASES + [("sensor-1000000", "auto")] * parser.parse_args().million
     in_a_new_process(compile_kernels)
     table(
-        "Defaults at alpha = 1. The last column is one signal, and its time a step against Minnesota's",
+        "At alpha = 1. The last column is one signal, and its time a step against Minnesota's",
         [
             "graph",
             "method",

@@ -77,6 +77,9 @@ def plot_mode(
     if _checks.whole_number(k, "k") >= F.n_vertices:
         raise ValueError(f"k must be below the number of modes, {F.n_vertices}, not {k}")
     mode = F.inverse(np.eye(1, F.n_vertices, k)[0])
+    if "norm" not in style:  # a mode's sign is arbitrary, so its colours centre on zero
+        limit = np.abs(mode.real).max()
+        style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit} | style
     ax = plot_signal(graph, mode.real, coords=coords, ax=ax, **style)
     value = F.eigenvalues[k]
     shown = f"{value:.3g} (real part)" if value.imag else f"{value.real:.3g}"
@@ -175,7 +178,7 @@ def _draw_edges(ax: Any, adjacency: Sparse, points: Array) -> None:
     edges = (adjacency if directed else sparse.triu(adjacency)).tocoo()
     real = edges.row != edges.col
     tails, heads = points[edges.row[real]], points[edges.col[real]]
-    width = 0.9 if len(points) < 500 else 0.4
+    width = 0.9 if len(points) < 100 else 0.6 if len(points) < 500 else 0.4
     ax.add_collection(
         LineCollection(list(np.stack([tails, heads], 1)), colors="0.7", linewidths=width, zorder=1)
     )
@@ -183,6 +186,6 @@ def _draw_edges(ax: Any, adjacency: Sparse, points: Array) -> None:
         # Heads stop short of the vertex, whose dot would hide them.
         ax.quiver(
             *tails.T, *(0.75 * (heads - tails)).T, angles="xy", scale_units="xy", scale=1,
-            color="0.55", units="inches", width=width / 72, headwidth=6, headlength=7,
-            headaxislength=6, zorder=1,
+            color="0.55", units="inches", width=width / 72, headwidth=5, headlength=5.5,
+            headaxislength=4.5, zorder=1,
         )  # fmt: skip

@@ -11,7 +11,7 @@ from scipy import sparse
 import fastgft
 from fastgft import _memory, graphs
 from fastgft._fitting import quality
-from fastgft._fitting.symmetric import fitter
+from fastgft._fitting.symmetric import fitter, sparse_jacobi
 
 from .support import noise, true_error
 
@@ -30,6 +30,22 @@ def test_the_sparse_fit_is_nearly_as_accurate_as_the_dense(build, request):
     assert greedy.error == pytest.approx(true_error(greedy, fastgft.laplacian(graph)))
     assert greedy.error < 1.1 * dense.error
     assert refined.error < 0.85 * greedy.error
+
+
+def test_an_expander_does_not_fill_the_working_matrix(monkeypatch):
+    graph = nx.random_regular_graph(4, 1500, seed=0)
+    dense = fastgft.fit(graph, method="greedy", alpha=2)
+    monkeypatch.setattr(fitter, "DENSE_LIMIT", 0)
+    monkeypatch.setattr(sparse_jacobi, "_ENTRIES_A_STEP", 8)
+    drops, make_room = [], sparse_jacobi.SparseJacobi._make_room
+
+    def watched(self, progress):
+        make_room(self, progress)
+        drops.append(self._drop)
+
+    monkeypatch.setattr(sparse_jacobi.SparseJacobi, "_make_room", watched)
+    assert fastgft.fit(graph, method="greedy", alpha=2).error < 1.1 * dense.error
+    assert max(drops) > 3 * min(drops)
 
 
 @pytest.mark.parametrize("method", ["greedy", "refined"])
@@ -79,7 +95,7 @@ def test_what_cannot_fit_is_refused_with_its_size(options, advice):
 def test_a_basis_that_cannot_fit_is_refused(monkeypatch):
     fast = fastgft.accelerate(graphs.sensor(50))
     monkeypatch.setattr(_memory, "allowance", lambda: 8 * 50 * 50)
-    with pytest.raises(MemoryError, match="50 × 50.*as_operator"):
+    with pytest.raises(MemoryError, match=r"50 × 50.*as_operator"):
         fast.transform.basis()
     with pytest.raises(MemoryError, match="gft"):
         _ = fast.U

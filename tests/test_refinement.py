@@ -9,7 +9,7 @@ from scipy import optimize, sparse
 
 import fastgft
 from fastgft._chains.spectrum import Spectrum
-from fastgft._fitting.general import sensitivity
+from fastgft._fitting.general import sensitivity, slopes
 from fastgft._fitting.general.lifting import lift
 from fastgft._fitting.general.model import Model, Refinement
 from fastgft._fitting.lbfgs import minimize
@@ -99,13 +99,24 @@ def test_greedy_steps_remove_the_largest_entry():
 
 def test_sparse_steps_track_the_dense_working_matrix():
     laplacian = fastgft.laplacian(fastgft.graphs.sensor(120))
-    jacobi = SparseJacobi(laplacian, 0.0, np.inf)
+    jacobi = SparseJacobi(laplacian, 0.0, np.inf, laplacian.nnz, 800)
     (first, fall), (second, more) = (jacobi.steps(400, np.inf, Progress()) for _ in range(2))
     basis = dense(first + second)
     working = basis.T @ laplacian @ basis
     assert_allclose(jacobi.diagonal(), working.diagonal(), atol=1e-5)
     left = np.sum(off_diagonal(laplacian.toarray()) ** 2) - fall - more
     assert left == pytest.approx(np.sum(off_diagonal(working) ** 2), rel=1e-4)
+
+
+@pytest.mark.parametrize("work", [10**6, 100])
+def test_candidate_shears_have_exact_slopes_however_they_were_found(monkeypatch, work):
+    monkeypatch.setattr(slopes, "_WORK_A_ROW", work)
+    residual, fitted = GENERAL, noise(N, N, seed=2) ** 3
+    curvature = np.zeros(N), np.full(N, 1e6), np.zeros(N)
+    i, j, found = slopes.steepest(*map(sparse.csr_array, (residual, fitted)), curvature, Progress())
+    truth = off_diagonal(residual @ fitted.T - fitted.T @ residual)
+    assert_allclose(found, truth[i, j])
+    assert np.abs(found).max() == pytest.approx(np.abs(truth).max())
 
 
 def test_lifting_keeps_the_matrix_and_a_small_condition_number():

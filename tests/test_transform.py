@@ -139,7 +139,7 @@ def test_a_series_is_aligned_even_when_the_labels_are_positions():
 def test_wrong_labels_are_named(labelled):
     with pytest.raises(ValueError, match="no vertex labelled 0, 1, 3"):
         labelled.forward(pd.Series([1, 2, 3, 4]))
-    with pytest.raises(ValueError, match="no value for the vertex .*'b'"):
+    with pytest.raises(ValueError, match=r"no value for the vertex .*'b'"):
         labelled.forward({"c": 1, 2: 1})
     with pytest.raises(ValueError, match="more than one value"):
         labelled.forward(pd.Series([1, 2], ["c", "c"]))

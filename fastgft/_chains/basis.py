@@ -76,7 +76,7 @@ class Basis:
         return float(np.sqrt(squares).prod())
 
     def apply_to_one(self, x: Array, backward: bool, check_finite: bool) -> Array:
-        """`analyze` or `synthesize` of a 1-D signal, for which every microsecond of Python shows."""
+        """`analyze` or `synthesize` of a 1-D signal, where every microsecond of Python shows."""
         if x.shape != (self.n,) or x.dtype not in _FLOATS:
             raise ValueError(f"expected {self.n} floats, not {x.dtype} of shape {x.shape}")
         out = x.copy()  # contiguous and writable whatever came in

@@ -1,6 +1,6 @@
 """What a caller asked of a fit, checked before any work starts."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ class _Default(int):
 DEFAULT_ALPHA = _Default(1)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PaperOptions:
     """Settings of the paper's Algorithm 1, passed as ``method=PaperOptions(...)``.
 
@@ -49,7 +49,7 @@ class PaperOptions:
     3
     """
 
-    eigenvalues: ArrayLike | None = field(default=None, compare=False)
+    eigenvalues: ArrayLike | None = None
     update_eigenvalues: bool = True
     full_update: bool = False
     epsilon: float = 1e-2

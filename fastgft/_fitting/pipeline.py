@@ -98,9 +98,11 @@ def _complaints(
             reason = "a longer chain would not fit in memory"
         else:
             reason = "a longer chain would cost more than the dense product"
+        real_only = not (problem.symmetric or request.complex_pairs)
+        remedy = "try complex_pairs=True" if real_only else "use the dense eigendecomposition"
         complaints.append(
             f"the fit stopped at error {error:.3g}, short of tol={request.tol:g}, after "
-            f"{length:,} transforms: {reason}. Raise tol, or use the dense eigendecomposition"
+            f"{length:,} transforms: {reason}. Raise tol, or {remedy}"
         )
     matrix = normalised(problem.matrix)[0]
     untouched = np.sqrt(off_diagonal_energy(matrix) / energy(matrix)) if matrix.nnz else 0.0

@@ -85,12 +85,13 @@ def _from_frame(frame: Any) -> tuple[Any, list[Any] | None]:
 
 @contextmanager
 def quiet_pygsp() -> Iterator[None]:
-    """Hold back PyGSP's remarks on self-loops and search trees, and SciPy's on its dtypes."""
+    """Hold back PyGSP's remarks on self-loops and its own settings, and SciPy's on its dtypes."""
 
     def drop(record: logging.LogRecord) -> bool:
-        return record.levelno > logging.DEBUG and "self-loops" not in record.getMessage()
+        return record.levelno > logging.INFO and "self-loops" not in record.getMessage()
 
-    loggers = [logging.getLogger(f"pygsp.graphs.{name}") for name in ("graph", "nngraphs.nngraph")]
+    names = "graph", "community", "nngraphs.nngraph"
+    loggers = [logging.getLogger(f"pygsp.graphs.{name}") for name in names]
     for logger in loggers:
         logger.addFilter(drop)
     try:

@@ -8,19 +8,15 @@ import numpy as np
 from scipy import sparse
 
 from ..._chains.chain import TChain
-from ..._jit import kernel
 from ..._progress import Progress
-from ..._threads import run_jobs
 from ..._types import Array, Sparse
 from ..fitter import energy
 from ..matching import best_disjoint
-from .closed_forms import LARGEST_SHEAR, best_shears
+from .closed_forms import best_shears
+from .slopes import steepest
 
 _ROUND_FRACTION = 1 / 8
-_CANDIDATES_A_ROW = 4
 _DROP = 0.003  # of the residual's typical row norm
-_BLOCK_WORK = 30_000_000  # multiply-adds between two returns to Python
-_DENSE_ADVANTAGE = 60  # how much quicker BLAS multiplies and adds than a sparse product does
 
 
 def smallest_kept(objective: float, n: int) -> float:
@@ -82,63 +78,12 @@ class SimilarityRounds:
         squares, d = b.power(2), b.diagonal()
         row_energy = np.maximum(squares.sum(axis=1) - d**2, 0)
         column_energy = np.maximum(squares.sum(axis=0) - d**2, 0)
-        transposed = b.T.tocsr()
-        i, j, rx = self._steepest(
-            sparse.hstack([r, -transposed], format="csr"),
-            sparse.vstack([transposed, r], format="csr"),
-            (d, column_energy + self._growth[1], row_energy + self._growth[0]),
-            progress,
-        )
+        curvature = d, column_energy + self._growth[1], row_energy + self._growth[0]
+        i, j, rx = steepest(r, b, curvature, progress)
         xx = (d[j] - d[i]) ** 2 + row_energy[j] + column_energy[i]
         terms = rx, entries(r, i, j), xx, d[j] - d[i], np.ones(len(i)), entries(b, j, i)
         return i, j, np.column_stack(terms)
 
-    def _steepest(
-        self, left: Sparse, right: Sparse, curvature: tuple[Array, Array, Array], progress: Progress
-    ) -> tuple[Array, Array, Array]:
-        """In each row of the slopes ``left @ right``, the entries that promise most.
-
-        With ``curvature`` = (d, u, v), shear (i, j) has curvature (dᵢ − dⱼ)² + uᵢ + vⱼ.
-        """
-        work = int(np.diff(right.indptr)[left.indices].sum())
-        dense = work * _DENSE_ADVANTAGE > self.n * right.shape[0] * self.n
-        right = right.toarray() if dense else right
-        blocks = min(self.n, 2 + work // _BLOCK_WORK)
-        edges = np.linspace(0, self.n, blocks + 1).astype(int)
-
-        def job(block: int) -> tuple[Array, Array, Array]:
-            rows = left[edges[block] : edges[block + 1]]
-            slopes = sparse.csr_array(rows.toarray() @ right if dense else rows @ right)
-            return _best_of_rows(
-                slopes.indptr, slopes.indices, slopes.data, edges[block], *curvature
-            )
-
-        i, j, slope = map(np.concatenate, zip(*run_jobs(job, blocks, work > 1e5), strict=True))
-        progress.advance()
-        return i, j, slope
-
 
 def entries(matrix: Sparse, i: Array, j: Array) -> Array:
     return np.asarray(matrix[i, j]).ravel() if len(i) else np.zeros(0)
-
-
-@kernel
-def _best_of_rows(
-    start: Array, column: Array, slope: Array, first_row: int, d: Array, u: Array, v: Array
-) -> tuple[Array, Array, Array]:
-    rows = len(start) - 1
-    chosen, promise = (
-        np.zeros((rows, _CANDIDATES_A_ROW), np.int64),
-        np.zeros((rows, _CANDIDATES_A_ROW)),
-    )
-    for r in range(rows):
-        i, weakest = first_row + r, 0
-        for k in range(start[r], start[r + 1]):
-            j, size = column[k], abs(slope[k])
-            gain = size * min(size / ((d[i] - d[j]) ** 2 + u[i] + v[j]), 2 * LARGEST_SHEAR)
-            if gain > promise[r, weakest] and i != j:
-                chosen[r, weakest], promise[r, weakest] = k, gain
-                weakest = int(np.argmin(promise[r]))
-    found = np.flatnonzero(promise.ravel() > 0)
-    places = chosen.ravel()[found]
-    return first_row + found // _CANDIDATES_A_ROW, column[places], slope[places]

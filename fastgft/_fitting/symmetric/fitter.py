@@ -47,7 +47,7 @@ class _Rotations(Fitter):
 
     def __init__(self, matrix: Sparse, budget: int, tol: float, progress: Progress) -> None:
         super().__init__(matrix, _State(GChain.empty(matrix.shape[0]), matrix.diagonal()), progress)
-        self._alpha, self._tol = budget / max(1, unit_budget(self.n)), tol
+        self._budget, self._tol = budget, tol
         needed = self.objective > tol**2 * self.energy
         chain, working = split_twins(matrix, budget // 2 * needed)
         self.state, self.objective = _State(chain, working.diagonal()), off_diagonal_energy(working)
@@ -128,8 +128,11 @@ class SparseRotations(_Rotations):
     """Keeps only the working matrix's large entries, so its objective is an estimate."""
 
     def _start_from(self, working: Sparse) -> None:
+        unit = unit_budget(self.n)
+        drop = _DROP / max(1, self._budget / unit)
         keep = 0.01 * self._tol * np.sqrt(self.energy / self.n) if self._tol else np.inf
-        self._jacobi = SparseJacobi(working, _DROP / max(1, self._alpha), keep)
+        budget = max(self._budget, int(unit))
+        self._jacobi = SparseJacobi(working, drop, keep, self.matrix.nnz, budget)
 
     def _forget(self) -> None:
         """Read the working matrix afresh through the chain, which takes quadratic time."""

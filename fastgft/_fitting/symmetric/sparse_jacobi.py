@@ -1,7 +1,8 @@
 """Greedy Jacobi rotations on a sparse working matrix, for graphs of any size.
 
 Passes over the rows rotate away every entry above a threshold that falls from pass to pass, and
-entries far below the threshold are dropped. No row has a cap, so hubs are safe.
+entries far below the threshold are dropped. No row has a cap, so hubs are safe. Where rows fill up
+all the same, as on an expander, the small entries are too many to matter and more are dropped.
 
 A rotation rewrites its two rows and only *appends* the mirror entries to their neighbours' rows.
 Each entry carries the time when it was written, and is stale once its column has been rotated
@@ -34,6 +35,8 @@ _STATE = np.dtype(
     ]
 )
 _DECAY = 0.93
+_ENTRIES_A_STEP = 24  # of the chain, beyond which the matrix counts as filling up
+_COARSEST_DROP = 0.5
 _SLICE = 20_000_000  # entries visited between two returns to Python
 _PAUSED, _POOL_FULL, _FINISHED = range(3)
 
@@ -41,10 +44,11 @@ _PAUSED, _POOL_FULL, _FINISHED = range(3)
 class SparseJacobi:
     """A working matrix, from which steps are drawn in order.
 
-    Entries are dropped below ``drop`` times the threshold, but never above ``keep``.
+    Entries are dropped below ``drop`` times the threshold, but never above ``keep``. ``drop``
+    rises while the matrix has more entries than ``given`` and a chain of ``budget`` steps warrant.
     """
 
-    def __init__(self, matrix: Sparse, drop: float, keep: float) -> None:
+    def __init__(self, matrix: Sparse, drop: float, keep: float, given: int, budget: int) -> None:
         n = matrix.shape[0]
         edges = sparse.triu(matrix, 1, format="coo")
         self._vertex = cluster_order(n, edges.row.astype(INDEX), edges.col.astype(INDEX))
@@ -52,7 +56,7 @@ class SparseJacobi:
         number = inverse_permutation(self._vertex)
         half = sparse.csr_array((edges.data, (number[edges.row], number[edges.col])), (n, n))
         off = (half + half.T).tocsr()
-        self._limits = drop, keep
+        self._drop, self._keep, self._given, self._budget = drop, keep, given, budget
 
         self._rows = rows = np.zeros(n, _ROW)
         rows["used"] = np.diff(off.indptr)
@@ -73,13 +77,20 @@ class SparseJacobi:
     def _pool(self) -> Array:
         return self._bytes.view(_ENTRY)
 
-    def _make_room(self, progress: Progress) -> None:
-        top, order = 0, np.argsort(self._rows["start"])
+    def _compact(self, smallest: float, progress: Progress) -> None:
+        self._state["top"], order = 0, np.argsort(self._rows["start"])
         for part in np.array_split(order, 1 + len(self._pool) // _SLICE):
-            top = _compact(self._pool, self._rows, self._rotated, part, top)
+            _compact(self._pool, self._rows, self._rotated, self._state, part, smallest)
             progress.advance()
-        self._state["top"] = top
-        size = int(1.25 * top) + int(self._state["needed"][0])
+
+    def _make_room(self, progress: Progress) -> None:
+        state = self._state[0]
+        self._compact(0.0, progress)
+        most = 2 * self._given + _ENTRIES_A_STEP * max(self._budget, int(state["count"]))
+        if self._rows["used"].sum() > most and self.smallest < self._keep:
+            self._drop = min(1.2 * self._drop, _COARSEST_DROP)
+            self._compact(self.smallest, progress)
+        size = int(1.25 * state["top"]) + int(state["needed"])
         if size > len(self._pool):
             size *= _ENTRY.itemsize
             _memory.require(size, "the working matrix", "use a smaller alpha or a larger tol")
@@ -93,7 +104,7 @@ class SparseJacobi:
     @property
     def smallest(self) -> float:
         """The size below which entries are now dropped."""
-        return min(self._limits[0] * float(self._state["threshold"][0]), self._limits[1])
+        return min(self._drop * float(self._state["threshold"][0]), self._keep)
 
     def diagonal(self) -> Array:
         return self._diagonal[inverse_permutation(self._vertex)]
@@ -110,8 +121,8 @@ class SparseJacobi:
         while outcome != _FINISHED:
             done = state["count"] - first
             outcome = _extend(
-                self._pool, self._rows, self._rotated, self._bound, self._diagonal,
-                self._state, *self._scratch, pairs[done:], angle[done:], wanted, *self._limits,
+                self._pool, self._rows, self._rotated, self._bound, self._diagonal, self._state,
+                *self._scratch, pairs[done:], angle[done:], wanted, self._drop, self._keep,
             )  # fmt: skip
             progress.advance(state["count"] - first - done)
             if outcome == _POOL_FULL:
@@ -132,14 +143,6 @@ def _sweep_stale(pool: Array, rows: Array, rotated: Array, r: int) -> None:
 
 
 @inline
-def _move(pool: Array, rows: Array, r: int, start: int, room: int) -> None:
-    row = rows[r]
-    for k in range(row.used):
-        pool[start + k] = pool[row.start + k]
-    row.start, row.room = start, room
-
-
-@inline
 def _room_for(entries: int) -> int:
     return entries + entries // 2 + 8
 
@@ -147,17 +150,32 @@ def _room_for(entries: int) -> int:
 @kernel
 def _enlarge(pool: Array, rows: Array, states: Array, r: int, entries: int) -> None:
     """Move a row to the top of the pool, leaving a gap for `_compact` to close."""
-    _move(pool, rows, r, states[0].top, _room_for(entries))
-    states[0].top += rows[r].room
+    row, state = rows[r], states[0]
+    for k in range(row.used):
+        pool[state.top + k] = pool[row.start + k]
+    row.start, row.room = state.top, _room_for(entries)
+    state.top += row.room
 
 
 @kernel
-def _compact(pool: Array, rows: Array, rotated: Array, in_order: Array, top: int) -> int:
+def _compact(
+    pool: Array, rows: Array, rotated: Array, states: Array, in_order: Array, smallest: float
+) -> None:
+    """Close the gaps between rows, and drop their stale entries and those below ``smallest``."""
+    state = states[0]
     for r in in_order:
-        _sweep_stale(pool, rows, rotated, r)
-        _move(pool, rows, r, top, min(rows[r].room, _room_for(rows[r].used)))
-        top += rows[r].room
-    return top
+        row, kept = rows[r], state.top
+        for k in range(row.start, row.start + row.used):
+            if pool[k].time < rotated[pool[k].column]:
+                continue
+            if abs(pool[k].value) < smallest:
+                state.dropped += pool[k].value ** 2
+            else:
+                pool[kept] = pool[k]
+                kept += 1
+        row.start, row.used = state.top, kept - state.top
+        row.room = min(row.room, _room_for(row.used))
+        state.top += row.room
 
 
 @inline
