@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from ._jit import interruptible
+
 _QUIET_SECONDS = 1.0
 
 
@@ -37,7 +39,8 @@ def _watched() -> bool:
 def reporting(show: bool | str) -> Iterator[Progress]:
     """``"auto"`` shows a bar in a terminal or a notebook, once the fit has proved to be long."""
     if not (_watched() if show == "auto" else show):
-        yield Progress()
+        with interruptible():
+            yield Progress()
         return
     if "ipywidgets" in sys.modules:
         from tqdm.auto import tqdm
@@ -45,5 +48,6 @@ def reporting(show: bool | str) -> Iterator[Progress]:
         from tqdm import tqdm
     layout = "{desc}{percentage:3.0f}%|{bar}| {elapsed}"
     delay = _QUIET_SECONDS if show == "auto" else 0
-    with tqdm(total=1, delay=delay, leave=False, miniters=0, bar_format=layout) as bar:
+    bar = tqdm(total=1, delay=delay, leave=False, miniters=0, bar_format=layout)
+    with bar, interruptible():
         yield Progress(bar)

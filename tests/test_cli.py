@@ -1,13 +1,17 @@
+import ctypes
 import os
 import signal
 import subprocess
 import sys
 import time
 
+import numba
+import numpy as np
 import pytest
 
 import fastgft
 from fastgft import _cli
+from fastgft._progress import reporting
 
 from .support import ROOT, python
 
@@ -101,6 +105,23 @@ def test_ctrl_c_stops_a_long_fit():
             process.kill()
         assert process.returncode == 130
         assert process.stderr.read().endswith("fastgft: interrupted\n")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs SIGINT")
+def test_ctrl_c_inside_a_kernel_stays_a_keyboard_interrupt():
+    send = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int)(("raise", ctypes.CDLL(None)))
+
+    @numba.njit
+    def interrupted(number):
+        send(number)
+        return np.zeros(1), np.zeros(1)
+
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt), reporting(False):
+            interrupted(int(signal.SIGINT))
+    finally:
+        signal.signal(signal.SIGINT, usual)
 
 
 def test_importing_is_light():
