@@ -1,7 +1,6 @@
 """The one way this package compiles a kernel."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -18,17 +17,3 @@ def kernel(function: Callable[..., Any]) -> Any:
 def inline(function: Callable[..., Any]) -> Any:
     """A part of kernels, merged into each caller so that constant arguments fold away."""
     return numba.njit(forceinline=True, **_OPTIONS)(function)
-
-
-@contextmanager
-def interruptible() -> Iterator[None]:
-    """Ctrl-C during a kernel that returns several arrays comes out wrapped in a SystemError."""
-    try:
-        yield
-    except SystemError as error:
-        cause = error.__cause__
-        while isinstance(cause, SystemError):
-            cause = cause.__cause__
-        if isinstance(cause, KeyboardInterrupt):
-            raise cause from None
-        raise

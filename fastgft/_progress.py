@@ -1,11 +1,13 @@
-"""A progress bar for long fits."""
+"""A long fit's progress bar, and its response to Ctrl-C."""
 
+import signal
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from traceback import walk_stack
+from types import FrameType
 from typing import Any
-
-from ._jit import interruptible
 
 _QUIET_SECONDS = 1.0
 
@@ -18,7 +20,7 @@ class Progress:
     """
 
     def __init__(self, bar: Any = None) -> None:
-        self._bar = bar
+        self._bar, self.interrupted = bar, False
 
     def phase(self, name: str, total: int) -> None:
         if self._bar is not None:
@@ -26,6 +28,8 @@ class Progress:
             self._bar.n, self._bar.last_print_n, self._bar.total = 0, 0, max(1, total)
 
     def advance(self, amount: int = 0) -> None:
+        if self.interrupted:
+            raise KeyboardInterrupt
         if self._bar is not None:
             self._bar.update(min(amount, self._bar.total - self._bar.n))
 
@@ -36,11 +40,9 @@ def _watched() -> bool:
 
 
 @contextmanager
-def reporting(show: bool | str) -> Iterator[Progress]:
-    """``"auto"`` shows a bar in a terminal or a notebook, once the fit has proved to be long."""
+def _bar(show: bool | str) -> Iterator[Any]:
     if not (_watched() if show == "auto" else show):
-        with interruptible():
-            yield Progress()
+        yield None
         return
     if "ipywidgets" in sys.modules:
         from tqdm.auto import tqdm
@@ -48,6 +50,37 @@ def reporting(show: bool | str) -> Iterator[Progress]:
         from tqdm import tqdm
     layout = "{desc}{percentage:3.0f}%|{bar}| {elapsed}"
     delay = _QUIET_SECONDS if show == "auto" else 0
-    bar = tqdm(total=1, delay=delay, leave=False, miniters=0, bar_format=layout)
-    with bar, interruptible():
-        yield Progress(bar)
+    with tqdm(total=1, delay=delay, leave=False, miniters=0, bar_format=layout) as bar:
+        yield bar
+
+
+@contextmanager
+def _reliable_ctrl_c(progress: Progress) -> Iterator[None]:
+    """Ctrl-C is also noted in ``progress``, since Numba cannot always pass an exception on.
+
+    Its compiler's callbacks swallow one, and one raised while it wraps up a kernel's arrays leaves
+    a null pointer in the result.
+    """
+
+    def handler(_: int, frame: FrameType | None) -> None:
+        progress.interrupted = True
+        if not any(f.f_code.co_name == "_numba_unpickle" for f, _ in walk_stack(frame)):
+            raise KeyboardInterrupt
+
+    ours = threading.current_thread() is threading.main_thread()
+    ours &= signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    try:
+        if ours:
+            signal.signal(signal.SIGINT, handler)
+        yield
+        progress.advance()
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@contextmanager
+def reporting(show: bool | str) -> Iterator[Progress]:
+    """``"auto"`` shows a bar in a terminal or a notebook, once the fit has proved to be long."""
+    with _bar(show) as bar, _reliable_ctrl_c(progress := Progress(bar)):
+        yield progress

@@ -98,9 +98,8 @@ def test_ctrl_c_stops_a_long_fit():
         try:
             process.stdout.readline()
             time.sleep(2)
-            while process.poll() is None:  # the compiler's callbacks can swallow one
-                process.send_signal(signal.SIGINT)
-                time.sleep(3)
+            process.send_signal(signal.SIGINT)
+            process.wait(120)
         finally:
             process.kill()
         assert process.returncode == 130
@@ -118,8 +117,10 @@ def test_ctrl_c_inside_a_kernel_stays_a_keyboard_interrupt():
 
     usual = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        with pytest.raises(KeyboardInterrupt), reporting(False):
-            interrupted(int(signal.SIGINT))
+        for _ in range(2):  # the first call and later ones fail in different ways
+            with pytest.raises(KeyboardInterrupt), reporting(False):
+                interrupted(int(signal.SIGINT))
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     finally:
         signal.signal(signal.SIGINT, usual)
 
