@@ -113,7 +113,8 @@ def test_candidate_shears_have_exact_slopes_however_they_were_found(monkeypatch,
     monkeypatch.setattr(slopes, "_WORK_A_ROW", work)
     residual, fitted = GENERAL, noise(N, N, seed=2) ** 3
     curvature = np.zeros(N), np.full(N, 1e6), np.zeros(N)
-    i, j, found = slopes.steepest(*map(sparse.csr_array, (residual, fitted)), curvature, Progress())
+    r, b = sparse.csr_array(residual), sparse.csr_array(fitted)
+    i, j, found = slopes.steepest([(r, b), (-b.T.tocsr(), r.T.tocsr())], curvature, Progress())
     truth = off_diagonal(residual @ fitted.T - fitted.T @ residual)
     assert_allclose(found, truth[i, j])
     assert np.abs(found).max() == pytest.approx(np.abs(truth).max())

@@ -79,7 +79,7 @@ class SimilarityRounds:
         row_energy = np.maximum(squares.sum(axis=1) - d**2, 0)
         column_energy = np.maximum(squares.sum(axis=0) - d**2, 0)
         curvature = d, column_energy + self._growth[1], row_energy + self._growth[0]
-        i, j, rx = steepest(r, b, curvature, progress)
+        i, j, rx = steepest([(r, b), (-b.T.tocsr(), r.T.tocsr())], curvature, progress)
         xx = (d[j] - d[i]) ** 2 + row_energy[j] + column_energy[i]
         terms = rx, entries(r, i, j), xx, d[j] - d[i], np.ones(len(i)), entries(b, j, i)
         return i, j, np.column_stack(terms)

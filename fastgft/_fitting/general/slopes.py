@@ -1,7 +1,7 @@
-"""The shears along which the objective falls fastest: large entries of RBᵀ − BᵀR.
+"""The shears along which the objective falls fastest: large entries of a sum of terms XYᵀ.
 
-B is the fitted matrix and R the residual. The whole product costs the square of their rows' length,
-so candidates come from their large entries alone, and only those are then scored exactly.
+The whole product costs the square of a row's length, so candidates come from the factors' large
+entries alone, and only those are then scored exactly.
 """
 
 import numpy as np
@@ -19,55 +19,40 @@ _BLOCK_WORK = 30_000_000  # multiply-adds between two returns to Python
 
 
 def steepest(
-    residual: Sparse, fitted: Sparse, curvature: tuple[Array, Array, Array], progress: Progress
+    terms: list[tuple[Sparse, Sparse]], curvature: tuple[Array, Array, Array], progress: Progress
 ) -> tuple[Array, Array, Array]:
-    """In each row i, the columns j that promise most, and their slopes.
+    """In each row i of the slopes, the columns j that promise most, and their slopes.
 
     With ``curvature`` = (d, u, v), shear (i, j) has curvature (dᵢ − dⱼ)² + uᵢ + vⱼ.
     """
-    n = fitted.shape[0]
-    r, b = _large_parts(residual, fitted)
-    transposed, work = b.T.tocsr(), _work(r, b)
-    left = sparse.hstack([r, -transposed], format="csr")
-    right = sparse.vstack([transposed, r], format="csr")
-    blocks = min(n, 2 + work // _BLOCK_WORK)
+    x, y = (sparse.hstack(side, format="csr") for side in zip(*terms, strict=True))
+    n, left, right = x.shape[0], x, y
+    while (work := _work(left, right)) > _WORK_A_ROW * n:
+        share = 0.9 * np.sqrt(_WORK_A_ROW * n / work)
+        left, right = _thinned(left, share), _thinned(right, share)
+    right, blocks = right.T.tocsr(), min(n, 2 + work // _BLOCK_WORK)
     edges = np.linspace(0, n, blocks + 1).astype(int)
 
-    def job(block: int) -> tuple[Array, Array]:
-        slopes = left[edges[block] : edges[block + 1]] @ right
-        return _best_of_rows(slopes.indptr, slopes.indices, slopes.data, edges[block], *curvature)
+    def job(block: int) -> tuple[Array, Array, Array]:
+        rough = left[edges[block] : edges[block + 1]] @ right
+        i, j = _best_of_rows(rough.indptr, rough.indices, rough.data, edges[block], *curvature)
+        arrays = x.indptr, x.indices, x.data, y.indptr, y.indices, y.data
+        return i, j, _row_products(*arrays, x.shape[1], i, j)
 
-    i, j = map(np.concatenate, zip(*run_jobs(job, blocks, work > 1e5), strict=True))
+    i, j, slope = map(np.concatenate, zip(*run_jobs(job, blocks, work > 1e5), strict=True))
     progress.advance()
-
-    def half(k: int) -> Array:
-        x, y = (fitted.T.tocsr(), residual.T.tocsr()) if k else (residual, fitted)
-        return _row_products(x.indptr, x.indices, x.data, y.indptr, y.indices, y.data, i, j)
-
-    first, second = run_jobs(half, 2, work > 1e5)
-    return i, j, first - second
+    return i, j, slope
 
 
-def _work(r: Sparse, b: Sparse) -> int:
-    n = b.shape[0]
-    by_columns = np.bincount(r.indices, minlength=n) @ np.bincount(b.indices, minlength=n)
-    return int(by_columns + np.diff(r.indptr).astype(np.int64) @ np.diff(b.indptr))
-
-
-def _large_parts(r: Sparse, b: Sparse) -> tuple[Sparse, Sparse]:
-    """Both matrices without their smallest entries, until their product is affordable."""
-    affordable = _WORK_A_ROW * b.shape[0]
-    while (work := _work(r, b)) > affordable:
-        share = 0.9 * np.sqrt(affordable / work)
-        r, b = _thinned(r, share), _thinned(b, share)
-    return r, b
+def _work(x: Sparse, y: Sparse) -> int:
+    """The multiply-adds in XYᵀ."""
+    width = x.shape[1]
+    return int(np.bincount(x.indices, minlength=width) @ np.bincount(y.indices, minlength=width))
 
 
 def _thinned(matrix: Sparse, share: float) -> Sparse:
-    """About ``share`` of the entries, the largest, and always the diagonal."""
+    """About ``share`` of the entries, the largest."""
     size = np.abs(matrix.data)
-    rows = np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
-    size[rows == matrix.indices] = np.inf
     count = int(share * len(size))
     kept = np.sort(np.argpartition(-size, count)[:count])
     start = np.searchsorted(kept, matrix.indptr).astype(matrix.indptr.dtype)
@@ -82,11 +67,12 @@ def _row_products(
     y_start: Array,
     y_column: Array,
     y_value: Array,
+    width: int,
     i: Array,
     j: Array,
 ) -> Array:
     """Entries (i, j) of XYᵀ; equal i must be next to each other."""
-    row, out = np.zeros(len(x_start) - 1), np.zeros(len(i))
+    row, out = np.zeros(width), np.zeros(len(i))
     for t in range(len(i)):
         own = slice(x_start[i[t]], x_start[i[t] + 1])
         if t == 0 or i[t] != i[t - 1]:

@@ -14,6 +14,7 @@ from ..._progress import Progress
 from ..._types import Array, Sparse
 from ..fitter import Fitter, energy
 from ..general.rounds import SimilarityRounds, entries, smallest_kept
+from ..general.slopes import steepest
 from ..lbfgs import minimize, preconditioner
 from ..sandwich import Sandwich
 
@@ -27,7 +28,7 @@ class CongruenceRounds(SimilarityRounds):
     def _candidates(self, progress: Progress) -> tuple[Array, Array, Array]:
         b, r, nothing = self._fitted, self._residual, np.zeros(self.n)
         size = 2 * b.power(2).sum(axis=1)
-        i, j, rx = self._steepest(2 * r, b, (nothing, nothing, size), progress)
+        i, j, rx = steepest([(2 * r, b)], (nothing, nothing, size), progress)
         shared = entries(b, i, j)
         terms = rx, r.diagonal()[i], size[j] + 2 * shared**2, 2 * shared, np.ones(len(i))
         return i, j, np.column_stack([*terms, -b.diagonal()[j]])
