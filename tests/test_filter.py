@@ -64,6 +64,16 @@ def test_an_exponential_matches_expm(kind, rate):
     assert relative(result, linalg.expm(-rate * laplacian) @ x) < 1e-7
 
 
+def test_a_kernel_within_the_exact_modes_needs_no_polynomial():
+    graph = fastgft.graphs.sensor(200)
+    F, x = fastgft.fit(graph, exact_modes=20), noise(200, 3)
+    cut = F.eigenvalues[10:12].mean()
+    for h in (lambda lam: 1.0 * (lam < cut), lambda lam: 1 - np.exp(-20 * lam / cut)):
+        assert F.prepare(h).order == 0
+        values, vectors = linalg.eigh(graph.L.toarray())
+        assert relative(F.filter(x, h), vectors * h(values) @ vectors.T @ x) < 1e-8
+
+
 @pytest.mark.parametrize("steps", [15, 30, 60, 300, 400])
 @pytest.mark.parametrize("transposed", [False, True])
 def test_long_diffusion_on_a_directed_graph(steps, transposed):

@@ -17,6 +17,7 @@ AUTO_ORDER = 30
 # A polynomial is used alone if it is this close to the kernel, and is made no longer than this.
 _CLOSE, _EXACT = 1e-6, 1e-11
 _NEARLY_BEST = 1.05
+_FLAT = 1e-4  # of the largest gain; the error model cannot tell smaller errors apart
 _CHECKED_POINTS = 256
 _REMEMBERED, _REMEMBERED_BYTES = 16, 2**21
 
@@ -60,6 +61,8 @@ class ChebyshevDesigner:
         expansions[:, 0] /= 2
         if (alone := self._polynomial_alone(expansions, gains, order)) is not None:
             return Plan.of(None, alone, pairs)
+        if order is None and self._varies_only_on_exact_modes(values):
+            return Plan.of(gains, None, pairs)
         if modelled:
             coefficients, trust = self._best_correction(expansions, gains, order)
         else:
@@ -83,6 +86,13 @@ class ChebyshevDesigner:
             return None
         coefficients[:, 0] += misses[:, 0]  # so that a constant signal comes out exact
         return coefficients
+
+    def _varies_only_on_exact_modes(self, values: Array) -> bool:
+        """If so the transform alone is exact, since any basis serves where the gain is constant."""
+        highest = self._fitted.eigenvalues[~self._inexact].max(initial=-np.inf)
+        beyond = values[:, self._usual_samples >= highest]
+        spread = np.abs(beyond - beyond[:, :1]).max(axis=1)
+        return bool((spread <= _FLAT * np.abs(values[:, -len(self._points) :]).max(axis=1)).all())
 
     def _best_correction(
         self, expansions: Array, gains: Array, order: int | None
