@@ -201,3 +201,12 @@ def test_the_samples(name, size):
 def test_a_real_directed_file():
     graph = graphs.read(data_file("email-Eu-core.csv"))
     assert (graph.n_vertices, graph.n_edges, graph.is_directed()) == (1005, 25571, True)
+
+
+@pytest.mark.parametrize(
+    ("tail", "label"),
+    [("07,3", "07"), ("\n9007199254740993,9007199254740992", 2**53 + 1), (f"{10**25},1", 10**25)],
+)
+def test_an_unusual_id_far_down_keeps_its_identity(read, tail, label):
+    graph = read("".join(f"{k},{k + 1}\n" for k in range(400)) + tail)
+    assert graph.nodes[-1] == label and graph.n_edges == 401

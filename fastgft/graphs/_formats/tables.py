@@ -1,16 +1,15 @@
 """Edge lists and matrices in text tables: KONECT, SNAP, CSV and TSV."""
 
-import io
 import re
 import unicodedata
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ..._types import Array
 from .parsed import Parsed, Reading, adjacency_of_edges, check_declared_size
+from .table_columns import factorized, numbers, read_columns, refuse
 from .table_layout import MISSING, WHITESPACE, Layout, find_layout, is_number, split
 
 _HEAD_LINES = 2000
@@ -43,7 +42,8 @@ def _declared(comments: list[str]) -> _Declared:
 
 def read_table(text: str, reading: Reading) -> Parsed:
     original = text.split("\n", _HEAD_LINES)[:_HEAD_LINES]
-    text = _TRAILING_COMMENT.sub("", _COMMENT.sub("\n", "\n" + text)[1:])
+    text = _COMMENT.sub("\n", "\n" + text)[1:]
+    text = _TRAILING_COMMENT.sub("", text) if "#" in text else text
     if re.search(r"(?m) \{.*\}[ \t]*$", text[:10_000]):
         text = re.sub(r"(?m) \{(.*)\}[ \t]*$", _weight_of_dict, text)
     *lines, rest = (text + "\n").split("\n", _HEAD_LINES)
@@ -78,75 +78,14 @@ def _refuse_commented_labels(lines: list[str], layout: Layout) -> None:
             )
 
 
-def _frame(layout: Layout, body: str, text_columns: list[int], other_columns: list[int]) -> Any:
-    """Some columns of the table, indexed by line number; rows empty in all of them are dropped."""
-    # A header of our own lets pandas take rows of any length.
-    header = layout.delimiter.join(map(str, range(layout.width + 2)))
-    try:
-        frame = pd.read_csv(
-            io.BytesIO(f"{header}\n{body}".encode()),
-            sep=r"\s+" if layout.delimiter == WHITESPACE else layout.delimiter,
-            usecols=text_columns + other_columns,
-            dtype=dict.fromkeys(map(str, text_columns), object),
-            index_col=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-            keep_default_na=False,
-            na_values=[""],
-            float_precision="round_trip",
-            low_memory=False,
-        )
-    except pd.errors.ParserError as error:
-        if row := re.search(r"inside string starting at row (\d+)", str(error)):
-            raise ValueError(
-                f"line {layout.first_line + int(row[1])}: a quote is never closed"
-            ) from None
-        raise
-    frame.index += layout.first_line + 1
-    return frame.rename(columns=int).dropna(how="all")
-
-
-def _refuse(bad: Any, column: Any, problem: str) -> None:
-    """Name the first line where ``bad`` holds; ``problem`` may quote its value with {}."""
-    if np.any(bad):
-        k = int(np.argmax(bad))
-        raise ValueError(f"line {column.index[k]}: {problem.format(repr(str(column.iloc[k])))}")
-
-
-def _numbers(column: Any, delimiter: str) -> Array:
-    _refuse(column.isna(), column, "a weight is missing; to ignore weights, use weight=None")
-    if column.dtype.kind not in "iuf":
-        cells = column.astype(str).str.strip().str.replace("−", "-")
-        if (comma := cells.str.contains(",")).any():
-            thousands = cells[comma].str.fullmatch(r"[1-9]\d{0,2},\d{3}").all() and delimiter != ";"
-            if thousands or cells.str.contains(".", regex=False).any():
-                _refuse(
-                    comma,
-                    column,
-                    "the comma in {} could mark decimals or thousands; write plain numbers",
-                )
-            cells = cells.str.replace(",", ".")
-        _refuse(
-            pd.to_numeric(cells, errors="coerce").isna(),
-            column,
-            "the weight {} is not a finite number",
-        )
-        values = cells.to_numpy(object).astype(float)
-    else:
-        values = column.to_numpy(float)
-    _refuse(~np.isfinite(values), column, "the weight {} is not a finite number")
-    return values
-
-
 def _vertices(columns: list[Any], reading: Reading) -> tuple[Array, list[Any]]:
     """Each cell's vertex, a row for each column, and the labels: integers sorted, names as met."""
-    cells = np.column_stack([column.to_numpy(object) for column in columns]).ravel()
-    codes, found = pd.factorize(cells)
+    codes, found = factorized(columns)
     names = [unicodedata.normalize("NFC", name.strip()) for name in found]
 
-    def refuse(bad: list[bool], problem: str) -> None:
+    def refuse_names(bad: list[bool], problem: str) -> None:
         for k, column in enumerate(columns if any(bad) else []):
-            _refuse(np.array(bad)[codes[k :: len(columns)]], column, problem)
+            refuse(np.array(bad)[codes[k :: len(columns)]], column, problem)
 
     labels: list[Any] = names
     if all(plain := [name.isascii() and name.isdigit() for name in names]) or all(
@@ -154,7 +93,7 @@ def _vertices(columns: list[Any], reading: Reading) -> tuple[Array, list[Any]]:
     ):
         values = [int(name) if p else _whole(name) for name, p in zip(names, plain, strict=True)]
         if reading.layout == "auto":
-            refuse(
+            refuse_names(
                 [value is None for value in values],
                 "{} is not a whole number, so this is neither an edge list nor a square matrix; "
                 "if it is a label, use layout='edges'",
@@ -163,9 +102,9 @@ def _vertices(columns: list[Any], reading: Reading) -> tuple[Array, list[Any]]:
         if None not in values and len({int(name) for name in padded}) == len(padded):  # 07 is not 7
             labels = values
     elif 2 * sum(plain) > len(names):
-        refuse([name.lower() in MISSING for name in names], "{} stands for a missing vertex")
+        refuse_names([name.lower() in MISSING for name in names], "{} stands for a missing vertex")
         if reading.layout == "auto" and 5 * (len(names) - sum(plain)) <= len(names):
-            refuse(
+            refuse_names(
                 [not p for p in plain],
                 "{} is not a number like the other vertices; if it is a label, use layout='edges'",
             )
@@ -204,15 +143,14 @@ def _read_edges(layout: Layout, body: str, declared: _Declared, reading: Reading
     named = layout.header is not None and layout.delimiter != WHITESPACE
     beyond = len(layout.header or []) if named else 2 if layout.width == 2 and not ignored else None
     others = {k for k in (weight, beyond) if k is not None} - set(ends)
-    frame = _frame(layout, body, ends, sorted(others))
+    frame = read_columns(layout, body, ends, sorted(others))
     if layout.header and len(layout.header) > max(ends):  # repeated where files were joined
-        repeated = frame[ends[0]].to_numpy() == layout.header[ends[0]]
-        if repeated.any():
-            frame = frame[~(repeated & (frame[ends[1]].to_numpy() == layout.header[ends[1]]))]
+        first, second = (frame[end] == layout.header[end] for end in ends)
+        frame = frame[~(first & second)]
     for end in ends:
-        _refuse(frame[end].isna(), frame[end], "an edge needs two vertices, and one is missing")
+        refuse(frame[end].isna(), frame[end], "an edge needs two vertices, and one is missing")
     if beyond in others and reading.weight is not None:
-        _refuse(
+        refuse(
             frame[beyond].notna(),
             frame[beyond],
             "the cell {} is one more than the lines above have",
@@ -220,8 +158,8 @@ def _read_edges(layout: Layout, body: str, declared: _Declared, reading: Reading
 
     weights = np.ones(len(frame)) if declared.parallel else None
     if weight is not None:
-        weights = _numbers(frame[weight], layout.delimiter)
-        _refuse(
+        weights = numbers(frame[weight], layout.delimiter)
+        refuse(
             weights < 0,
             frame[weight],
             "the weight {} is negative; for a signed graph use fit_matrix",
@@ -249,8 +187,8 @@ def _is_matrix(layout: Layout, body: str, reading: Reading) -> bool:
     if len(cells) > size or layout.names_ends():
         return False
     # A large matrix with a spoilt cell is still a matrix, whose reader will name the cell.
-    numbers = sum(is_number(cell) for row in cells for cell in row)
-    if numbers < (0.9 if size > 4 else 1) * size * len(cells):
+    numeric = sum(is_number(cell) for row in cells for cell in row)
+    if numeric < (0.9 if size > 4 else 1) * size * len(cells):
         return False
     count = len(re.findall(r"(?m)^.*?\d", body))
     if count != size:
@@ -279,15 +217,15 @@ def _is_matrix(layout: Layout, body: str, reading: Reading) -> bool:
 def _read_matrix(layout: Layout, body: str) -> Parsed:
     named = layout.has_row_names()
     columns = list(range(named, layout.width))
-    frame = _frame(layout, body, [0] * named, [*columns, layout.width])
-    _refuse(frame[layout.width].notna(), frame[layout.width], "the row is longer than those above")
-    matrix = np.column_stack([_numbers(frame[k], layout.delimiter) for k in columns])
+    frame = read_columns(layout, body, [0] * named, [*columns, layout.width])
+    refuse(frame[layout.width].notna(), frame[layout.width], "the row is longer than those above")
+    matrix = np.column_stack([numbers(frame[k], layout.delimiter) for k in columns])
     if layout.header is None:
         return matrix, None
     names = [unicodedata.normalize("NFC", name) for name in layout.header[-len(columns) :]]
     if named:
-        rows = frame[0].fillna("").str.strip().str.normalize("NFC")
-        _refuse(~rows.isin(names), rows, "no column is named like the row {}")
+        rows = frame[0].astype(object).fillna("").str.strip().str.normalize("NFC")
+        refuse(~rows.isin(names), rows, "no column is named like the row {}")
         if len(rows) == len(names):
             matrix, names = matrix[:, [names.index(name) for name in rows]], list(rows)
     return matrix, list(map(int, names)) if all(map(str.isdecimal, names)) else names
