@@ -9,6 +9,8 @@ Each entry carries the time when it was written, and is stale once its column ha
 since. Stale entries are swept out when a row is read or is full.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 
@@ -18,6 +20,7 @@ from ..._chains.program import inverse_permutation
 from ..._chains.schedule import cluster_order
 from ..._jit import inline, kernel
 from ..._progress import Progress
+from ..._threads import run_jobs
 from ..._types import Array, Sparse
 from .jacobi import NEGLIGIBLE, jacobi_angle
 
@@ -38,6 +41,7 @@ _DECAY = 0.93
 _ENTRIES_A_STEP = 24  # of the chain, beyond which the matrix counts as filling up
 _COARSEST_DROP = 0.5
 _SLICE = 20_000_000  # entries visited between two returns to Python
+_SHARES = 8
 _PAUSED, _POOL_FULL, _FINISHED = range(3)
 
 
@@ -78,10 +82,17 @@ class SparseJacobi:
         return self._bytes.view(_ENTRY)
 
     def _compact(self, smallest: float, progress: Progress) -> None:
-        self._state["top"], order = 0, np.argsort(self._rows["start"])
-        for part in np.array_split(order, 1 + len(self._pool) // _SLICE):
-            _compact(self._pool, self._rows, self._rotated, self._state, part, smallest)
+        pool, rows, top = self._pool, self._rows, 0
+
+        def sweep(part: Array, share: int) -> float:
+            some = np.array_split(part, _SHARES)[share]
+            return float(_sweep_rows(pool, rows, self._rotated, some, smallest))
+
+        for part in np.array_split(np.argsort(rows["start"]), 1 + len(pool) // _SLICE):
+            self._state["dropped"] += sum(run_jobs(partial(sweep, part), _SHARES))
+            top = _close_gaps(pool, rows, part, top)
             progress.advance()
+        self._state["top"] = top
 
     def _make_room(self, progress: Progress) -> None:
         state = self._state[0]
@@ -143,39 +154,48 @@ def _sweep_stale(pool: Array, rows: Array, rotated: Array, r: int) -> None:
 
 
 @inline
+def _move(pool: Array, rows: Array, r: int, start: int, room: int) -> None:
+    source, target = np.uint64(rows[r].start), np.uint64(start)
+    for k in range(np.uint64(rows[r].used)):
+        pool[target + k] = pool[source + k]
+    rows[r].start, rows[r].room = start, room
+
+
+@inline
 def _room_for(entries: int) -> int:
     return entries + entries // 2 + 8
 
 
 @kernel
 def _enlarge(pool: Array, rows: Array, states: Array, r: int, entries: int) -> None:
-    """Move a row to the top of the pool, leaving a gap for `_compact` to close."""
-    row, state = rows[r], states[0]
-    for k in range(row.used):
-        pool[state.top + k] = pool[row.start + k]
-    row.start, row.room = state.top, _room_for(entries)
-    state.top += row.room
+    """Move a row to the top of the pool, leaving a gap for `_close_gaps` to close."""
+    _move(pool, rows, r, states[0].top, _room_for(entries))
+    states[0].top += rows[r].room
 
 
 @kernel
-def _compact(
-    pool: Array, rows: Array, rotated: Array, states: Array, in_order: Array, smallest: float
-) -> None:
-    """Close the gaps between rows, and drop their stale entries and those below ``smallest``."""
-    state = states[0]
-    for r in in_order:
-        row, kept = rows[r], state.top
-        for k in range(row.start, row.start + row.used):
-            if pool[k].time < rotated[pool[k].column]:
-                continue
-            if abs(pool[k].value) < smallest:
-                state.dropped += pool[k].value ** 2
-            else:
+def _sweep_rows(pool: Array, rows: Array, rotated: Array, some: Array, smallest: float) -> float:
+    """Remove stale entries and those below ``smallest``; returns the energy of the latter."""
+    dropped = 0.0
+    for r in some:
+        _sweep_stale(pool, rows, rotated, r)
+        if smallest > 0:
+            start = kept = rows[r].start
+            for k in range(start, start + rows[r].used):
+                small = abs(pool[k].value) < smallest
+                dropped += small * pool[k].value ** 2
                 pool[kept] = pool[k]
-                kept += 1
-        row.start, row.used = state.top, kept - state.top
-        row.room = min(row.room, _room_for(row.used))
-        state.top += row.room
+                kept += not small
+            rows[r].used = kept - start
+    return dropped
+
+
+@kernel
+def _close_gaps(pool: Array, rows: Array, in_order: Array, top: int) -> int:
+    for r in in_order:
+        _move(pool, rows, r, top, min(rows[r].room, _room_for(rows[r].used)))
+        top += rows[r].room
+    return top
 
 
 @inline
