@@ -57,11 +57,14 @@ class ChebyshevDesigner:
     def _design(self, values: Array, order: int | None, modelled: bool) -> Plan:
         pairs, points = self._fitted.spectrum.pairs, self._points
         at_nodes, gains = values[:, : -len(points)], values[:, -len(points) :]
+        variation = self._variation(values) if order is None else np.inf
+        if variation <= _EXACT:
+            return Plan.of(gains, None, pairs)
         expansions = fft.dct(at_nodes, axis=1) / at_nodes.shape[1]
         expansions[:, 0] /= 2
         if (alone := self._polynomial_alone(expansions, gains, order)) is not None:
             return Plan.of(None, alone, pairs)
-        if order is None and self._varies_only_on_exact_modes(values):
+        if variation <= _FLAT:
             return Plan.of(gains, None, pairs)
         if modelled:
             coefficients, trust = self._best_correction(expansions, gains, order)
@@ -87,12 +90,13 @@ class ChebyshevDesigner:
         coefficients[:, 0] += misses[:, 0]  # so that a constant signal comes out exact
         return coefficients
 
-    def _varies_only_on_exact_modes(self, values: Array) -> bool:
-        """If so the transform alone is exact, since any basis serves where the gain is constant."""
+    def _variation(self, values: Array) -> float:
+        """How far the kernels vary beyond the exact modes: any basis serves where they do not."""
         highest = self._fitted.eigenvalues[~self._inexact].max(initial=-np.inf)
         beyond = values[:, self._usual_samples >= highest]
+        size = np.abs(values[:, -len(self._points) :]).max(axis=1)
         spread = np.abs(beyond - beyond[:, :1]).max(axis=1)
-        return bool((spread <= _FLAT * np.abs(values[:, -len(self._points) :]).max(axis=1)).all())
+        return float(np.max(spread / np.maximum(size, spread).clip(1e-300)))
 
     def _best_correction(
         self, expansions: Array, gains: Array, order: int | None
