@@ -27,9 +27,8 @@ AUTHORS |= {"directed-sensor-32": 0.216, "directed-er-32": 0.246}
 
 
 def undirected(quick: bool) -> Iterator[list[Any]]:
-    for name, graph in available(
-        [*SMALL, "email", *["minnesota", "protein", "facebook"] * (not quick)]
-    ):
+    larger = [] if quick else ["minnesota", "protein", "facebook"]
+    for name, graph in available([*SMALL, "email", *larger]):
         laplacian, n = fastgft.laplacian(graph), graph.n_vertices
         row, peer = [name, untransformed_error(laplacian), "not installed"], np.nan
         if HAS_PYFAUST:
@@ -45,10 +44,8 @@ def undirected(quick: bool) -> Iterator[list[Any]]:
 
 
 def directed(quick: bool) -> Iterator[list[Any]]:
-    names = [f"directed-{name}" for name in SMALL] + ["email-Eu-core", "directed-minnesota"] * (
-        not quick
-    )
-    for name, graph in available(names):
+    larger = [] if quick else ["email-Eu-core", "directed-minnesota"]
+    for name, graph in available([f"directed-{name}" for name in SMALL] + larger):
         row = [name, untransformed_error(fastgft.laplacian(graph))]
         for options in ({"method": "greedy"}, {}, {"complex_pairs": True}, {"method": "thorough"}):
             F, seconds = timed(fastgft.fit, graph, exact_modes=0, **options)

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullLocator
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
@@ -73,7 +74,11 @@ def draw(points: Any, label: str, scale: str) -> Figure:
             ax.errorbar(mean.index, mean, spread, linestyle=dashes, linewidth=1.2, **style)
         ax.set(title=panel, xlabel="alpha", yscale=scale)
         ax.set_ylabel(label if k % (len(panels) // rows) == 0 else "")
-        ax.grid(alpha=0.25, which="both")
+        ax.grid(alpha=0.25)
+        if scale == "log" and (span := here["value"].max() / here["value"].min()) < 300:
+            ticks = (1, 2, 5) if span > 5 else (1, 1.5, 2, 3, 4, 6, 8)
+            ax.yaxis.set(major_locator=LogLocator(subs=ticks), minor_locator=NullLocator())
+            ax.yaxis.set_major_formatter("{x:g}")
     for n, dashes in zip(sizes * (len(sizes) > 1), DASHES, strict=False):
         legend[f"n = {n}"] = Line2D([], [], color="0.5", linestyle=dashes)
     figure.legend(

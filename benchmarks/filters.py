@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -35,10 +36,9 @@ def undirected(name: str, graph: Any) -> None:
     def rows() -> Iterator[list[Any]]:
         for label, h in kernels(graph).items():
             truth = h.filter(batch, method="exact")
-            theirs, alone, ours = (
-                relative(y, truth)
-                for y in (h.filter(batch), F.filter(batch, h, 0), F.filter(batch, h))
-            )
+            results = [h.filter(batch, order=order) for order in (30, 100)]
+            results += [F.filter(batch, h, order) for order in (0, "auto")]
+            theirs, longer, alone, ours = (relative(y, truth) for y in results)
             ratios.append(ours / theirs)
             speed = []
             for x in (batch[:, 0].copy(), batch):
@@ -48,15 +48,26 @@ def undirected(name: str, graph: Any) -> None:
             columns = [
                 " / ".join(f"{ratio:.1f}×" for ratio in pair) for pair in zip(*speed, strict=True)
             ]
-            yield [label, f"{theirs:.2g}", f"{alone:.2g}", f"**{ours:.2g}**", *columns]
+            yield [
+                label,
+                *(f"{e:.2g}" for e in (theirs, longer, alone)),
+                f"**{ours:.2g}**",
+                *columns,
+            ]
 
     table(
         f"{name}: fit {seconds:.2g} s, dense basis {dense_seconds:.2g} s",
-        ["kernel", "Chebyshev 30", "`order=0`", "default", "speed-up on Chebyshev", "on dense"],
+        ["kernel", "Chebyshev 30", "100", "`order=0`", "default", "speed-up on 30", "on dense"],
         rows(),
     )
     mean = np.prod(ratios[2:]) ** 0.25
-    print(f"\nGeometric mean of the error ratio over the hard kernels: {mean:.2f}")
+    print(f"\nGeometric mean of the error ratio over the hard kernels: {mean:.2g}")
+    x, scales = batch[:, 0].copy(), count(500, 1e-3)
+    chebyshev, fast = side_by_side(
+        lambda: filters.Heat(graph, next(scales)).filter(x),
+        lambda: F.filter(x, filters.Heat(graph, next(scales))),
+    )
+    print(f"Speed-up with a new narrow heat kernel in every call: {chebyshev / fast:.1f}×")
 
 
 def directed() -> Iterator[list[Any]]:
@@ -74,7 +85,7 @@ def directed() -> Iterator[list[Any]]:
 
 def main() -> None:
     print("Relative errors on white noise. Speed-ups are for one signal / for 64.")
-    for name, graph in available(["sensor-512", "email", "minnesota"]):
+    for name, graph in available(["sensor-512", "email", "minnesota", "er-512"]):
         undirected(name, graph)
     table("exp(−5L/d) against expm", ["graph", "`order=0`", "default"], directed())
 

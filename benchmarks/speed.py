@@ -34,6 +34,17 @@ def against_dense() -> Iterator[list[Any]]:
         yield [name, count, dtype.__name__, f"{1e6 * dense:,.0f} µs", *ours, flops]
 
 
+def by_size() -> Iterator[list[Any]]:
+    for n in (128, 256, 512, 1024, 2048, 4096):
+        F, row = fastgft.fit(graphs.sensor(n), method="greedy"), [str(n)]
+        for count in (1, 256):
+            x = signals(n, count, np.float64)
+            with threadpool_limits(1 if count == 1 else None):
+                dense, fast = side_by_side(partial(np.matmul, F.basis(), x), partial(F.forward, x))
+            row.append(f"{dense / fast:.1f}×")
+        yield row
+
+
 def against_pyfaust() -> Iterator[list[Any]]:
     sensors = graphs.sensor(512)
     F = fastgft.fit(sensors, exact_modes=0)
@@ -56,6 +67,11 @@ def main() -> None:
         "Minnesota at alpha = 1; one signal on one thread, 256 on all",
         ["transform", "signals", "type", "dense", "forward", "inverse", "flop ratio"],
         against_dense(),
+    )
+    table(
+        "Speed-up on the dense product: sensor graphs, default exact modes, float64",
+        ["vertices", "1 signal", "256 signals"],
+        by_size(),
     )
     if HAS_PYFAUST:
         header = ["signals", "pyfaust, layered", "fastgft", "speed-up"]
