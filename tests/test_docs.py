@@ -1,0 +1,77 @@
+"""The manual's code runs, its links lead somewhere, and it names everything public."""
+
+import inspect
+import re
+import shutil
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import fastgft
+from fastgft import _cli
+
+from .support import ROOT
+
+PAGES = [ROOT / "README.md", ROOT / "datasets/README.md", *sorted(ROOT.glob("docs/*.md"))]
+REFERENCE = (ROOT / "docs/reference.md").read_text("utf-8")
+
+
+def blocks(page):
+    return re.findall(r"(?ms)^```python\n(.*?)^```", page.read_text("utf-8"))
+
+
+def run(page):
+    names = {}
+    for block in blocks(page):
+        exec(block, names)
+    return names
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
+def test_examples_run(page, monkeypatch, tmp_path):
+    shutil.copytree(ROOT / "datasets", tmp_path / "datasets")
+    monkeypatch.chdir(tmp_path)
+    names = run(page)
+    if page.name == "README.md":
+        before, after = (np.linalg.norm(names[x] - names["clean"]) for x in ("noisy", "denoised"))
+        assert after < before / 3
+
+
+@pytest.mark.parametrize("kind", ["undirected", "random_walk", "paper", "directed", "pairs"])
+def test_the_file_format_is_as_documented(kind):
+    page, path = ROOT / "docs/file-format.md", ROOT / f"tests/saved/v1-{kind}.npz"
+    assert_allclose(run(page)["dense_basis"](path), fastgft.load(path).basis(), atol=1e-10)
+    with np.load(path) as saved:
+        assert [name for name in saved if f"`{name}`" not in page.read_text("utf-8")] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            titles = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+def test_the_reference_names_everything_public():
+    names = set()
+    for module in (fastgft, fastgft.graphs, fastgft.plotting):
+        for name in module.__all__:
+            names.add(name)
+            member = getattr(module, name)
+            if inspect.isfunction(member):
+                names.update(inspect.signature(member).parameters)
+            elif inspect.isclass(member) and not issubclass(member, Exception):
+                names.update(part for part in dir(member) if not part.startswith("_"))
+    code = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", REFERENCE))))
+    assert names - code == set()
+
+
+def test_the_reference_names_every_flag(capsys):
+    with pytest.raises(SystemExit):
+        _cli.main(["fit", "--help"])
+    flags = set(re.findall(r"--[a-z-]+", capsys.readouterr().out)) - {"--help"}
+    assert flags - set(re.findall(r"--[a-z-]+", REFERENCE)) == set()
