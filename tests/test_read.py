@@ -210,3 +210,14 @@ def test_a_real_directed_file():
 def test_an_unusual_id_far_down_keeps_its_identity(read, tail, label):
     graph = read("".join(f"{k},{k + 1}\n" for k in range(400)) + tail)
     assert graph.nodes[-1] == label and graph.n_edges == 401
+
+
+def test_a_named_but_empty_weight_column_is_not_ignored(read):
+    with pytest.raises(ValueError, match="line 2: a weight is missing"):
+        read("source,target,weight\n1,2,\n2,3,\n")
+
+
+def test_weights_keep_their_last_digit(read):
+    weights = np.random.default_rng(0).random(500).tolist()
+    graph = read("".join(f"{k},{k + 1},{weight!r}\n" for k, weight in enumerate(weights)))
+    assert_array_equal(graph.W.diagonal(1), weights)

@@ -10,6 +10,9 @@ import pandas as pd
 from ..._types import Array
 from .table_layout import WHITESPACE, Layout
 
+# Older pandas misses a float's last digit unless asked; from 3.1 it is exact, and warns if asked.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 _ZERO_PADDED = re.compile(r"0(?<![\w.]0)\d")
 
 
@@ -53,8 +56,8 @@ def _parse(layout: Layout, body: str, columns: list[int], as_text: list[int]) ->
             skipinitialspace=True,
             keep_default_na=False,
             na_values=[""],
-            float_precision="round_trip",
             low_memory=False,
+            **_EXACT_FLOATS,
         )
     except pd.errors.ParserError as error:
         if row := re.search(r"inside string starting at row (\d+)", str(error)):

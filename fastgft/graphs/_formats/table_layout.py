@@ -66,7 +66,7 @@ class Layout:
         column = named[0] if named else max(ends) + 1
         cells = [row[column] for row in self.rows if len(row) > column and row[column]]
         if named or not cells:
-            return column if cells else None
+            return column if named else None
         name = self.header[column] if self.header and column < len(self.header) else ""
         numeric = sum(map(is_number, cells)) * 2 >= len(cells) or cells[0].lower() in ("nan", "inf")
         used = numeric and not _NOT_WEIGHTS.search(name)
