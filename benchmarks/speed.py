@@ -18,6 +18,13 @@ def signals(n: int, count: int, dtype: type) -> Any:
     return np.random.default_rng(0).standard_normal((n, count) if count > 1 else n).astype(dtype)
 
 
+def dense_and_fast(F: fastgft.FastGFT, count: int, dtype: type, *methods: Any) -> list[float]:
+    """Seconds for the dense product and for each method; one signal gets one thread."""
+    x, basis = signals(F.n_vertices, count, dtype), F.basis().astype(dtype)
+    with threadpool_limits(1 if count == 1 else None):
+        return side_by_side(partial(np.matmul, basis, x), *(partial(run, x) for run in methods))
+
+
 def against_dense() -> Iterator[list[Any]]:
     fits = {
         "G chain": fastgft.fit(graphs.minnesota(), exact_modes=0),
@@ -25,10 +32,7 @@ def against_dense() -> Iterator[list[Any]]:
         "G chain, default exact modes": fastgft.fit(graphs.minnesota()),
     }
     for (name, F), count, dtype in product(fits.items(), (1, 256), (np.float64, np.float32)):
-        x, basis = signals(F.n_vertices, count, dtype), F.basis().astype(dtype)
-        calls = partial(np.matmul, basis, x), partial(F.forward, x), partial(F.inverse, x)
-        with threadpool_limits(1 if count == 1 else None):
-            dense, *fast = side_by_side(*calls)
+        dense, *fast = dense_and_fast(F, count, dtype, F.forward, F.inverse)
         ours = [f"{1e6 * t:,.0f} µs, **{dense / t:.0f}×**" for t in fast]
         flops = f"{2 * F.n_vertices**2 / F.flops:.0f}×"
         yield [name, count, dtype.__name__, f"{1e6 * dense:,.0f} µs", *ours, flops]
@@ -38,9 +42,7 @@ def by_size() -> Iterator[list[Any]]:
     for n in (128, 256, 512, 1024, 2048, 4096):
         F, row = fastgft.fit(graphs.sensor(n), method="greedy"), [str(n)]
         for count in (1, 256):
-            x = signals(n, count, np.float64)
-            with threadpool_limits(1 if count == 1 else None):
-                dense, fast = side_by_side(partial(np.matmul, F.basis(), x), partial(F.forward, x))
+            dense, fast = dense_and_fast(F, count, np.float64, F.forward)
             row.append(f"{dense / fast:.1f}×")
         yield row
 

@@ -60,7 +60,7 @@ def plot_signal(graph: Any, x: Any, *, coords: Any = None, ax: Any = None, **sty
     low, high = finite.min(initial=0), finite.max(initial=0)
     defaults: dict[str, Any] = {"s": np.clip(12_000 / n, 5, 70), "linewidths": 0.3 * (n < 500)}
     if min(-low, high) > 0.02 * (high - low) and "norm" not in style:  # both signs: centre on zero
-        defaults |= {"cmap": "RdBu_r", "vmin": -max(-low, high), "vmax": max(-low, high)}
+        defaults |= _centred_colours(max(-low, high))
     elif len(finite) and np.ptp(finite) <= 1e-9 * max(-low, high):  # do not magnify rounding
         defaults |= {"vmin": low, "vmax": high}
     dots = ax.scatter(*points.T, c=values, **{"edgecolors": "0.3", "zorder": 2} | defaults | style)
@@ -78,8 +78,7 @@ def plot_mode(
         raise ValueError(f"k must be below the number of modes, {F.n_vertices}, not {k}")
     mode = F.inverse(np.eye(1, F.n_vertices, k)[0])
     if "norm" not in style:  # a mode's sign is arbitrary, so its colours centre on zero
-        limit = np.abs(mode.real).max()
-        style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit} | style
+        style = _centred_colours(np.abs(mode.real).max()) | style
     ax = plot_signal(graph, mode.real, coords=coords, ax=ax, **style)
     value = F.eigenvalues[k]
     shown = f"{value:.3g} (real part)" if value.imag else f"{value.real:.3g}"
@@ -139,6 +138,10 @@ def plot_error_against_cost(
     if label:
         ax.legend()
     return ax
+
+
+def _centred_colours(limit: float) -> dict[str, Any]:
+    return {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
 
 
 def _axes(ax: Any) -> Any:

@@ -70,8 +70,7 @@ def test_a_kernel_within_the_exact_modes_needs_no_polynomial():
     cut = F.eigenvalues[10:12].mean()
     for h in (lambda lam: 1.0 * (lam < cut), lambda lam: 1 - np.exp(-20 * lam / cut)):
         assert F.prepare(h).order == 0
-        values, vectors = linalg.eigh(graph.L.toarray())
-        assert relative(F.filter(x, h), vectors * h(values) @ vectors.T @ x) < 1e-8
+        assert relative(F.filter(x, h), exact_filter(graph.L.toarray(), [h], x)[:, :, 0]) < 1e-8
 
 
 @pytest.mark.parametrize("steps", [15, 30, 60, 300, 400])

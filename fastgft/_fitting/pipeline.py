@@ -91,6 +91,7 @@ def _complaints(
     problem: Problem, request: Request, report: Report, length: int, budget: int
 ) -> list[str]:
     complaints, error = [], report.error
+    real_only = not (problem.symmetric or request.complex_pairs)
     if request.tol and error > request.tol and (request.budget is None or length < budget):
         if length < budget:
             reason = "no further transform lowers the error"
@@ -98,7 +99,6 @@ def _complaints(
             reason = "a longer chain would not fit in memory"
         else:
             reason = "a longer chain would cost more than the dense product"
-        real_only = not (problem.symmetric or request.complex_pairs)
         remedy = "try complex_pairs=True" if real_only else "use the dense eigendecomposition"
         complaints.append(
             f"the fit stopped at error {error:.3g}, short of tol={request.tol:g}, after "
@@ -108,7 +108,7 @@ def _complaints(
     untouched = np.sqrt(off_diagonal_energy(matrix) / energy(matrix)) if matrix.nnz else 0.0
     if error > max(0.25, 0.5 * untouched) and error > request.tol:
         remedies = ["a larger alpha"]
-        if not problem.symmetric and not request.complex_pairs:
+        if real_only:
             remedies.append("complex_pairs=True")
         if report.method != "thorough":
             remedies.append("method='thorough'")

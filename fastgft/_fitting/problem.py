@@ -76,15 +76,13 @@ class Problem:
             return Operator(matrix, (high + low) / 2, (high - low) / 2, True)
         if self.kind in ("normalized", "random_walk"):
             return Operator(matrix, 1 / self.scale, 1 / self.scale, False)
-        # One disc around Gershgorin's, of rows or of columns, on which a norm of X is at most 1.
-        diagonal = matrix.diagonal()
-        off = abs(matrix - sparse.diags_array(diagonal))
-        reaches = off.sum(axis=1), off.sum(axis=0)
-        ends = [((diagonal - reach).min(), (diagonal + reach).max()) for reach in reaches]
-        # Decaying kernels explode left of zero, so a disc that stays right of it comes first.
-        low, high = min(ends, key=lambda end: (end[0] < -1e-9, end[1] - end[0]))
-        low, high = (0.0, ends[0][1]) if self.kind else (low, high)
-        return Operator(matrix, float(high + low) / 2, float(high - low) / 2, False)
+        if self.kind:
+            low, high = 0.0, _gershgorin(matrix)[1]
+        else:
+            # Decaying kernels explode left of zero, so a disc that stays right of it comes first.
+            discs = _gershgorin(matrix), _gershgorin(matrix.T)
+            low, high = min(discs, key=lambda ends: (ends[0] < -1e-9, ends[1] - ends[0]))
+        return Operator(matrix, (high + low) / 2, (high - low) / 2, False)
 
     @property
     def operator(self) -> Operator:
@@ -92,6 +90,13 @@ class Problem:
         return Operator(
             self.matrix, small.centre * self.scale, small.radius * self.scale, small.real
         )
+
+
+def _gershgorin(matrix: Sparse) -> tuple[float, float]:
+    """The real ends of one disc around the rows' Gershgorin discs, on which ‖X‖_∞ ≤ 1."""
+    diagonal = matrix.diagonal()
+    reach = abs(matrix - sparse.diags_array(diagonal)).sum(axis=1)
+    return float((diagonal - reach).min()), float((diagonal + reach).max())
 
 
 def normalised(matrix: Sparse) -> tuple[Sparse, float]:
