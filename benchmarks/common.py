@@ -15,7 +15,7 @@ from scipy import sparse
 
 import fastgft
 from fastgft import graphs
-from fastgft._timing import median_seconds
+from fastgft._cli.timing import median_seconds
 
 FAMILIES = {"sensor": graphs.sensor, "community": graphs.community, "er": graphs.erdos_renyi}
 HAS_PYFAUST = importlib.util.find_spec("pyfaust") is not None

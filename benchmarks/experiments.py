@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 import fastgft
-from fastgft._timing import median_seconds
+from fastgft._cli.timing import median_seconds
 
 from . import baselines
 from .common import FAMILIES, graph

@@ -6,16 +6,15 @@
 array([1., 1., 1.])
 """
 
-from . import graphs, plotting
-from ._errors import FitWarning, TooLargeError
-from ._fast_matrices import FastCholesky, FastSchur
-from ._filtering.prepared import PreparedFilter
-from ._fitting.api import fit, fit_matrix
-from ._fitting.options import PaperOptions
-from ._fitting.other.api import fit_cholesky, fit_schur
-from ._metrics import eigenspace_error
-from ._plugin import accelerate
-from ._transform import FastGFT, load
+from ._api.fit import fit, fit_matrix
+from ._api.fit_forms import fit_cholesky, fit_schur
+from ._api.forms import FastCholesky, FastSchur
+from ._api.metrics import eigenspace_error
+from ._api.prepared import PreparedFilter
+from ._api.transform import FastGFT, load
+from ._fitting.paper_options import PaperOptions
+from ._pygsp.accelerate import accelerate
+from ._runtime.errors import FitWarning, TooLargeError
 from .graphs._laplacian import laplacian
 
 __version__ = "0.1.0"

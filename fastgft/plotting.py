@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from . import _checks, _memory
-from ._imports import is_instance
-from ._matrices import is_symmetric
-from ._signals import Vertices
-from ._transform import FastGFT
-from ._types import Array, Sparse
+from ._api.transform import FastGFT, operator_of
+from ._inputs import checks
+from ._inputs.matrices import is_symmetric
+from ._inputs.vertices import Vertices
+from ._runtime import memory
+from ._runtime.imports import is_instance
+from ._runtime.types import Array, Sparse
 from .graphs._convert import adjacency_of
 
 __all__ = [
@@ -34,12 +35,25 @@ def plot_signal(graph: Any, x: Any, *, coords: Any = None, ax: Any = None, **sty
     Parameters
     ----------
     graph : anything that `fit` takes
-    x : one signal, as an array or by label
+        The graph to draw.
+    x : signal
+        One signal, as an array or by label.
     coords : array, (n, 2), optional
         By default PyGSP's ``coords`` or NetworkX's ``pos``; failing those, a spring layout.
     ax : matplotlib Axes, optional
+        Where to draw; by default on a new figure.
     **style
         Passed to ``scatter``, such as ``vmin``, ``vmax``, ``cmap`` or ``s``.
+
+    Returns
+    -------
+    matplotlib Axes
+        The axes drawn on.
+
+    Raises
+    ------
+    ValueError
+        For a signal that does not suit the graph, or a large graph without coordinates.
 
     Examples
     --------
@@ -73,8 +87,28 @@ def plot_signal(graph: Any, x: Any, *, coords: Any = None, ax: Any = None, **sty
 def plot_mode(
     graph: Any, F: FastGFT, k: int, *, coords: Any = None, ax: Any = None, **style: Any
 ) -> Any:
-    """Draw basis vector ``k`` of ``F`` as `plot_signal` does; of a complex one, the real part."""
-    if _checks.whole_number(k, "k") >= F.n_vertices:
+    """Draw one basis vector on its graph; of a complex one, the real part.
+
+    Parameters
+    ----------
+    graph, coords, ax, **style
+        As for `plot_signal`.
+    F : FastGFT
+        The transform.
+    k : int
+        The mode, counted from the lowest frequency.
+
+    Returns
+    -------
+    matplotlib Axes
+        The axes drawn on.
+
+    Raises
+    ------
+    ValueError
+        If there is no mode ``k``.
+    """
+    if checks.whole_number(k, "k") >= F.n_vertices:
         raise ValueError(f"k must be below the number of modes, {F.n_vertices}, not {k}")
     mode = F.inverse(np.eye(1, F.n_vertices, k)[0])
     if "norm" not in style:  # a mode's sign is arbitrary, so its colours centre on zero
@@ -87,7 +121,29 @@ def plot_mode(
 
 
 def plot_spectrum(F: FastGFT, x: Any, *, ax: Any = None, label: str | None = None) -> Any:
-    """The magnitude of each of a signal's coefficients, against its eigenvalue or its modulus."""
+    """Draw the size of each of a signal's coefficients against its frequency.
+
+    Parameters
+    ----------
+    F : FastGFT
+        The transform.
+    x : signal
+        One signal.
+    ax : matplotlib Axes, optional
+        Where to draw; by default on a new figure.
+    label : str, optional
+        For a legend.
+
+    Returns
+    -------
+    matplotlib Axes
+        The axes drawn on.
+
+    Raises
+    ------
+    ValueError
+        For several signals, or one that does not suit the graph.
+    """
     magnitude = np.abs(F.forward(x))
     if magnitude.ndim != 1:
         raise ValueError(f"plot_spectrum takes one signal, not an array of shape {magnitude.shape}")
@@ -102,14 +158,31 @@ def plot_spectrum(F: FastGFT, x: Any, *, ax: Any = None, label: str | None = Non
 
 
 def plot_eigenvalues(F: FastGFT, true: Any = None, *, ax: Any = None) -> Any:
-    """Fitted against true eigenvalues: both in order, or in the complex plane if directed.
+    """Draw fitted against true eigenvalues: both in order, or in the complex plane if directed.
 
-    Unless ``true`` is given, it comes from a dense eigendecomposition, in O(n³).
+    Parameters
+    ----------
+    F : FastGFT
+        The transform.
+    true : array, optional
+        The true eigenvalues. By default they come from a dense eigendecomposition, in O(n³).
+    ax : matplotlib Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        The axes drawn on.
+
+    Raises
+    ------
+    TooLargeError
+        If that eigendecomposition cannot fit in memory.
     """
     if true is None:
         n = F.n_vertices
-        _memory.require(32 * n * n, f"finding all {n:,} true eigenvalues", "pass some as true=")
-        matrix = F._record.operator.matrix
+        memory.require(32 * n * n, f"finding all {n:,} true eigenvalues", "pass some as true=")
+        matrix = operator_of(F).matrix
         true = (linalg.eigvalsh if is_symmetric(matrix) else linalg.eigvals)(matrix.toarray())
     true, ax = np.asarray(true), _axes(ax)
     if F.directed:
@@ -127,7 +200,27 @@ def plot_eigenvalues(F: FastGFT, true: Any = None, *, ax: Any = None) -> Any:
 def plot_error_against_cost(
     fits: Iterable[FastGFT], *, ax: Any = None, label: str | None = None
 ) -> Any:
-    """One curve through some fits: error against flops, as a share of the dense product's."""
+    """Draw one curve through some fits: error against flops, as a share of the dense product's.
+
+    Parameters
+    ----------
+    fits : iterable of FastGFT
+        Fits of one graph with different budgets.
+    ax : matplotlib Axes, optional
+        Where to draw; by default on a new figure.
+    label : str, optional
+        For a legend.
+
+    Returns
+    -------
+    matplotlib Axes
+        The axes drawn on.
+
+    Raises
+    ------
+    ValueError
+        If there are no fits.
+    """
     points = sorted((100 * F.flops / (2 * F.n_vertices**2), F.error) for F in fits)
     if not points:
         raise ValueError("there are no fits to plot")

@@ -33,7 +33,11 @@ def python(code, **environment):
 
 
 def bench_graph(name):
-    return scipy.io.mmread(data_file(f"bench/{name}.mtx"), spmatrix=False)
+    """The undirected ones are PyGSP's own, so only the directed need the data."""
+    if name.startswith("directed"):
+        return scipy.io.mmread(data_file(f"bench/{name}.mtx"), spmatrix=False)
+    family, size = name.split("-")
+    return getattr(fastgft.graphs, "erdos_renyi" if family == "er" else family)(int(size))
 
 
 def g_matrix(n, i, j, angle, reflect):

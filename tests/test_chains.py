@@ -8,7 +8,7 @@ from scipy import sparse
 from fastgft._chains.basis import Basis
 from fastgft._chains.chain import INDEX, GChain, TChain
 from fastgft._chains.reflectors import Reflectors
-from fastgft._polynomials import Operator
+from fastgft._linalg.operator import Operator
 
 from .support import dense, noise, random_chain, relative
 

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import fastgft
-from fastgft import _cli
-from fastgft._progress import reporting
+from fastgft._cli import command as _cli
+from fastgft._runtime.progress import reporting
 
 from .support import ROOT, python
 

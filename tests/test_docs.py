@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastgft
-from fastgft import _cli
+from fastgft._cli import command as _cli
 
 from .support import ROOT
 
@@ -68,6 +68,27 @@ def test_the_reference_names_everything_public():
                 names.update(part for part in dir(member) if not part.startswith("_"))
     code = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", REFERENCE))))
     assert names - code == set()
+
+
+def public_callables():
+    for module in (fastgft, fastgft.graphs, fastgft.plotting):
+        for member in map(vars(module).get, module.__all__):
+            if inspect.isfunction(member):
+                yield member
+            elif inspect.isclass(member):
+                methods = inspect.getmembers(member, inspect.isfunction)
+                yield from (method for name, method in methods if not name.startswith("_"))
+
+
+@pytest.mark.parametrize(
+    "function", dict.fromkeys(public_callables()), ids=lambda f: f.__qualname__
+)
+def test_a_docstring_explains_every_parameter_and_the_result(function):
+    text, signature = inspect.getdoc(function), inspect.signature(function)
+    section = text.partition("Parameters\n----------\n")[2].partition("\n\n")[0]
+    heads = " ".join(line.partition(":")[0] for line in section.split("\n") if line[:1] != " ")
+    assert set(re.findall(r"\w+", heads)) == set(signature.parameters) - {"self"}
+    assert ("Returns\n-------" in text) == (signature.return_annotation is not None)
 
 
 def test_the_reference_names_every_flag(capsys):

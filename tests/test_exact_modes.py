@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import fastgft
 from fastgft import graphs
-from fastgft._fitting import exact_modes
+from fastgft._fitting.modes import lowest
 
 from .support import noise, true_error
 
@@ -65,12 +65,12 @@ def test_every_component_keeps_its_constant_at_linear_cost(method, directed):
 
 
 def test_a_slow_eigensolver_keeps_what_it_has(monkeypatch):
-    monkeypatch.setattr(exact_modes, "_AUTO_PRODUCTS", 5)
+    monkeypatch.setattr(lowest, "_AUTO_PRODUCTS", 5)
     graph = graphs.sensor(400)
     assert fastgft.fit(graph, method="greedy").n_exact_modes == 1
     assert fastgft.fit(graph, method="greedy", exact_modes=9).n_exact_modes == 9
-    monkeypatch.setattr(exact_modes, "_ASKED_PRODUCTS", 5)
-    monkeypatch.setattr(exact_modes, "DENSE_LIMIT", 100)
+    monkeypatch.setattr(lowest, "_ASKED_PRODUCTS", 5)
+    monkeypatch.setattr(lowest, "DENSE_LIMIT", 100)
     with pytest.warns(fastgft.FitWarning, match="only 1 of the exact_modes=9") as caught:
         fastgft.fit(graph, method="greedy", exact_modes=9)
     assert caught[0].filename == __file__

@@ -61,7 +61,12 @@ def test_an_exponential_matches_expm(kind, rate):
     rate = rate / laplacian.diagonal().max()
     result = F.filter(x, lambda lam: np.exp(-rate * lam))
     assert np.iscomplexobj(result) == np.iscomplexobj(rate)
-    assert relative(result, linalg.expm(-rate * laplacian) @ x) < 1e-7
+    truth = linalg.expm(-rate * laplacian) @ x
+    assert relative(result, truth) < 1e-7
+    # The polynomial does that alone, so the chain is graded without it, against having no chain.
+    alone = F.filter(x, lambda lam: np.exp(-rate * lam), order=0)
+    no_chain = np.exp(-rate * laplacian.diagonal())[:, None] * x
+    assert relative(alone, truth) < 0.6 * relative(no_chain, truth)
 
 
 def test_a_kernel_within_the_exact_modes_needs_no_polynomial():

@@ -185,6 +185,12 @@ def test_only_a_poor_fit_warns():
         fastgft.fit(graphs.sensor(64))
 
 
+def test_a_warning_suggests_only_what_the_method_takes():
+    with pytest.warns(FitWarning, match="poor fit") as caught:
+        fastgft.fit(nx.cycle_graph(32, nx.DiGraph), method="paper", alpha=0.2)
+    assert "complex_pairs" not in str(caught[0].message)
+
+
 def test_budgets_and_flops():
     assert fastgft.fit(graphs.sensor(64), alpha=0.5, exact_modes=0).flops == 6 * 192
     F = quiet_fit(graphs.sensor(64, directed=True), n_transforms=100, exact_modes=0)
@@ -198,7 +204,11 @@ def test_budgets_and_flops():
 def test_the_same_seed_gives_the_same_fit_and_the_input_is_untouched(directed):
     adjacency = sparse.coo_array(graphs.sensor(40, directed=directed).W)
     before = adjacency.data.copy()
-    assert_array_equal(fastgft.fit(adjacency).basis(), fastgft.fit(adjacency).basis())
+    # These methods draw random numbers on this graph: to part equal degrees, or to start shears.
+    graph, method = (adjacency, "auto") if directed else (adjacency.astype(bool), "paper")
+    first, again, other = (quiet_fit(graph, method=method, seed=k).basis() for k in (5, 5, 6))
+    assert_array_equal(first, again)
+    assert not np.array_equal(first, other)
     assert_array_equal(adjacency.data, before)
 
 

@@ -1,5 +1,6 @@
 """The paths that large graphs take, on graphs small enough to check."""
 
+import re
 import tracemalloc
 
 import networkx as nx
@@ -9,16 +10,17 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import fastgft
-from fastgft import _memory, graphs
+from fastgft import graphs
 from fastgft._fitting import quality
-from fastgft._fitting.symmetric import fitter, sparse_jacobi
+from fastgft._fitting.rotations import growing, sparse_jacobi
+from fastgft._runtime import memory
 
 from .support import noise, true_error
 
 
 @pytest.fixture
 def always_sparse(monkeypatch):
-    monkeypatch.setattr(fitter, "DENSE_LIMIT", 0)
+    monkeypatch.setattr(growing, "DENSE_LIMIT", 0)
 
 
 @pytest.mark.parametrize("build", [graphs.sensor, lambda n: nx.barabasi_albert_graph(n, 1, seed=0)])
@@ -35,7 +37,7 @@ def test_the_sparse_fit_is_nearly_as_accurate_as_the_dense(build, request):
 def test_an_expander_does_not_fill_the_working_matrix(monkeypatch):
     graph = nx.random_regular_graph(4, 1500, seed=0)
     dense = fastgft.fit(graph, method="greedy", alpha=2)
-    monkeypatch.setattr(fitter, "DENSE_LIMIT", 0)
+    monkeypatch.setattr(growing, "DENSE_LIMIT", 0)
     monkeypatch.setattr(sparse_jacobi, "_ENTRIES_A_STEP", 8)
     drops, make_room = [], sparse_jacobi.SparseJacobi._make_room
 
@@ -84,17 +86,22 @@ def test_the_defaults_form_no_square_array():
 
 
 @pytest.mark.parametrize(
-    ("options", "advice"), [({"method": "paper"}, "greedy"), ({"alpha": 1e6}, "smaller alpha")]
+    ("options", "advice"),
+    [
+        ({"method": "paper", "alpha": 0.01}, "paper.*greedy"),
+        ({"alpha": 1e6}, "chain of.*smaller alpha"),
+    ],
 )
 def test_what_cannot_fit_is_refused_with_its_size(options, advice):
     path = sparse.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(10**6, 10**6))
-    with pytest.raises(fastgft.TooLargeError, match=f"needs about .* GB.*({advice}|smaller)"):
+    with pytest.raises(fastgft.TooLargeError, match=advice) as refusal:
         fastgft.fit(path, **options)
+    assert re.search(r"needs about [\d,.]+ GB", str(refusal.value))
 
 
 def test_a_basis_that_cannot_fit_is_refused(monkeypatch):
     fast = fastgft.accelerate(graphs.sensor(50))
-    monkeypatch.setattr(_memory, "allowance", lambda: 8 * 50 * 50)
+    monkeypatch.setattr(memory, "allowance", lambda: 8 * 50 * 50)
     with pytest.raises(MemoryError, match=r"50 × 50.*as_operator"):
         fast.transform.basis()
     with pytest.raises(MemoryError, match="gft"):

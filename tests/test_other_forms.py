@@ -67,7 +67,9 @@ def test_the_schur_form_is_orthonormal_around_a_sparse_triangle():
 @pytest.mark.parametrize("fit", [fastgft.fit_cholesky, fastgft.fit_schur])
 @pytest.mark.parametrize("matrix", [[[2.0]], np.zeros((3, 3)), np.diag([1.0, 2, 3])])
 def test_diagonal_matrices_need_no_transforms(fit, matrix):
-    assert_allclose(fit(matrix).toarray(), matrix)
+    K = fit(matrix)
+    assert K.n_transforms == 0
+    assert_allclose(K.toarray(), matrix)
 
 
 def test_eigenspace_error_is_the_least_over_signed_permutations():

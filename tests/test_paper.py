@@ -12,11 +12,11 @@ from scipy import linalg, sparse
 
 import fastgft
 from fastgft import PaperOptions
-from fastgft._fitting.general import closed_forms
-from fastgft._fitting.general.paper import GeneralSweeps
-from fastgft._fitting.symmetric.closed_forms import best_angle
-from fastgft._fitting.symmetric.paper import SymmetricSweeps
-from fastgft._progress import Progress
+from fastgft._fitting.rotations.closed_forms import best_angle
+from fastgft._fitting.rotations.sweeps import SymmetricSweeps
+from fastgft._fitting.shears import closed_forms
+from fastgft._fitting.shears.sweeps import GeneralSweeps
+from fastgft._runtime.progress import Progress
 
 from .support import (
     bench_graph,

@@ -8,7 +8,7 @@ import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 
-from fastgft._record import Record
+from fastgft._storage.contents import TransformData
 
 from .support import KINDS, N, fitted, noise, python
 
@@ -24,9 +24,9 @@ def test_many_threads_on_a_fresh_copy(kind):
     F = fitted(kind)[0]
     copy = pickle.loads(pickle.dumps(F))
     with ThreadPoolExecutor(8) as pool:
-        results = list(pool.map(lambda k: copy.filter(k * WIDE, step), range(16)))
+        results = list(pool.map(lambda k: copy.filter(k * WIDE, step, 3), range(16)))
     for k, result in enumerate(results):
-        assert_array_equal(result, F.filter(k * WIDE, step))
+        assert_array_equal(result, F.filter(k * WIDE, step, 3))
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
@@ -45,10 +45,10 @@ def test_results_do_not_depend_on_the_threads():
 import hashlib, fastgft, numpy as np
 for n, directed in ((700, False), (300, True)):
     F = fastgft.fit(fastgft.graphs.sensor(n, directed=directed))
-    print(hashlib.sha256(F.filter(np.eye(n), lambda lam: lam < 2).tobytes()).hexdigest())
+    print(hashlib.sha256(F.filter(np.eye(n), lambda lam: lam < 2, 10).tobytes()).hexdigest())
 """
     one, three = (python(code, NUMBA_NUM_THREADS=k, OPENBLAS_NUM_THREADS=k) for k in "13")
-    assert one == three
+    assert one == three and len(one.split()) == 2
 
 
 @pytest.mark.parametrize("kind", ["undirected", "pairs"])
@@ -74,10 +74,10 @@ def count_arrivals():
     """In a worker: count each transform that is unpickled there."""
 
     def arrive(self, state):
-        Record.arrivals += 1
+        TransformData.arrivals += 1
         vars(self).update(state)
 
-    Record.arrivals, Record.__setstate__ = 0, arrive
+    TransformData.arrivals, TransformData.__setstate__ = 0, arrive
 
 
 def test_a_cluster_gets_the_transform_once_a_worker():
@@ -89,6 +89,6 @@ def test_a_cluster_gets_the_transform_once_a_worker():
     ):
         client.run(count_arrivals)
         result = F.inverse(F.forward(F.filter(da.from_array(x, chunks=(N, 2)), step))).compute()
-        arrivals = client.run(lambda: Record.arrivals)
+        arrivals = client.run(lambda: TransformData.arrivals)
     assert_allclose(result, F.filter(x, step), atol=1e-12)
     assert max(arrivals.values()) == 1

@@ -10,7 +10,8 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 
 import fastgft
-from fastgft import _memory, graphs
+from fastgft import graphs
+from fastgft._runtime import memory
 
 from .support import ROOT, data_file
 
@@ -102,18 +103,18 @@ def test_labels_reach_the_transform(read):
     [
         ("1 2\n2 3\n", {}, False, 2, "no edge is listed both ways"),
         ("1 2\n2 1\n2 3\n", {}, True, 3, "read as directed"),
-        ("1 2\n2 1\n2 3\n", {"directed": False}, False, 2, ""),
-        ("1 2\n2 3\n", {"directed": True}, True, 2, ""),
-        ("% asym unweighted\n1 2\n2 3\n", {}, True, 2, ""),
-        ("% sym unweighted\n1 2\n2 1\n2 3\n", {}, False, 2, ""),
-        ("# Directed graph (each unordered pair once)\n1\t2\n2\t3\n", {}, True, 2, ""),
+        ("1 2\n2 1\n2 3\n", {"directed": False}, False, 2, None),
+        ("1 2\n2 3\n", {"directed": True}, True, 2, None),
+        ("% asym unweighted\n1 2\n2 3\n", {}, True, 2, None),
+        ("% sym unweighted\n1 2\n2 1\n2 3\n", {}, False, 2, None),
+        ("# Directed graph (each unordered pair once)\n1\t2\n2\t3\n", {}, True, 2, None),
         ("1 2\n1 2\n2 3\n", {}, False, 2, "each counts once"),
         ("% bip unweighted\n1 1\n1 2\n2 1\n", {}, False, 3, "2 left and 2 right"),
         ("u,v,timestamp\n1,2,99\n2,3,98\n", {}, False, 2, "was ignored"),
-        ("1 2 7\n2 3 8\n", {"weight": None}, False, 2, ""),
+        ("1 2 7\n2 3 8\n", {"weight": None}, False, 2, None),
         ("0 1 1\n1 0 1\n1 1 0\n", {}, False, 3, "adjacency matrix"),
         ("1 2 1\n2 3 1\n3 1 1\n", {}, False, 3, "read as edges"),
-        ("0 1\n0 0\n", {"layout": "matrix"}, True, 1, ""),
+        ("0 1\n0 0\n", {"layout": "matrix"}, True, 1, None),
         ("ann,bob\nbob,cy\n", {}, False, 2, "read as an edge"),
         ("who,whom\nbob,cy\n", {"header": True}, False, 1, "read as a header"),
         ("person1,person2\nbob,cy\ncy,di\n", {}, False, 2, "read as a header"),
@@ -125,7 +126,7 @@ def test_what_a_file_leaves_open_follows_a_reported_rule(
 ):
     graph = read(content, **options)
     assert (graph.is_directed(), graph.n_edges, graph.W.max()) == (directed, edges, 1)
-    assert note in " ".join(graph.notes)
+    assert note in " ".join(graph.notes) if note else graph.notes == []
 
 
 def test_konect_declares_isolated_vertices_and_parallel_edges(read):
@@ -175,7 +176,7 @@ def test_bad_files_are_refused_with_the_cause(read, content, cause):
 
 
 def test_a_compressed_file_cannot_fill_the_memory(read, monkeypatch):
-    monkeypatch.setattr(_memory, "allowance", lambda: 10**6)
+    monkeypatch.setattr(memory, "allowance", lambda: 10**6)
     with pytest.raises(fastgft.TooLargeError, match="unpacked"):
         read(gzip.compress(b"1 2\n" * 10**5))
 

@@ -9,15 +9,17 @@ from scipy import optimize, sparse
 
 import fastgft
 from fastgft._chains.spectrum import Spectrum
-from fastgft._fitting.general import sensitivity, slopes
-from fastgft._fitting.general.lifting import lift
-from fastgft._fitting.general.model import Model, Refinement
-from fastgft._fitting.lbfgs import minimize
-from fastgft._fitting.symmetric.energy import Energy
-from fastgft._fitting.symmetric.insertion import best_insertions
-from fastgft._fitting.symmetric.jacobi import greedy_steps
-from fastgft._fitting.symmetric.sparse_jacobi import SparseJacobi
-from fastgft._progress import Progress
+from fastgft._fitting.objective import Frobenius
+from fastgft._fitting.refinement.tiling import precision_for
+from fastgft._fitting.rotations.gradient import AngleGradient
+from fastgft._fitting.rotations.insertion import best_insertions
+from fastgft._fitting.rotations.jacobi import greedy_steps
+from fastgft._fitting.rotations.sparse_jacobi import SparseJacobi
+from fastgft._fitting.shears import sensitivity, slopes
+from fastgft._fitting.shears.lifting import lift
+from fastgft._fitting.shears.model import Model, Refinement
+from fastgft._linalg.lbfgs import minimize
+from fastgft._runtime.progress import Progress
 
 from .support import dense, g_matrix, noise, product, random_chain, step_matrices, t_matrix
 
@@ -43,7 +45,14 @@ def test_rotation_gradient():
         basis = dense(replace(chain, angle=angle))
         return np.sum(off_diagonal(basis.T @ SYMMETRIC @ basis) ** 2)
 
-    energy = Energy(sparse.csr_array(SYMMETRIC), chain, np.ones(N), PRECISE, Progress())
+    energy = AngleGradient(
+        sparse.csr_array(SYMMETRIC),
+        chain,
+        np.ones(N),
+        Frobenius(sparse.csr_array(SYMMETRIC)),
+        precision_for(PRECISE),
+        Progress(),
+    )
     value, gradient = energy(chain.angle)
     assert value == pytest.approx(truth(chain.angle))
     assert_allclose(gradient, slope(truth, chain.angle), atol=1e-5)
@@ -99,7 +108,7 @@ def test_greedy_steps_remove_the_largest_entry():
 
 def test_sparse_steps_track_the_dense_working_matrix():
     laplacian = fastgft.laplacian(fastgft.graphs.sensor(120))
-    jacobi = SparseJacobi(laplacian, 0.0, np.inf, laplacian.nnz, 800)
+    jacobi = SparseJacobi(laplacian, Frobenius.curve, 0.0, np.inf, laplacian.nnz, 800)
     (first, fall), (second, more) = (jacobi.steps(400, np.inf, Progress()) for _ in range(2))
     basis = dense(first + second)
     working = basis.T @ laplacian @ basis

@@ -2,6 +2,7 @@ import datetime
 import io
 import json
 import os
+import re
 import zipfile
 
 import networkx as nx
@@ -12,7 +13,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fastgft
-from fastgft import _storage
+from fastgft._storage.file import checksum
 
 from .support import KINDS, ROOT, N, fitted, noise
 
@@ -33,7 +34,7 @@ def altered(folder, kind, change, resign):
         arrays = dict(archive)
     change(arrays)
     if resign:
-        arrays["checksum"] = _storage.checksum(arrays)
+        arrays["checksum"] = checksum(arrays)
     np.savez(folder / "altered.npz", **arrays)
     return folder / "altered.npz"
 
@@ -45,7 +46,8 @@ def test_a_loaded_transform_gives_identical_results(folder, kind):
         assert_array_equal(getattr(loaded, name), getattr(F, name))
     assert_array_equal(loaded.forward(x), F.forward(x))
     for h in (np.sin, lambda lam: np.abs(lam) < 2):
-        assert_array_equal(loaded.filter(x, h), F.filter(x, h))
+        for order in (0, 3, "auto"):
+            assert_array_equal(loaded.filter(x, h, order), F.filter(x, h, order))
 
 
 @pytest.mark.parametrize(
@@ -57,7 +59,10 @@ def test_files_of_format_1_still_open(kind):
     with np.load(FIXTURES / "v1-expected.npz") as expected:
         assert_allclose(F.basis(), expected[f"{kind} basis"], atol=1e-12)
         assert_allclose(F.eigenvalues, expected[f"{kind} eigenvalues"], atol=1e-12)
-        assert_allclose(F.filter(np.eye(16), lambda lam: lam), expected[f"{kind} L"], atol=1e-9)
+        assert_allclose(F.filter(np.eye(16), lambda lam: lam, 1), expected[f"{kind} L"], atol=1e-9)
+        basis, gains = expected[f"{kind} basis"], np.exp(-expected[f"{kind} eigenvalues"])
+        truth = basis * gains @ np.linalg.inv(basis)
+        assert_allclose(F.filter(np.eye(16), lambda lam: np.exp(-lam), 0), truth, atol=1e-9)
         assert F.error == expected[f"{kind} error"]
     assert F.nodes == ["a", ("b", 1), 2.5, *range(13)]
 
@@ -90,11 +95,11 @@ def test_damaged_bytes_are_refused_or_harmless(folder, place, flip):
     data = bytearray((folder / "undirected").read_bytes())
     k = int(place * len(data))
     data[k] ^= flip
-    (folder / "damaged").write_bytes(data if flip else data[:k])
+    (folder / "sample").write_bytes(data if flip else data[:k])
     try:
-        loaded = fastgft.load(folder / "damaged")
+        loaded = fastgft.load(folder / "sample")
     except ValueError as error:
-        assert "damaged" in str(error)
+        assert re.search("damaged|no valid format_version", str(error).replace(str(folder), ""))
     else:
         assert_array_equal(loaded.basis(), fitted("undirected")[0].basis())
 

@@ -38,9 +38,11 @@ def test_any_signal_matches_the_dense_basis(kind, signal):
     before, basis = np.array(x), F.basis()
     assert_allclose(F.forward(x), np.tensordot(np.linalg.inv(basis), before, 1), atol=1e-10)
     assert_allclose(F.inverse(x), np.tensordot(basis, before, 1), atol=1e-10)
-    assert_allclose(
-        F.filter(x, lambda lam: lam), np.tensordot(fitted(kind)[1], before, 1), atol=1e-9
-    )
+    through_basis = basis * F.eigenvalues @ np.linalg.inv(basis)
+    for order, matrix in ((0, through_basis), (1, fitted(kind)[1])):
+        assert_allclose(
+            F.filter(x, lambda lam: lam, order), np.tensordot(matrix, before, 1), atol=1e-9
+        )
     assert_array_equal(x, before)
 
 
@@ -107,6 +109,8 @@ def test_callers_cannot_change_a_transform():
         F.eigenvalues[0] = 1
     with pytest.raises(AttributeError):
         F.error = 0
+    F.nodes.reverse()
+    assert F.nodes == list(range(N))
 
 
 @pytest.fixture(scope="module")

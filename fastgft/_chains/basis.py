@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import NonFiniteSignalError
-from .._lanczos import extreme_eigenvalues
-from .._tiles import FEWEST_TILED, empty_signals, for_each_tile, read_only
-from .._types import Array
+from .._linalg.lanczos import extreme_eigenvalues
+from .._runtime.errors import NonFiniteSignalError
+from .._runtime.tiles import FEWEST_TILED, empty_signals, for_each_tile, read_only
+from .._runtime.types import Array, Sparse
 from . import kernels, program
-from .chain import Chain, GChain
+from .chain import Chain, ChainKind
 from .reflectors import Reflectors
 
 _FLOATS = np.dtype(np.float64), np.dtype(np.float32)
@@ -47,8 +47,12 @@ class Basis:
         return Basis, (self.chain, self.reflectors, self.order, self.vertex_scale)
 
     @property
-    def rotations(self) -> bool:
-        return isinstance(self.chain, GChain)
+    def kind(self) -> ChainKind:
+        return self.chain.kind
+
+    def transformed(self, matrix: Sparse, x: Array) -> Array:
+        """B⁻¹ · matrix · Bx: the product with the matrix as this basis sees it."""
+        return self.analyze(matrix @ self.synthesize(x))
 
     def analyze(self, x: Array, check_finite: bool = False) -> Array:
         """B⁻¹x."""

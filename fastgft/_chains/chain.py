@@ -5,12 +5,12 @@ the product ``step[0] @ step[1] @ ...``. The paper numbers them from the other e
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import ClassVar, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from .._jit import kernel
-from .._types import Array
+from .._runtime.jit import kernel
+from .._runtime.types import Array
 
 INDEX = np.uint32  # unsigned, so that Numba emits no wrap-around checks
 # Scaled rotations let stored values grow; they are halved before float32 could overflow.
@@ -42,10 +42,23 @@ def _check_steps(n: int, i: Array, j: Array, *values: Array) -> None:
         raise ValueError("a chain's coefficients must be finite")
 
 
+class ChainKind(NamedTuple):
+    """What all chains of one kind have in common."""
+
+    letter: str  # as users and saved files name it
+    flops: int  # of one step, counted as in the paper
+    orthonormal: bool
+
+
+ROTATIONS = ChainKind("G", 6, orthonormal=True)
+SHEARS = ChainKind("T", 2, orthonormal=False)
+
+
 @dataclass(frozen=True, eq=False)
 class GChain:
     """Rotations [[c, −s], [s, c]] and reflections [[c, s], [s, −c]] on coordinates (i, j)."""
 
+    kind: ClassVar[ChainKind] = ROTATIONS
     n: int
     i: Array
     j: Array
@@ -72,12 +85,20 @@ class GChain:
         parts = ("i", "j", "angle", "reflect")
         return GChain(self.n, *(np.r_[getattr(self, p), getattr(other, p)] for p in parts))
 
+    @classmethod
+    def from_columns(cls, n: int, i: Array, j: Array, value: Array, reflect: Array) -> "GChain":
+        return cls(n, i, j, value, reflect)
+
+    def columns(self) -> tuple[Array, Array, Array, Array]:
+        """The steps as the four arrays that every kind of chain is stored in."""
+        return self.i, self.j, self.angle, self.reflect
+
     def take(self, steps: Array) -> "GChain":
         return GChain(self.n, self.i[steps], self.j[steps], self.angle[steps], self.reflect[steps])
 
     @property
     def flops(self) -> int:
-        return 6 * len(self)
+        return self.kind.flops * len(self)
 
     def steps(self) -> Steps:
         spare = 16
@@ -95,6 +116,7 @@ class GChain:
 class TChain:
     """Shears I + a·eᵢeⱼᵀ, and where i = j scalings of coordinate i by a."""
 
+    kind: ClassVar[ChainKind] = SHEARS
     n: int
     i: Array
     j: Array
@@ -121,12 +143,19 @@ class TChain:
             self.n, np.r_[self.i, other.i], np.r_[self.j, other.j], np.r_[self.a, other.a]
         )
 
+    @classmethod
+    def from_columns(cls, n: int, i: Array, j: Array, value: Array, reflect: Array) -> "TChain":
+        return cls(n, i, j, value)
+
+    def columns(self) -> tuple[Array, Array, Array, Array]:
+        return self.i, self.j, self.a, np.zeros(0, bool)
+
     def take(self, steps: Array) -> "TChain":
         return TChain(self.n, self.i[steps], self.j[steps], self.a[steps])
 
     @property
     def flops(self) -> int:
-        return 2 * len(self) - int(np.count_nonzero(self.i == self.j))
+        return self.kind.flops * len(self) - int(np.count_nonzero(self.i == self.j))
 
     def steps(self) -> Steps:
         a, scale = _unscaled_shears(self.n, self.i, self.j, self.a)
@@ -136,6 +165,7 @@ class TChain:
 
 
 Chain: TypeAlias = GChain | TChain
+CHAINS: dict[str, type[GChain] | type[TChain]] = {ROTATIONS.letter: GChain, SHEARS.letter: TChain}
 _AnyChain = TypeVar("_AnyChain", GChain, TChain)
 
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._types import Array, Sparse
+from .._runtime.types import Array, Sparse
 from .basis import Basis
 from .spectrum import Spectrum
 

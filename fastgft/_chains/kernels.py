@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import inline, kernel
-from .._simd import as_read_only, claim, load, store, zero
-from .._tiles import gather, scatter
-from .._types import Array
+from .._runtime.jit import inline, kernel
+from .._runtime.simd import as_read_only, claim, load, store, zero
+from .._runtime.tiles import gather, scatter
+from .._runtime.types import Array
 from .schedule import LONGEST_STAR
 
 # Dense reflectors are taken this many at a time, which fills sixteen vector registers.

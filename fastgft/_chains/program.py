@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._types import Array
+from .._linalg.permutations import inverse_permutation
+from .._runtime.types import Array
 from . import schedule
 from .chain import INDEX, Chain
 from .kernels import REFLECTOR_BLOCK, Program
@@ -84,9 +85,3 @@ def derive(forward: Program, backward: bool, adjoint: bool) -> Program:
 
 def in_float32(program: Program) -> Program:
     return Program(*(a.astype(np.float32) if a.dtype.kind == "f" else a for a in program))
-
-
-def inverse_permutation(permutation: Array) -> Array:
-    inverse = np.empty(len(permutation), np.int32)
-    inverse[permutation] = np.arange(len(permutation), dtype=np.int32)
-    return inverse

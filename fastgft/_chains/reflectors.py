@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Array
+from .._runtime.types import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +38,9 @@ class Reflectors:
     @classmethod
     def none(cls, n: int) -> "Reflectors":
         return cls(np.full(n, -1), np.zeros(n), np.zeros(n), np.zeros((0, n)), np.zeros((0, 0)))
+
+    def arrays(self) -> tuple[Array, ...]:
+        return self.group, self.weight, self.dual, self.vectors, self.coupling
 
     def divisor(self) -> Array:
         """zᵀu − 1 for each coordinate's group: the inverse of I − uzᵀ is I − uzᵀ / (zᵀu − 1)."""

@@ -8,11 +8,11 @@ stars of one length go side by side, so that none waits and no branch is mispred
 
 import numpy as np
 
-from .._jit import kernel
-from .._types import Array
+from .._runtime.jit import kernel
+from .._runtime.types import Array
 
 LONGEST_STAR = 4
-_CLUSTERING_STEPS = 6  # a coordinate; later steps tell little more about who is near whom
+_CLUSTERING_STEPS = 6  # for each coordinate; later steps say little about which are neighbours
 
 
 @kernel
@@ -70,7 +70,8 @@ def find_stars(
             can_centre = centre[star] == here or (either_end and length[star] == 1)
             if level[star] <= floor or full[star] or here == there or not can_centre:
                 continue
-            # A star can wait for the other end's only while nothing waits for it.
+            # Joining delays this star until the other end's is done, which is allowed only
+            # while no later star depends on it.
             if star == other or level[other] < level[star]:
                 chosen, hub = star, here
                 break

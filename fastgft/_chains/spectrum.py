@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._types import Array, Sparse
+from .._runtime.types import Array, Sparse
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import fft
 
 from .._chains.factorization import Factorization
-from .._jit import kernel
-from .._polynomials import Operator
-from .._types import Array
-from .error_model import TERMS, TRUSTS, ErrorModel
+from .._linalg.operator import Operator
+from .._runtime.jit import kernel
+from .._runtime.types import Array
+from .error_model import REMAINDER_WEIGHTS, TERMS, ErrorModel
 from .plan import Plan
 from .responses import Response
 
@@ -67,13 +67,13 @@ class ChebyshevDesigner:
         if variation <= _FLAT:
             return Plan.of(gains, None, pairs)
         if modelled:
-            coefficients, trust = self._best_correction(expansions, gains, order)
+            coefficients, weight = self._best_correction(expansions, gains, order)
         else:
-            coefficients, trust = expansions[:, : (order or 0) + 1], np.ones(len(gains))
+            coefficients, weight = expansions[:, : (order or 0) + 1], np.ones(len(gains))
         if coefficients.shape[1] == 1:
             return Plan.of(gains, None, pairs)
         rest = gains - _evaluate(np.ascontiguousarray(coefficients), points)
-        return Plan.of(rest * np.where(self._inexact, trust[:, None], 1), coefficients, pairs)
+        return Plan.of(rest * np.where(self._inexact, weight[:, None], 1), coefficients, pairs)
 
     def _polynomial_alone(self, expansions: Array, gains: Array, order: int | None) -> Array | None:
         """The plain expansion, if the transform would have nothing left to correct."""
@@ -112,11 +112,11 @@ class ChebyshevDesigner:
             totals = errors[:, :, : AUTO_ORDER + 1].min(axis=1).sum(axis=0)
             totals += stride * np.sum(np.abs(unresolved) ** 2)
             order = int(np.argmax(totals <= _NEARLY_BEST**2 * totals.min()))
-        trusts = errors[:, :, order].argmin(axis=1)
+        weights = errors[:, :, order].argmin(axis=1)
         polynomials = [
-            self._model.polynomial(r, t, order) for r, t in zip(rotated, trusts, strict=True)
+            self._model.polynomial(r, t, order) for r, t in zip(rotated, weights, strict=True)
         ]
-        return np.array(polynomials), TRUSTS[trusts]
+        return np.array(polynomials), REMAINDER_WEIGHTS[weights]
 
 
 @kernel

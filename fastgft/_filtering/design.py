@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _memory
 from .._chains.factorization import Factorization
-from .._polynomials import Operator
+from .._inputs import checks
+from .._linalg.operator import Operator
+from .._runtime import memory
 from .chebyshev import ChebyshevDesigner
 from .plan import Plan
 from .power_series import PowerSeriesDesigner, gains_of
@@ -28,7 +29,7 @@ class Designer:
 
     def plan(self, responses: list[Response], order: Any) -> Plan:
         fitted, operator = self._fitted, self._operator
-        order = _checks.auto_or_whole_number(order, "order")
+        order = checks.auto_or_whole_number(order, "order")
         fixed = any(response.function is None for response in responses)
         if order and fixed:
             raise ValueError(
@@ -38,7 +39,7 @@ class Designer:
         if order and order > _HIGHEST_ORDER:
             raise ValueError(f"order must be at most {_HIGHEST_ORDER:,}, not {order:,}")
         count = len(responses)
-        _memory.require(40 * count * fitted.basis.n, f"a bank of {count:,} filters", "use fewer")
+        memory.require(40 * count * fitted.basis.n, f"a bank of {count:,} filters", "use fewer")
         if order == 0 or fixed or operator.radius == 0 or (order is None and self._error < _EXACT):
             gains = np.array([gains_of(r, fitted.eigenvalues, operator) for r in responses])
             return Plan.of(gains, None, fitted.spectrum.pairs)

@@ -13,13 +13,13 @@ import numpy as np
 from scipy import linalg, sparse
 
 from .._chains.factorization import Factorization
-from .._jit import kernel
-from .._polynomials import Operator
-from .._threads import serial_blas
-from .._types import Array
+from .._linalg.operator import Operator
+from .._runtime.jit import kernel
+from .._runtime.threads import serial_blas
+from .._runtime.types import Array
 
 TERMS = 256
-TRUSTS = np.array([1.0, 0.7, 0.4, 0.0])  # the values of β on offer
+REMAINDER_WEIGHTS = np.array([1.0, 0.7, 0.4, 0.0])  # the values of β on offer
 _SAMPLES, _SKETCH = 32_768, 4096
 # Keeps p near the plain expansion where nothing else holds it, in units of one eigenvalue's weight.
 _RIDGE = 1e-4
@@ -30,31 +30,31 @@ class ErrorModel:
         """``points`` are the fitted eigenvalues, mapped to [−1, 1]."""
         with serial_blas():
             true, modelled = _sketches(fitted, operator, points)
-            self._roots = np.empty((len(TRUSTS), TERMS, TERMS))
-            for root, trust in zip(self._roots, TRUSTS, strict=True):
-                misses = true - trust * modelled
+            self._roots = np.empty((len(REMAINDER_WEIGHTS), TERMS, TERMS))
+            for root, weight in zip(self._roots, REMAINDER_WEIGHTS, strict=True):
+                misses = true - weight * modelled
                 root[:] = linalg.cholesky(misses @ misses.T + _RIDGE * np.eye(TERMS))
 
     def errors(self, expansions: Array) -> tuple[Array, Array]:
-        """Squared errors by (filter, trust, order), and what `polynomial` needs."""
+        """Squared errors by (filter, weight, order), and what `polynomial` needs."""
         rotated = _rotate(self._roots, expansions)
         return np.cumsum(np.abs(rotated[:, :, :0:-1]) ** 2, axis=2)[:, :, ::-1], rotated
 
-    def polynomial(self, rotated: Array, trust: int, order: int) -> Array:
-        return _back_substitute(self._roots[trust], rotated[trust, : order + 1])
+    def polynomial(self, rotated: Array, weight: int, order: int) -> Array:
+        return _back_substitute(self._roots[weight], rotated[weight, : order + 1])
 
 
 # Kernels, because BLAS would round differently on different numbers of threads.
 @kernel
 def _rotate(roots: Array, expansions: Array) -> Array:
     out = np.empty((len(expansions), len(roots), TERMS), expansions.dtype)
-    for trust in range(len(roots)):
+    for weight in range(len(roots)):
         for k in range(TERMS):
             for f in range(len(expansions)):
                 total = expansions.dtype.type(0)
                 for m in range(np.uint64(k), np.uint64(TERMS)):
-                    total += roots[trust, k, m] * expansions[f, m]
-                out[f, trust, k] = total
+                    total += roots[weight, k, m] * expansions[f, m]
+                out[f, weight, k] = total
     return out
 
 
@@ -77,12 +77,9 @@ def _sketches(fitted: Factorization, operator: Operator, points: Array) -> tuple
     signs[fitted.exact] = 0
     cells = np.arange(probes.size)
     fold = sparse.csc_array((signs.ravel(), (rng.permutation(cells) % _SKETCH, cells)))
-    x = (operator.matrix - operator.centre * sparse.eye_array(n)).tocsr() / operator.radius
     spectra, angles = fitted.basis.analyze(probes), np.arccos(points)
     true, modelled = np.empty((2, TERMS, fold.shape[0]))
-    current, previous = probes, x @ probes  # T₋₁ = T₁
-    for m in range(TERMS):
-        true[m] = fold @ fitted.basis.analyze(current).ravel()
+    for m, term in enumerate(operator.chebyshev_terms(probes, TERMS)):
+        true[m] = fold @ fitted.basis.analyze(term).ravel()
         modelled[m] = fold @ (np.cos(m * angles)[:, None] * spectra).ravel()
-        current, previous = 2 * (x @ current) - previous, current
     return true, modelled

@@ -1,16 +1,17 @@
 """A bank of filters ready to run: y = p(M)x + B diag(gains) B⁻¹x."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._chains.factorization import Factorization
-from .._jit import kernel
-from .._polynomials import Operator
-from .._signals import by_parts
-from .._simd import aligned_empty
-from .._tiles import read_only
-from .._types import Array
+from .._inputs.axes import by_parts
+from .._linalg.operator import Operator
+from .._runtime.jit import kernel
+from .._runtime.simd import aligned_empty
+from .._runtime.tiles import read_only
+from .._runtime.types import Array
 
 _ROUNDING = 1e-11
 
@@ -90,6 +91,11 @@ class Plan:
             if size <= _ROUNDING * max(np.abs(array).max() for array in present):
                 imaginary = None
         return cls(len(present[0]), part(1), imaginary)
+
+    @classmethod
+    def from_dict(cls, state: dict[str, Any]) -> "Plan":
+        imaginary = state["imaginary"] and _RealPart(**state["imaginary"])
+        return cls(state["count"], _RealPart(**state["real"]), imaginary)
 
     @property
     def order(self) -> int:

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import fft
 
 from .._chains.factorization import Factorization
-from .._polynomials import Operator
-from .._types import Array
+from .._linalg.operator import Operator
+from .._runtime.types import Array
 from .chebyshev import AUTO_ORDER
 from .plan import Plan
 from .responses import Response
@@ -53,14 +53,16 @@ def gains_of(response: Response, eigenvalues: Array, operator: Operator) -> Arra
     """The response at the eigenvalues; at their moduli, for a kernel meant for real ones."""
     if eigenvalues.dtype.kind != "c" or response.function is None:
         return response(eigenvalues)
-    if not response.from_pygsp or _tame(taylor_series(response, operator), response, operator):
+    if not response.from_pygsp or _extends_off_axis(
+        taylor_series(response, operator), response, operator
+    ):
         values = response.on_complex(eigenvalues)
         if values is not None:
             return values
     return response(np.abs(eigenvalues))
 
 
-def _tame(series: Array | None, response: Response, operator: Operator) -> bool:
+def _extends_off_axis(series: Array | None, response: Response, operator: Operator) -> bool:
     """Whether the kernel is analytic and, off the real axis, not far larger than on it."""
     if series is None:
         return False

@@ -6,9 +6,9 @@ from itertools import islice
 import numpy as np
 from scipy import linalg
 
-from .._lanczos import lanczos
-from .._polynomials import Operator
-from .._types import Array, Sparse
+from .._linalg.lanczos import lanczos
+from .._linalg.operator import Operator
+from .._runtime.types import Array, Sparse
 from .power_series import taylor_series
 from .responses import Response
 

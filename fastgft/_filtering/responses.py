@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._imports import is_instance
-from .._types import Array
+from .._runtime.imports import is_instance
+from .._runtime.types import Array
 
 _warnings_lock = threading.Lock()
 

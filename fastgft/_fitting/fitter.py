@@ -1,77 +1,51 @@
 """What the growth schedules need from a fit in progress, of either kind."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from .._chains.chain import Chain
 from .._chains.spectrum import Spectrum
-from .._progress import Progress
-from .._types import Sparse
-
-# Up to this many vertices, working matrices may be dense.
-DENSE_LIMIT = 5000
-# Up to this many, even a greedy fit may read a whole matrix through its chain, in quadratic time.
-REREAD_LIMIT = 30_000
-
-
-class Fit(NamedTuple):
-    """A chain with its eigenvalues, and the objective after each stage that lowered it."""
-
-    chain: Chain
-    spectrum: Spectrum
-    history: list[float]
-
-
-def energy(matrix: Sparse) -> float:
-    """The squared Frobenius norm."""
-    return float(matrix.data @ matrix.data)
-
-
-def off_diagonal_energy(matrix: Sparse) -> float:
-    entries = matrix.tocoo()
-    return float(np.sum(entries.data[entries.row != entries.col] ** 2))
-
-
-def unit_budget(n: int) -> float:
-    """The number of transforms at alpha = 1."""
-    return float(n * np.log2(n))
+from .._linalg.norms import off_diagonal_energy
+from .._runtime.progress import Progress
+from .._runtime.types import Sparse
+from .objective import Frobenius
+from .result import FittedChain
 
 
 class Fitter(ABC):
     """A chain being fitted to ``matrix``, whose largest entry is 1.
 
-    ``state`` is immutable, so keeping one is enough to return to it.
+    ``value`` is the objective's at ``state``. A state is immutable, so keeping one is enough to
+    return to it.
     """
 
     def __init__(self, matrix: Sparse, state: Any, progress: Progress) -> None:
         self.matrix, self.n, self.progress = matrix, matrix.shape[0], progress
-        self.energy = energy(matrix)
-        self.state, self.objective = state, off_diagonal_energy(matrix)
-        self.history = [self.objective]
+        self.objective = Frobenius(matrix)
+        self.state, self.value = state, off_diagonal_energy(matrix)
+        self.history = [self.value]
         self._best = state
 
     @property
     def error(self) -> float:
-        return float(np.sqrt(self.objective / self.energy))
+        return self.objective.error(self.value)
 
     def __len__(self) -> int:
         return len(self._parts(self.state)[0])
 
     def record(self) -> None:
         """Keep the present state if it is the best so far."""
-        if self.objective < self.history[-1]:
+        if self.value < self.history[-1]:
             self._best = self.state
-            self.history.append(self.objective)
+            self.history.append(self.value)
 
     def restore_best(self) -> None:
         if self.state is not self._best:
-            self.state, self.objective = self._best, self.history[-1]
+            self.state, self.value = self._best, self.history[-1]
             self._forget()
 
-    def best(self) -> Fit:
-        return Fit(*self._parts(self._best), list(self.history))
+    def best(self) -> FittedChain:
+        return FittedChain(*self._parts(self._best), list(self.history))
 
     @abstractmethod
     def _parts(self, state: Any) -> tuple[Chain, Spectrum]: ...

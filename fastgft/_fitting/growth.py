@@ -2,11 +2,10 @@
 
 from typing import NamedTuple
 
-from .fitter import DENSE_LIMIT, Fitter, unit_budget
+from .fitter import Fitter
+from .sizes import unit_budget
 
-# Below this relative error a chain has diagonalised its matrix, and ends.
-DIAGONAL = 1e-12
-# Here Jacobi steps converge so fast, and rounding is so near, that refinement has nothing to add.
+# Below this relative error refinement adds nothing: plain Jacobi steps converge faster.
 TOO_FINE = 1e-6
 _LONGEST_INSERTING = 3  # in units of n log₂ n; a round's cost grows with the chain
 
@@ -19,30 +18,16 @@ class Schedule(NamedTuple):
     most_work: float = float("inf")  # no refinement once a gradient costs more than this
 
 
-def schedule_for(method: str, n: int, rotations: bool, most_work: float) -> Schedule:
-    if method == "greedy":
-        return Schedule(1 if rotations else 4, 0)
-    if method == "thorough":
-        if n > DENSE_LIMIT:
-            return Schedule(24, 30)
-        return Schedule(16, 12, 1 / 8, min(24, max(4, 8000 // n)))
-    if n > (600 if rotations else 1500):
-        return Schedule(12, 15, most_work=most_work)
-    if rotations:
-        return Schedule(16, 10, 1 / 6, most_work=most_work)
-    return Schedule(12, 12, 1 / 8 if n <= 512 else 1 / 3, most_work=most_work)
-
-
 def gradient_work(n: int, nnz: int, steps: int) -> float:
     """Roughly, the entries that one gradient touches."""
     return n * (steps + nnz / 8)
 
 
-def grow(fitter: Fitter, schedule: Schedule, budget: int, goal: float) -> None:
-    """Lengthen the chain to ``budget`` steps, or until the objective is at most ``goal``."""
-    goal = max(goal, DIAGONAL**2 * fitter.energy)
+def grow(fitter: Fitter, schedule: Schedule, budget: int, tol: float) -> None:
+    """Lengthen the chain to ``budget`` steps, or until its relative error is at most ``tol``."""
+    goal = fitter.objective.goal(tol)
     unit = min(budget, unit_budget(fitter.n))
-    while (length := len(fitter)) < budget and fitter.objective > goal:
+    while (length := len(fitter)) < budget and fitter.value > goal:
         refining = (
             schedule.iterations > 0
             and fitter.error > TOO_FINE
@@ -57,10 +42,10 @@ def grow(fitter: Fitter, schedule: Schedule, budget: int, goal: float) -> None:
             break
         if not refining:
             fitter.settle()
-        elif fitter.objective > goal:
+        elif fitter.value > goal:
             fitter.refine(schedule.iterations * (3 if len(fitter) == budget else 1))
         fitter.record()
-    if len(fitter) == budget and fitter.objective > goal and fitter.error > TOO_FINE:
+    if len(fitter) == budget and fitter.value > goal and fitter.error > TOO_FINE:
         _regrow(fitter, schedule, budget)
 
 

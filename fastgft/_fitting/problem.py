@@ -2,59 +2,58 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._lanczos import extreme_eigenvalues
-from .._matrices import is_symmetric
-from .._polynomials import Operator
-from .._types import Array, Sparse
+from .._inputs.matrices import is_symmetric
+from .._linalg.lanczos import extreme_eigenvalues
+from .._linalg.norms import normalised
+from .._linalg.operator import Operator
+from .._runtime.types import Array, Sparse
 from ..graphs._laplacian import degrees, laplacian_of
+from .objective import Frobenius
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """``matrix`` is the caller's. The chain is fitted to ``similar``, symmetric if possible.
+    """``matrix`` is the caller's. The chain is fitted to ``target``, symmetric if possible.
 
-    ``similar`` = diag(vertex_scale) · matrix · diag(vertex_scale)⁻¹ / ``scale``.
+    ``target`` = diag(vertex_scale) · matrix · diag(vertex_scale)⁻¹ / ``scale``.
     """
 
     matrix: Sparse
-    similar: Sparse
+    target: Sparse
     scale: float
     symmetric: bool
     kind: str | None = None  # of Laplacian
-    null: Array | None = None  # a null vector of ``similar`` on each component
+    null: Array | None = None  # a null vector of ``target`` on each component
     vertex_scale: Array | None = None
-    nodes: list[Any] | None = None
 
     @classmethod
     def of_matrix(cls, matrix: Sparse) -> "Problem":
         return cls(matrix, *normalised(matrix), is_symmetric(matrix))
 
     @classmethod
-    def of_graph(cls, adjacency: Sparse, kind: str, nodes: list[Any] | None) -> "Problem":
+    def of_graph(cls, adjacency: Sparse, kind: str) -> "Problem":
         symmetric, degree = is_symmetric(adjacency), degrees(adjacency)
-        matrix = similar = laplacian_of(adjacency, kind)
+        matrix = target = laplacian_of(adjacency, kind)
         null, vertex_scale = np.ones(len(degree)), None
         if kind != "combinatorial" and degree.any():
             root = np.where(degree > 0, np.sqrt(degree / degree[degree > 0].mean()), 1)
             if kind == "random_walk" and symmetric:
-                similar, vertex_scale, null = laplacian_of(adjacency, "normalized"), root, root
+                target, vertex_scale, null = laplacian_of(adjacency, "normalized"), root, root
             elif kind == "normalized":
                 null = root
         # A sink leaves the normalized Laplacian with no null vector in closed form.
         known = kind != "normalized" or not adjacency[:, degree == 0].nnz
         return cls(
             matrix,
-            *normalised(similar),
+            *normalised(target),
             symmetric,
             kind,
             null if known else None,
             vertex_scale,
-            nodes,
         )
 
     @property
@@ -67,9 +66,13 @@ class Problem:
         return 0.0 if self.kind else -np.inf
 
     @cached_property
-    def similar_operator(self) -> Operator:
-        """``similar``, with an interval or a disc that holds its eigenvalues."""
-        matrix = self.similar
+    def objective(self) -> Frobenius:
+        return Frobenius(self.target)
+
+    @cached_property
+    def target_operator(self) -> Operator:
+        """``target``, with an interval or a disc that holds its eigenvalues."""
+        matrix = self.target
         if self.symmetric:
             low, high = extreme_eigenvalues(matrix.dot, self.n, 1e-12, 600, both=not self.kind)
             low = 0.0 if self.kind else low
@@ -79,14 +82,15 @@ class Problem:
         if self.kind:
             low, high = 0.0, _gershgorin(matrix)[1]
         else:
-            # Decaying kernels explode left of zero, so a disc that stays right of it comes first.
+            # Filters such as exp(−tλ) are huge left of zero, so prefer a disc that stays right of
+            # it, and then the smaller one.
             discs = _gershgorin(matrix), _gershgorin(matrix.T)
             low, high = min(discs, key=lambda ends: (ends[0] < -1e-9, ends[1] - ends[0]))
         return Operator(matrix, (high + low) / 2, (high - low) / 2, False)
 
     @property
     def operator(self) -> Operator:
-        small = self.similar_operator
+        small = self.target_operator
         return Operator(
             self.matrix, small.centre * self.scale, small.radius * self.scale, small.real
         )
@@ -97,11 +101,3 @@ def _gershgorin(matrix: Sparse) -> tuple[float, float]:
     diagonal = matrix.diagonal()
     reach = abs(matrix - sparse.diags_array(diagonal)).sum(axis=1)
     return float((diagonal - reach).min()), float((diagonal + reach).max())
-
-
-def normalised(matrix: Sparse) -> tuple[Sparse, float]:
-    """The matrix over its largest entry, which frees thresholds of units, and that entry."""
-    scale = float(np.abs(matrix.data).max(initial=0)) or 1.0
-    result = matrix.copy()
-    result.data /= scale
-    return result, scale

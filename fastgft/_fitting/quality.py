@@ -6,10 +6,10 @@ import numpy as np
 from scipy import linalg
 
 from .._chains.basis import Basis
-from .._columns import identity_blocks
-from .._progress import Progress
-from .._types import Array, Sparse
-from .fitter import energy
+from .._linalg.columns import identity_blocks
+from .._linalg.norms import energy
+from .._runtime.progress import Progress
+from .._runtime.types import Array, Sparse
 
 _EXACT_ERROR_FLOPS = 3e10
 _EXACT_CONDITION_UP_TO = 3000
@@ -55,7 +55,7 @@ def relative_error(
 
 def condition_number(basis: Basis) -> tuple[float, bool]:
     """The basis's condition number in the 2-norm, and whether it is exact."""
-    if basis.rotations:
+    if basis.kind.orthonormal:
         scale = basis.vertex_scale
         return (float(scale.max() / scale.min()) if len(scale) else 1.0), True
     if basis.n > _EXACT_CONDITION_UP_TO:

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._imports import is_instance
-from .._labels import check_labels
-from .._matrices import square_matrix
-from .._types import Sparse
+from .._inputs.matrices import square_matrix
+from .._inputs.vertices import check_labels
+from .._runtime.imports import is_instance
+from .._runtime.types import Sparse
 
 
 def adjacency_of(graph: Any, weight: Any = "weight") -> tuple[Sparse, list[Any] | None]:

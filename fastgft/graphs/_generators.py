@@ -5,15 +5,26 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .. import _checks, _memory
-from .._matrices import is_symmetric
+from .._inputs import checks
+from .._inputs.matrices import is_symmetric
+from .._runtime import memory
 from ._convert import adjacency_of, quiet_pygsp, to_pygsp
 
 
 def minnesota(*, directed: bool = False, seed: int | None = 0) -> Any:
     """The Minnesota road network: 2,642 vertices and 3,304 edges.
 
-    With ``directed``, `orient` gives each edge a direction from ``seed``.
+    Parameters
+    ----------
+    directed : bool
+        Give each edge one direction, as `orient` does.
+    seed : int or None
+        For the random choices.
+
+    Returns
+    -------
+    pygsp.graphs.Graph
+        The graph, with coordinates.
 
     Examples
     --------
@@ -24,38 +35,109 @@ def minnesota(*, directed: bool = False, seed: int | None = 0) -> Any:
 
 
 def community(n: int, *, directed: bool = False, seed: int | None = 0) -> Any:
-    """A random graph of ``n`` vertices in dense communities with few edges between them."""
-    n = _checks.whole_number(n, "n", least=4)
-    _memory.require(100 * n**1.5, f"a community graph of {n:,} vertices", "use fewer")
+    """A random graph of dense communities with few edges between them.
+
+    Parameters
+    ----------
+    n : int
+        The number of vertices, at least 4.
+    directed : bool
+        Give each edge one direction, as `orient` does.
+    seed : int or None
+        For the random choices.
+
+    Returns
+    -------
+    pygsp.graphs.Graph
+        The graph, with coordinates.
+
+    Raises
+    ------
+    ValueError
+        For a size out of range.
+    """
+    n = checks.whole_number(n, "n", least=4)
+    memory.require(100 * n**1.5, f"a community graph of {n:,} vertices", "use fewer")
     return _build("Community", directed, seed, N=n)
 
 
 def erdos_renyi(n: int, p: float = 0.3, *, directed: bool = False, seed: int | None = 0) -> Any:
-    """A random graph of ``n`` vertices, each pair joined with probability ``p``."""
-    n = _checks.whole_number(n, "n", least=1)
-    if _checks.positive_number(p, "p", or_zero=True) > 1:
+    """A random graph in which each pair of vertices is joined with the same probability.
+
+    Parameters
+    ----------
+    n : int
+        The number of vertices.
+    p : float
+        That probability.
+    directed : bool
+        Give each edge one direction, as `orient` does.
+    seed : int or None
+        For the random choices.
+
+    Returns
+    -------
+    pygsp.graphs.Graph
+        The graph.
+
+    Raises
+    ------
+    ValueError
+        For a size out of range.
+    """
+    n = checks.whole_number(n, "n", least=1)
+    if checks.positive_number(p, "p", or_zero=True) > 1:
         raise ValueError(f"p is a probability, so it must be at most 1, not {p}")
-    _memory.require(100 * p * n * n, f"an Erdős–Rényi graph of {n:,} vertices", "lower n or p")
+    memory.require(100 * p * n * n, f"an Erdős–Rényi graph of {n:,} vertices", "lower n or p")
     return _build("ErdosRenyi", directed, seed, N=n, p=p)
 
 
 def sensor(n: int, *, directed: bool = False, seed: int | None = 0) -> Any:
-    """``n`` random points in the unit square, each joined to its six nearest neighbours.
+    """Random points in the unit square, each joined to its six nearest neighbours.
+
+    Parameters
+    ----------
+    n : int
+        The number of vertices, at least 7.
+    directed : bool
+        Give each edge one direction, as `orient` does.
+    seed : int or None
+        For the random choices.
+
+    Returns
+    -------
+    pygsp.graphs.Graph
+        The graph, with coordinates.
+
+    Raises
+    ------
+    ValueError
+        For a size out of range.
 
     Examples
     --------
     >>> fastgft.graphs.sensor(64, directed=True).is_directed()
     True
     """
-    n = _checks.whole_number(n, "n", least=7)
-    _memory.require(1000 * n, f"a sensor graph of {n:,} vertices", "use fewer")
+    n = checks.whole_number(n, "n", least=7)
+    memory.require(1000 * n, f"a sensor graph of {n:,} vertices", "use fewer")
     return _build("Sensor", directed, seed, N=n)
 
 
 def orient(G: Any, *, seed: int | None = 0) -> Any:
-    """A new PyGSP graph in which a fair coin gives each edge of ``G`` one direction.
+    """A directed graph in which a fair coin gives each edge of ``G`` one direction.
 
-    Weights, self-loops, coordinates and labels are kept.
+    Parameters
+    ----------
+    G : anything that `fit` takes
+        An undirected graph, which is left as it is.
+    seed : int or None
+        For the coin.
+
+    Returns
+    -------
+    pygsp.graphs.Graph
+        A new graph. Weights, self-loops, coordinates and labels are kept.
 
     Raises
     ------
@@ -66,7 +148,7 @@ def orient(G: Any, *, seed: int | None = 0) -> Any:
     if not is_symmetric(adjacency):
         raise ValueError("orient needs an undirected graph, and this one is directed already")
     edges = sparse.triu(adjacency, format="coo")
-    turned = _checks.random_generator(seed).random(edges.nnz) < 0.5
+    turned = checks.random_generator(seed).random(edges.nnz) < 0.5
     ends = np.where(turned, edges.col, edges.row), np.where(turned, edges.row, edges.col)
     return to_pygsp(sparse.csr_array((edges.data, ends), edges.shape), nodes, like=G)
 
@@ -74,8 +156,8 @@ def orient(G: Any, *, seed: int | None = 0) -> Any:
 def _build(family: str, directed: bool, seed: int | None, **size: Any) -> Any:
     import pygsp
 
-    _checks.random_generator(seed)
-    _checks.flag(directed, "directed")
+    checks.random_generator(seed)
+    checks.flag(directed, "directed")
     with quiet_pygsp():
         graph = getattr(pygsp.graphs, family)(**size, **({"seed": seed} if size else {}))
     return orient(graph, seed=seed) if directed else graph

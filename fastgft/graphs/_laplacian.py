@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .. import _checks
-from .._types import Array, Sparse
+from .._inputs import checks
+from .._runtime.types import Array, Sparse
 from ._convert import adjacency_of
 
 KINDS = ("combinatorial", "normalized", "random_walk")
@@ -32,6 +32,12 @@ def laplacian(graph: Any, kind: str = "combinatorial", *, weight: Any = "weight"
     Returns
     -------
     scipy.sparse.csr_array
+        The n × n matrix.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For a malformed graph or an unknown kind.
 
     Examples
     --------
@@ -39,7 +45,7 @@ def laplacian(graph: Any, kind: str = "combinatorial", *, weight: Any = "weight"
     array([[ 2., -2.],
            [ 0.,  0.]])
     """
-    kind = _checks.one_of(kind, "kind", KINDS)
+    kind = checks.one_of(kind, "kind", KINDS)
     return laplacian_of(adjacency_of(graph, weight)[0], kind)
 
 

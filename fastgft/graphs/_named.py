@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .. import _checks
-from .._files import replacing
+from .._inputs import checks
+from .._runtime.files import replacing
 from ._generators import minnesota
 from ._read import read
 
@@ -45,6 +45,12 @@ def load(name: str) -> Any:
     Parameters
     ----------
     name : {"email", "protein", "facebook", "powergrid", "caida", "minnesota"}
+        Which graph.
+
+    Returns
+    -------
+    pygsp.graphs.Graph
+        Unweighted, with vertices numbered from 0.
 
     Raises
     ------
@@ -53,7 +59,7 @@ def load(name: str) -> Any:
     ValueError
         For an unknown name, or a file in ``FASTGFT_DATA`` with the wrong vertex or edge count.
     """
-    if _checks.one_of(name, "the graph's name", NAMES) == "minnesota":
+    if checks.one_of(name, "the graph's name", NAMES) == "minnesota":
         return minnesota()
     import pooch
 

@@ -5,9 +5,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from .. import _checks
-from .._errors import TooLargeError
-from .._labels import check_labels
+from .._inputs import checks
+from .._inputs.vertices import check_labels
+from .._runtime.errors import TooLargeError
 from ._convert import adjacency_of, to_pygsp
 from ._formats import matrices, text
 from ._formats.parsed import Parsed, Reading, undirected
@@ -55,10 +55,10 @@ def read(
         If it cannot be understood. The message names the cause and, for text, the line.
     """
     reading = Reading(
-        None if directed is None else _checks.flag(directed, "directed"),
+        None if directed is None else checks.flag(directed, "directed"),
         weight,
-        None if header is None else _checks.flag(header, "header"),
-        _checks.one_of(layout, "layout", ("auto", "edges", "matrix")),
+        None if header is None else checks.flag(header, "header"),
+        checks.one_of(layout, "layout", ("auto", "edges", "matrix")),
         encoding,
     )
     path = Path(path).expanduser()

@@ -10,8 +10,8 @@ import numpy as np
 import scipy.io
 from scipy import sparse
 
-from ... import _memory
-from ..._npz import read_arrays
+from ..._inputs.npz import read_arrays
+from ..._runtime import memory
 from .parsed import Parsed, Reading, adjacency_of_edges, check_declared_size
 
 _USUAL_NAMES = ("w", "a", "adjacency", "adj", "weights")
@@ -59,7 +59,7 @@ def read_matlab(data: bytes, reading: Reading) -> Parsed:
         raise ValueError("MATLAB's version 7.3 files are not supported; save it again with -v7")
     for name, shape, kind in scipy.io.whosmat(io.BytesIO(data)):
         size = max(shape) if kind in ("sparse", "logical") else math.prod(shape)
-        _memory.require(8 * size, f"the variable {name}, of shape {shape},", "check the file")
+        memory.require(8 * size, f"the variable {name}, of shape {shape},", "check the file")
     variables = dict(_flattened(scipy.io.loadmat(io.BytesIO(data), struct_as_record=False)))
     matrix = _the_adjacency(variables, reading)
     if sparse.issparse(matrix):

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ... import _memory
-from ..._errors import TooLargeError
-from ..._matrices import BYTES_A_VERTEX, is_symmetric
-from ..._types import Array, Sparse
+from ..._inputs.matrices import BYTES_A_VERTEX, is_symmetric
+from ..._runtime import memory
+from ..._runtime.errors import TooLargeError
+from ..._runtime.types import Array, Sparse
 
 _MOST_ISOLATED = 1_000_000
 
@@ -32,7 +32,7 @@ Parsed = tuple[Any, list[Any] | None]
 
 def check_declared_size(n: int, entries: int) -> None:
     """Refuse a size that the file's own content cannot account for."""
-    _memory.require(BYTES_A_VERTEX * n, f"the declared size, {n:,} vertices,", "check the file")
+    memory.require(BYTES_A_VERTEX * n, f"the declared size, {n:,} vertices,", "check the file")
     if n > 2 * entries + _MOST_ISOLATED:
         raise TooLargeError(
             f"the declared size, {n:,} vertices, is absurd for a file of at most {entries:,} edges"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._types import Array
+from ..._runtime.types import Array
 from .table_layout import WHITESPACE, Layout
 
 # Older pandas misses a float's last digit unless asked; from 3.1 it is exact, and warns if asked.

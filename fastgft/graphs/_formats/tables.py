@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._types import Array
+from ..._runtime.types import Array
 from .parsed import Parsed, Reading, adjacency_of_edges, check_declared_size
 from .table_columns import factorized, numbers, read_columns, refuse
 from .table_layout import MISSING, WHITESPACE, Layout, find_layout, is_number, split

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ... import _memory
+from ..._runtime import memory
 from .parsed import Reading
 
 _COMPRESSED: dict[bytes, Callable[..., Any]] = {
@@ -34,14 +34,14 @@ def read_bytes(path: Path) -> bytes:
         start = raw.peek(8)
         opener = next((f for magic, f in _COMPRESSED.items() if re.match(magic, start)), None)
         if opener is None:
-            _memory.require(_PARSING_OVERHEAD * path.stat().st_size, "parsing it", "split it up")
+            memory.require(_PARSING_OVERHEAD * path.stat().st_size, "parsing it", "split it up")
             return raw.read()
         # Measured first and kept only then, so that a tiny file cannot fill the memory.
         with opener(raw) as stream:
             size = 0
             while chunk := stream.read(_CHUNK):
                 size += len(chunk)
-                _memory.require(_PARSING_OVERHEAD * size, "parsing it unpacked", "split it up")
+                memory.require(_PARSING_OVERHEAD * size, "parsing it unpacked", "split it up")
             stream.seek(0)
             return stream.read()
 

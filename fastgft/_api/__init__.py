@@ -1,0 +1,1 @@
+"""What users hold and call. Only this layer builds a FastGFT."""

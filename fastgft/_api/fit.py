@@ -1,0 +1,175 @@
+"""`fit` and `fit_matrix`."""
+
+from typing import Any, Literal
+
+from .._fitting.paper_options import PaperOptions
+from .._fitting.pipeline import solve
+from .._fitting.problem import Problem
+from .._fitting.settings import DEFAULT_ALPHA, FitSettings, checked_settings
+from .._inputs import checks
+from .._inputs.matrices import square_matrix
+from .._inputs.vertices import Vertices
+from .._storage.contents import TransformData
+from ..graphs._convert import adjacency_of
+from ..graphs._laplacian import KINDS
+from .transform import FastGFT
+
+
+def fit(
+    graph: Any,
+    *,
+    alpha: float = DEFAULT_ALPHA,
+    n_transforms: int | None = None,
+    tol: float | None = None,
+    method: str | PaperOptions = "auto",
+    laplacian: str = "combinatorial",
+    exact_modes: int | Literal["auto"] = "auto",
+    complex_pairs: bool = False,
+    transforms: str = "auto",
+    weight: Any = "weight",
+    seed: int | None = 0,
+    progress: bool | Literal["auto"] = "auto",
+) -> FastGFT:
+    """Fit a fast approximate Fourier transform to a graph.
+
+    A graph's Fourier basis is the n × n matrix of the eigenvectors of its Laplacian L. It takes
+    O(n³) to find and O(n²) to apply. This function approximates it by a *chain*: a product of
+    about n·log₂ n steps, each of which changes only one or two entries of a signal. For an
+    undirected graph the steps are *G-transforms*, rotations or reflections of two entries, so the
+    basis is orthonormal. For a directed graph they are *T-transforms*, which add a multiple of
+    one entry to another. Either way `FastGFT.inverse` undoes `FastGFT.forward` exactly.
+
+    Parameters
+    ----------
+    graph : PyGSP graph, NetworkX graph, or sparse or dense adjacency matrix
+        ``A[i, j]`` is the weight of the edge i → j. Weights must be finite and not negative.
+    alpha : float
+        The budget: ``round(alpha * n * log2(n))`` transforms. A chain ends sooner if it is exact.
+    n_transforms : int, optional
+        The budget as a count, in place of ``alpha``.
+    tol : float, optional
+        Grow the chain until the error is at most this. With a budget too, stop at whichever comes
+        first; without one, stop with a warning at the cost of a dense product.
+    method : {"auto", "greedy", "refined", "thorough", "paper"} or PaperOptions
+        ``"greedy"`` is the quickest and ``"thorough"`` the most accurate. ``"auto"`` is
+        ``"refined"`` where that is affordable, else ``"greedy"``. ``"paper"`` is Algorithm 1.
+    laplacian : {"combinatorial", "normalized", "random_walk"}
+        See `laplacian`.
+    exact_modes : int or "auto"
+        How many of the lowest eigenpairs to make exact; 0 gives the bare chain. Any other value
+        includes every component's null vector, which is all that a directed graph can have.
+    complex_pairs : bool
+        Allow a directed graph eigenvalues a ± ib. The coefficients are then complex.
+    transforms : {"auto", "G", "T"}
+        ``"auto"`` takes G-transforms for an undirected graph and T-transforms for a directed one.
+        ``"T"`` on an undirected graph gives up orthonormality for accuracy at equal flops.
+    weight : hashable or None
+        The edge attribute of a NetworkX graph that holds weights; 1 where it is missing.
+    seed : int or None
+        The same input and seed give the same result, on any number of threads.
+    progress : bool or "auto"
+        ``"auto"`` shows a bar for long fits in a terminal or a notebook.
+
+    Returns
+    -------
+    FastGFT
+        The transform, with its measured error.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For a malformed graph or a bad option.
+    TooLargeError
+        If the request cannot fit in memory.
+
+    Warns
+    -----
+    FitWarning
+        If the fit is poor, or falls short of ``tol`` or of ``exact_modes``.
+
+    Notes
+    -----
+    With B the fitted basis, the transform stands for the matrix L̄ = B diag(eigenvalues) B⁻¹. Its
+    *error*, `FastGFT.error`, is ‖L − L̄‖_F / ‖L‖_F, where ‖·‖_F is the root of the sum of the
+    squared entries.
+
+    References
+    ----------
+    Cristian Rusu and Lorenzo Rosasco, *Constructing fast approximate eigenspaces with application
+    to the fast graph Fourier transforms*.
+
+    Examples
+    --------
+    >>> F = fastgft.fit(fastgft.graphs.sensor(64))
+    >>> F.n_transforms, F.error < 0.05
+    (384, True)
+    """
+    adjacency, nodes = adjacency_of(graph, weight)
+    problem = Problem.of_graph(adjacency, checks.one_of(laplacian, "laplacian", KINDS))
+    settings = checked_settings(
+        problem, alpha, n_transforms, tol, method,
+        transforms, exact_modes, complex_pairs, seed, progress,
+    )  # fmt: skip
+    return _transform(problem, settings, nodes)
+
+
+def fit_matrix(
+    M: Any,
+    *,
+    alpha: float = DEFAULT_ALPHA,
+    n_transforms: int | None = None,
+    tol: float | None = None,
+    method: str | PaperOptions = "auto",
+    exact_modes: int | Literal["auto"] = "auto",
+    complex_pairs: bool = False,
+    transforms: str = "auto",
+    seed: int | None = 0,
+    progress: bool | Literal["auto"] = "auto",
+) -> FastGFT:
+    """Fit a fast approximate eigendecomposition to any real square matrix, taken as it is.
+
+    A symmetric matrix gets an orthonormal chain of G-transforms, and any other T-transforms.
+
+    Parameters
+    ----------
+    M : array or sparse matrix, (n, n)
+        The matrix.
+    alpha, n_transforms, tol, method, complex_pairs, transforms, seed, progress
+        As for `fit`.
+    exact_modes : int or "auto"
+        As for `fit`, except that ``"auto"`` means none: nothing says that a general matrix's lowest
+        modes matter most.
+
+    Returns
+    -------
+    FastGFT
+        A basis B and eigenvalues with M ≈ B diag(eigenvalues) B⁻¹.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For a malformed matrix or a bad option.
+    TooLargeError
+        If the request cannot fit in memory.
+
+    References
+    ----------
+    Cristian Rusu and Lorenzo Rosasco, *Constructing fast approximate eigenspaces with application
+    to the fast graph Fourier transforms*.
+
+    Examples
+    --------
+    >>> fastgft.fit_matrix([[2, 1], [1, 2]]).eigenvalues.round(12)
+    array([1., 3.])
+    """
+    problem = Problem.of_matrix(square_matrix(M, "matrix"))
+    settings = checked_settings(
+        problem, alpha, n_transforms, tol, method,
+        transforms, exact_modes, complex_pairs, seed, progress,
+    )  # fmt: skip
+    return _transform(problem, settings, None)
+
+
+def _transform(problem: Problem, settings: FitSettings, nodes: list[Any] | None) -> FastGFT:
+    fitted, report = solve(problem, settings)
+    return FastGFT(TransformData(fitted, problem.operator, report, Vertices(problem.n, nodes)))

@@ -1,0 +1,147 @@
+"""PreparedFilter: a designed filter bound to its transform."""
+
+import uuid
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from .._filtering.plan import Plan
+from .._inputs import lazy
+from .._inputs.axes import along_axis, vertex_axis
+from .._inputs.signals import as_signal
+from .._pickling import restore
+from .._runtime.types import Array
+from .._storage.contents import TransformData
+from .._storage.state import State, data_from, state_of
+
+
+class PreparedFilter:
+    """A filter or a bank whose correction is already chosen. Made by `FastGFT.prepare`.
+
+    Calling it filters a signal, as `FastGFT.filter` does. It keeps numbers and not the kernels,
+    so it can be pickled even if they cannot.
+    """
+
+    def __init__(self, data: TransformData, plan: Plan) -> None:
+        self._data, self._plan = data, plan
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restore, ("PreparedFilter", state_of(self._data) | {"plan": asdict(self._plan)})
+
+    @classmethod
+    def _from_state(cls, state: State) -> "PreparedFilter":
+        return cls(data_from(state), Plan.from_dict(state["plan"]))
+
+    def __setstate__(self, state: State) -> None:
+        """Release 0.1.0 pickled the attributes as they were."""
+        self._data, self._plan = state["_record"], state["_plan"]
+
+    @property
+    def n_filters(self) -> int:
+        """The size of the bank."""
+        return self._plan.count
+
+    @property
+    def order(self) -> int:
+        """The degree of the polynomial; 0 if the transform works alone."""
+        return self._plan.order
+
+    @property
+    def uses_transform(self) -> bool:
+        """False if the polynomial is exact by itself."""
+        return self._plan.real.gains is not None
+
+    def __repr__(self) -> str:
+        parts = ["transform"] * self.uses_transform + [f"order {self.order}"] * (self.order > 0)
+        count = self.n_filters
+        return f"PreparedFilter({count} filter{'s' * (count > 1)}, {' + '.join(parts)})"
+
+    def __call__(self, x: Any, *, axis: int = 0, check_finite: bool = True) -> Any:
+        """Filter a signal.
+
+        Parameters
+        ----------
+        x : signal
+            As for `FastGFT.forward`.
+        axis : int
+            The axis that runs over the vertices.
+        check_finite : bool
+            False skips the search for NaN and infinity.
+
+        Returns
+        -------
+        array
+            A bank of several filters adds a last axis.
+
+        Raises
+        ------
+        ValueError
+            If the signal's length or labels do not match the graph, or it is not finite.
+        """
+        bank = self.n_filters > 1
+        if lazy.is_lazy(x):
+            return self._lazily(_analyze, x, axis, check_finite, adds=self.n_filters * bank)
+        vertices = self._data.vertices
+        result = _analyze(vertices.signal(x, axis), axis, self._data, self._plan, check_finite)
+        return vertices.label_like(x, result, axis, same_columns=not bank)
+
+    def synthesize(self, w: Any, *, axis: int = 0, check_finite: bool = True) -> Any:
+        """The bank's synthesis, as in `FastGFT.synthesize`.
+
+        Parameters
+        ----------
+        w : signal
+            With one slice of the last axis for each filter.
+        axis : int
+            The axis that runs over the vertices.
+        check_finite : bool
+            False skips the search for NaN and infinity.
+
+        Returns
+        -------
+        array
+            The sum of each conjugate filter applied to its slice.
+
+        Raises
+        ------
+        ValueError
+            For a bad signal, or a last axis that does not match the bank.
+        """
+        bank, vertices = self.n_filters > 1, self._data.vertices
+        # The axis counts as it did in the signal that was analysed.
+        axis = axis - 1 if bank and axis < 0 else axis
+        given = w if lazy.is_lazy(w) else vertices.signal(w, axis)
+        if bank and (given.ndim < 2 or given.shape[-1] != self.n_filters):
+            raise ValueError(
+                f"the bank has {self.n_filters} filters, so the last axis must have that length, "
+                f"but the shape is {given.shape}"
+            )
+        if bank and axis == given.ndim - 1:
+            raise ValueError(f"axis {axis} is the bank's, so it cannot hold the vertices")
+        if lazy.is_lazy(w):
+            return self._lazily(_synthesize, w, axis, check_finite, removes=bank)
+        result = _synthesize(given, axis, self._data, self._plan, check_finite)
+        return vertices.label_like(w, result, axis, same_columns=not bank)
+
+    def _lazily(self, function: Any, x: Any, axis: int, check_finite: bool, **shape: Any) -> Any:
+        tasks = self._data.as_task(), lazy.as_task(self._plan, uuid.uuid4().hex)
+        return lazy.map_signals(
+            function, x, axis, self._data.vertices.n, *tasks, check_finite,
+            is_complex=self._plan.imaginary is not None, **shape,
+        )  # fmt: skip
+
+
+def _analyze(x: Array, axis: int, data: TransformData, plan: Plan, check_finite: bool) -> Array:
+    arguments = data.fitted, data.operator, check_finite
+    result = along_axis(plan.analyze, as_signal(x), axis, data.vertices.n, *arguments)
+    return result if plan.count > 1 else result[..., 0]
+
+
+def _synthesize(w: Array, axis: int, data: TransformData, plan: Plan, check_finite: bool) -> Array:
+    n, w = data.vertices.n, as_signal(w)
+    axis = vertex_axis(w.shape, axis, n)
+    w = np.moveaxis(w if plan.count > 1 else w[..., None], axis, 0)
+    columns = w.reshape(n, w.size // (n * plan.count), plan.count)
+    result = plan.synthesize(columns, data.fitted, data.operator, check_finite)
+    return np.moveaxis(result.reshape(w.shape[:-1]), 0, axis)

@@ -1,0 +1,520 @@
+"""FastGFT: the fitted transform that users hold."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from os import PathLike
+from typing import Any, Literal
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from .._chains.chain import ChainKind
+from .._chains.factorization import Factorization
+from .._filtering.design import Designer
+from .._filtering.reference import measured_error, probes_for
+from .._filtering.responses import responses_of
+from .._inputs import lazy
+from .._inputs.axes import along_axis, by_parts
+from .._inputs.signals import as_signal
+from .._inputs.vertices import coefficients
+from .._linalg.operator import Operator
+from .._pickling import restore
+from .._runtime import memory
+from .._runtime.types import Array
+from .._storage import file
+from .._storage.contents import TransformData
+from .._storage.state import State, data_from, state_of
+from .prepared import PreparedFilter
+
+Order = int | Literal["auto"]
+
+
+class FastGFT:
+    """A fast approximate graph Fourier transform, L ≈ B diag(eigenvalues) B⁻¹.
+
+    Made by `fit`, `fit_matrix` or `load`. It never changes, can be pickled, and is safe to call
+    from many threads at once.
+
+    A *signal* has the vertices along ``axis`` and any other axes. It may be an array or a list;
+    a dict, Series or DataFrame, which is aligned by label; or a Dask array, which gives a lazy
+    result. float32 and complex64 keep their precision, and all else is computed in float64. NaN
+    and infinity are refused unless ``check_finite=False``.
+
+    Examples
+    --------
+    >>> F = fastgft.fit(fastgft.graphs.sensor(64))
+    >>> x = np.arange(64.0)
+    >>> np.allclose(F.inverse(F.forward(x)), x)
+    True
+    """
+
+    def __init__(self, data: TransformData) -> None:
+        if not isinstance(data, TransformData):
+            raise TypeError("a FastGFT is made by fastgft.fit, fit_matrix or load")
+        self._data, self._basis = data, data.fitted.basis
+        dtypes = () if len(data.fitted.spectrum.pairs) else (np.float64, np.float32)
+        self._plain = [((self._basis.n,), np.dtype(dtype)) for dtype in dtypes]
+        self._designer = Designer(data.fitted, data.operator, data.report.error)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restore, ("FastGFT", state_of(self._data))
+
+    @classmethod
+    def _from_state(cls, state: State) -> "FastGFT":
+        return cls(data_from(state))
+
+    def __repr__(self) -> str:
+        report, kind = self._data.report, self._basis.kind.letter
+        parts = [
+            f"{self.n_vertices} vertices",
+            "directed" if self.directed else "undirected",
+            f"{self.n_transforms} {kind}-transforms",
+            f"{self.n_exact_modes} exact mode{'s' * (self.n_exact_modes != 1)}",
+            f"{self.flops} flops ({100 * self.flops / (2 * self.n_vertices**2):.3g}% of dense)",
+            f"error {self.error:.3g}{' (estimated)' * (not report.error_is_exact)}",
+        ]
+        if self.condition != 1:
+            estimated = " (estimated)" * (not report.condition_is_exact)
+            parts.append(f"condition {self.condition:.3g}{estimated}")
+        return f"FastGFT({', '.join(parts)})"
+
+    @cached_property
+    def _eigenvalues(self) -> Array:
+        values = self._data.fitted.eigenvalues.copy()
+        values.setflags(write=False)
+        return values
+
+    @property
+    def eigenvalues(self) -> Array:
+        """Ascending, by modulus if complex; coefficient k belongs to eigenvalue k. Read-only."""
+        return self._eigenvalues
+
+    @property
+    def error(self) -> float:
+        """‖L − L̄‖_F / ‖L‖_F, measured through this transform, exact modes included."""
+        return self._data.report.error
+
+    @property
+    def error_is_exact(self) -> bool:
+        """False if `error` was estimated from random probes, to within 2%."""
+        return self._data.report.error_is_exact
+
+    @property
+    def condition(self) -> float:
+        """The basis's condition number in the 2-norm; 1 if it is orthonormal."""
+        return self._data.report.condition
+
+    @property
+    def condition_is_exact(self) -> bool:
+        """False if `condition` was estimated, from below, by Lanczos iterations."""
+        return self._data.report.condition_is_exact
+
+    @property
+    def flops(self) -> int:
+        """Operations in `forward` of one real signal, counted as in the paper (dense: 2n²)."""
+        return self._basis.flops + 4 * len(self._data.fitted.spectrum.pairs)
+
+    @property
+    def n_transforms(self) -> int:
+        """The number of G- or T-transforms in the chain."""
+        return len(self._basis.chain)
+
+    @property
+    def n_exact_modes(self) -> int:
+        """How many of the lowest eigenpairs were made exact."""
+        return len(self._data.fitted.exact)
+
+    @property
+    def n_vertices(self) -> int:
+        """The length of a signal."""
+        return self._data.vertices.n
+
+    @property
+    def directed(self) -> bool:
+        """Whether the graph is directed, or the matrix not symmetric."""
+        return self._data.report.directed
+
+    @property
+    def nodes(self) -> list[Any]:
+        """The vertices' labels in the order of a signal: ``list(G)`` for a NetworkX graph."""
+        return self._data.vertices.nodes
+
+    @property
+    def history(self) -> Array:
+        """The chain's objective ‖L − L̄‖²_F after each stage of the fit. It never rises."""
+        return np.array(self._data.report.history)
+
+    @property
+    def method(self) -> str:
+        """The method that was run, which is never ``"auto"``."""
+        return self._data.report.method
+
+    @property
+    def laplacian(self) -> str | None:
+        """The kind of Laplacian, or None after `fit_matrix`."""
+        return self._data.report.laplacian
+
+    def forward(self, x: Any, axis: int = 0, *, check_finite: bool = True) -> Any:
+        """The Fourier coefficients of a signal.
+
+        Parameters
+        ----------
+        x : signal
+            One value for each vertex, or many such signals.
+        axis : int
+            The axis that runs over the vertices.
+        check_finite : bool
+            False skips the search for NaN and infinity.
+
+        Returns
+        -------
+        array
+            The shape of ``x``. Coefficient k belongs to ``eigenvalues[k]``.
+
+        Raises
+        ------
+        ValueError
+            If the signal's length or labels do not match the graph, or it is not finite.
+
+        Notes
+        -----
+        This is B⁻¹x for the fitted basis B, which is Bᵀx if B is orthonormal. It takes `flops`
+        operations, where a dense basis takes 2n².
+
+        Examples
+        --------
+        >>> F = fastgft.fit(fastgft.graphs.sensor(64))
+        >>> np.abs(F.forward(np.ones(64))).round(8)[:3]  # a constant has only the lowest frequency
+        array([8., 0., 0.])
+        """
+        if self._is_plain(x, axis):
+            return self._basis.apply_to_one(x, False, check_finite)
+        if lazy.is_lazy(x):
+            return self._lazily(_forward_block, x, axis, check_finite)
+        data = self._data
+        x = data.vertices.signal(x, axis)
+        return along_axis(_forward, x, axis, data.vertices.n, data.fitted, check_finite)
+
+    def inverse(self, x_hat: Any, axis: int = 0, *, check_finite: bool = True) -> Any:
+        """The signal that has these Fourier coefficients.
+
+        Parameters
+        ----------
+        x_hat : array
+            Coefficients in the order of `eigenvalues`.
+        axis : int
+            The axis that runs over the vertices.
+        check_finite : bool
+            False skips the search for NaN and infinity.
+
+        Returns
+        -------
+        array
+            In the order of `nodes`. It is complex if the basis is.
+
+        Raises
+        ------
+        ValueError
+            If the length is wrong, or a coefficient is not finite.
+        TypeError
+            If the coefficients carry labels.
+
+        Notes
+        -----
+        This is Bx̂. It undoes `forward` to rounding, whatever the error of the fit.
+        """
+        if self._is_plain(x_hat, axis):
+            return self._basis.apply_to_one(x_hat, True, check_finite)
+        if lazy.is_lazy(x_hat):
+            return self._lazily(_inverse_block, x_hat, axis, check_finite)
+        data = self._data
+        x_hat = coefficients(x_hat, axis)
+        return along_axis(_inverse, x_hat, axis, data.vertices.n, data.fitted, check_finite)
+
+    def _is_plain(self, x: Any, axis: int) -> bool:
+        """Whether ``x`` is one real signal that can go straight to the kernel."""
+        return type(x) is np.ndarray and axis == 0 and (x.shape, x.dtype) in self._plain
+
+    def _lazily(self, function: Any, x: Any, axis: int, check_finite: bool) -> Any:
+        return lazy.map_signals(
+            function, x, axis, self.n_vertices, self._data.as_task(), check_finite,
+            is_complex=self.eigenvalues.dtype.kind == "c",
+        )  # fmt: skip
+
+    def prepare(self, h: Any, order: Order = "auto") -> PreparedFilter:
+        """Design a filter or a bank once, so that a loop need not pay for it.
+
+        Parameters
+        ----------
+        h : function, array of n gains, PyGSP Filter, or list of these
+            As for `filter`.
+        order : int or "auto"
+            As for `filter`.
+
+        Returns
+        -------
+        PreparedFilter
+            Call it on signals.
+
+        Raises
+        ------
+        ValueError, TypeError
+            For a bad filter or option.
+
+        Examples
+        --------
+        >>> F = fastgft.fit(fastgft.graphs.sensor(64))
+        >>> smooth = F.prepare(lambda lam: np.exp(-lam))
+        >>> np.allclose(smooth(np.ones(64)), 1)
+        True
+        """
+        return PreparedFilter(self._data, self._designer.plan(responses_of(h), order))
+
+    def filter(
+        self, x: Any, h: Any, order: Order = "auto", *, axis: int = 0, check_finite: bool = True
+    ) -> Any:
+        """Filter a signal: h(L)x ≈ p(L)x + B (h − p)(λ̄) B⁻¹x, for a polynomial p near h.
+
+        Parameters
+        ----------
+        x : signal
+        h : function, array of n gains, PyGSP Filter, or list of these
+            A function takes an array of eigenvalues. A bank of several filters adds a last axis.
+        axis, check_finite
+            As for `forward`.
+        order : int or "auto"
+            The degree of p. With 0 the result is ``inverse(h(eigenvalues) * forward(x))``.
+            ``"auto"`` takes the cheapest degree that is nearly as accurate as any up to 30.
+            On a directed graph p is a Taylor polynomial, and goes on up to degree 1000 if it has
+            not converged by then. Gains have no correction, nor has a kernel that is not analytic
+            on a directed graph.
+
+        Returns
+        -------
+        array
+            In the order of `nodes`. A pandas signal gives a pandas result, if that has at most
+            two axes.
+
+        Raises
+        ------
+        ValueError
+            For a bad signal, or a kernel that returns the wrong shape or non-finite values.
+
+        Examples
+        --------
+        >>> G = fastgft.graphs.sensor(64)
+        >>> G.estimate_lmax()
+        >>> fastgft.fit(G).filter(np.ones(64), pygsp.filters.MexicanHat(G, Nf=6)).shape
+        (64, 6)
+        """
+        return self.prepare(h, order)(x, axis=axis, check_finite=check_finite)
+
+    def synthesize(
+        self, w: Any, bank: Any, order: Order = "auto", *, axis: int = 0, check_finite: bool = True
+    ) -> Any:
+        """A bank's synthesis, which undoes `filter` for a tight frame.
+
+        Parameters
+        ----------
+        w : signal
+            With one slice of the last axis for each filter, as `filter` returns it.
+        bank : function, array of n gains, PyGSP Filter, or list of these
+            As for `filter`.
+        order : int or "auto"
+            As for `filter`.
+        axis : int
+            The axis that runs over the vertices.
+        check_finite : bool
+            False skips the search for NaN and infinity.
+
+        Returns
+        -------
+        array
+            Σ_f h_f(L) w[..., f]. Complex kernels are conjugated.
+
+        Raises
+        ------
+        ValueError
+            For a bad signal, or a last axis that does not match the bank.
+
+        Notes
+        -----
+        With ``order=0`` on both sides, a tight frame reconstructs to rounding.
+        """
+        return self.prepare(bank, order).synthesize(w, axis=axis, check_finite=check_finite)
+
+    def atoms(self, h: Any, vertices: Any, order: Order = "auto") -> Array:
+        """The filters localised at some vertices: `filter` of a unit impulse at each.
+
+        Parameters
+        ----------
+        h : function, array of n gains, PyGSP Filter, or list of these
+            As for `filter`.
+        vertices : label, or list of labels
+            From `nodes`. A list adds an axis before the bank's.
+        order : int or "auto"
+            As for `filter`.
+
+        Returns
+        -------
+        array
+            The atoms. PyGSP's ``localize`` gives √n times as much.
+
+        Raises
+        ------
+        ValueError
+            For an unknown label.
+
+        Examples
+        --------
+        >>> F = fastgft.fit(fastgft.graphs.sensor(64))
+        >>> F.atoms([np.sin, np.cos, np.tanh], [5, 9]).shape
+        (64, 2, 3)
+        """
+        known = self._data.vertices
+        several = isinstance(vertices, Iterable) and not known.has(vertices)
+        positions = known.positions(list(vertices) if several else [vertices])
+        impulses = np.zeros((known.n, len(positions)))
+        impulses[positions, np.arange(len(positions))] = 1
+        return self.filter(impulses if several else impulses[:, 0], h, order)
+
+    def filter_error(self, h: Any, order: Order = "auto") -> float:
+        """Measure the relative error of `filter` on white noise, over all filters of a bank.
+
+        Parameters
+        ----------
+        h : function, array of n gains, PyGSP Filter, or list of these
+            As for `filter`.
+        order : int or "auto"
+            As for `filter`.
+
+        Returns
+        -------
+        float
+            ‖result − truth‖ / ‖truth‖.
+
+        Raises
+        ------
+        ValueError
+            Where no reference is meaningful: for an array of gains, or for a kernel that is not
+            analytic on a directed graph whose eigenvectors are ill conditioned.
+
+        Notes
+        -----
+        The truth does not use the fitted basis. It comes from a dense eigendecomposition for a
+        small graph, and else from Lanczos or Arnoldi iterations, which take seconds.
+        """
+        data, responses = self._data, responses_of(h)
+        probes = probes_for(self.n_vertices)
+        plan = self._designer.plan(responses, order)
+        result = plan.analyze(probes, data.fitted, data.operator, False)
+        scale = data.fitted.basis.vertex_scale
+        return measured_error(result, probes, responses, data.operator, scale)
+
+    def basis(self) -> Array:
+        """The fitted basis B as a dense array.
+
+        Returns
+        -------
+        array, (n, n)
+            One approximate eigenvector a column.
+
+        Raises
+        ------
+        TooLargeError
+            If it cannot fit in memory.
+        """
+        n = self.n_vertices
+        memory.require(
+            n * n * self.eigenvalues.itemsize * (2 if self.eigenvalues.dtype.kind == "f" else 5),
+            f"the dense {n:,} × {n:,} basis",
+            "use forward, inverse or as_operator; inverse of a unit vector gives one column",
+        )
+        return self.inverse(np.eye(n))
+
+    def as_operator(self) -> LinearOperator:
+        """`forward` for SciPy's solvers and for PyLops.
+
+        Returns
+        -------
+        scipy.sparse.linalg.LinearOperator
+            B⁻¹, with its true adjoint.
+        """
+        fitted, n = self._data.fitted, self.n_vertices
+
+        def adjoint(y: Array) -> Array:
+            return along_axis(_forward_adjoint, as_signal(y), 0, n, fitted)
+
+        products = {"matmat": self.forward, "rmatvec": adjoint, "rmatmat": adjoint}
+        return LinearOperator((n, n), self.forward, dtype=self.eigenvalues.dtype, **products)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write everything to one ``.npz`` file, for `load`.
+
+        Parameters
+        ----------
+        path : path
+            Used exactly as given. A failed save leaves any old file there whole.
+
+        Raises
+        ------
+        OSError
+            If the path cannot be written.
+        TypeError
+            If a vertex label is of a type that only pickle could keep.
+        """
+        file.write(self._data, path)
+
+
+def load(path: str | PathLike[str]) -> FastGFT:
+    """Open a file written by `FastGFT.save`. Nothing in it is executed.
+
+    Parameters
+    ----------
+    path : path
+        A file from this release or an earlier one.
+
+    Returns
+    -------
+    FastGFT
+        A transform with the same results as the one saved.
+
+    Raises
+    ------
+    ValueError
+        If the file is truncated, altered, from a newer release or not a saved transform.
+    """
+    return FastGFT(file.read(path))
+
+
+def kind_of(F: FastGFT) -> ChainKind:
+    """For the command line."""
+    return F._basis.kind
+
+
+def operator_of(F: FastGFT) -> Operator:
+    """The true matrix and the bounds of its spectrum, for the plots and the plugin."""
+    return F._data.operator
+
+
+def _forward(x: Array, fitted: Factorization, check_finite: bool) -> Array:
+    result = by_parts(fitted.basis.analyze, x, check_finite)
+    return fitted.to_modes(result) if len(fitted.spectrum.pairs) else result
+
+
+def _inverse(x: Array, fitted: Factorization, check_finite: bool) -> Array:
+    x = fitted.from_modes(x) if len(fitted.spectrum.pairs) else x
+    return by_parts(fitted.basis.synthesize, x, check_finite)
+
+
+def _forward_adjoint(x: Array, fitted: Factorization) -> Array:
+    x = fitted.from_modes(x) if len(fitted.spectrum.pairs) else x
+    return by_parts(fitted.basis.analyze_adjoint, x)
+
+
+def _forward_block(x: Array, axis: int, data: TransformData, check_finite: bool) -> Array:
+    return along_axis(_forward, as_signal(x), axis, data.vertices.n, data.fitted, check_finite)
+
+
+def _inverse_block(x: Array, axis: int, data: TransformData, check_finite: bool) -> Array:
+    return along_axis(_inverse, as_signal(x), axis, data.vertices.n, data.fitted, check_finite)

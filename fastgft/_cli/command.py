@@ -1,0 +1,203 @@
+"""Parsing the command line, running the fit and reporting it."""
+
+import argparse
+import re
+import sys
+import time
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+
+from .. import __version__, graphs, plotting
+from .._api.fit import fit
+from .._api.transform import FastGFT, kind_of
+from .._fitting.settings import METHODS
+from .._runtime.files import check_writable, replacing
+from ..graphs._laplacian import KINDS
+from ..graphs._named import NAMES
+from .timing import one_signal_times
+
+_FAMILIES = {
+    "sensor": graphs.sensor,
+    "community": graphs.community,
+    "erdos_renyi": graphs.erdos_renyi,
+    "erdos-renyi": graphs.erdos_renyi,
+    "er": graphs.erdos_renyi,
+}
+_GRAPHS = f"a file, {', '.join(NAMES)}, sensor:N, community:N or erdos_renyi:N"
+_FIT_OPTIONS = (
+    "alpha", "n_transforms", "tol", "method", "laplacian",
+    "exact_modes", "complex_pairs", "transforms", "seed",
+)  # fmt: skip
+_DRAWN_UP_TO = 1000  # vertices, for a graph that must first be laid out
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"fastgft: error: {message}\n")
+
+
+def _count_or_auto(text: str) -> int | str:
+    if text != "auto" and not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"must be 'auto' or a count, not {text!r}")
+    return text if text == "auto" else int(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="fastgft", description="Fast graph Fourier transforms.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"fastgft {__version__}")
+    summary = "fit a transform to a graph, and report its error and speed"
+    commands = parser.add_subparsers(dest="command", required=True)
+    command = commands.add_parser("fit", help=summary, description=summary, allow_abbrev=False)
+    command.add_argument("graph", help=_GRAPHS)
+    command.add_argument("--save", metavar="FILE", help="keep the transform, for fastgft.load")
+    command.add_argument("--plot", metavar="FILE", help="draw it, as .png, .pdf or .svg")
+
+    add = command.add_argument_group("the fit").add_argument
+    add("--alpha", type=float, help="use alpha·n·log2(n) transforms (default: 1)")
+    add("--n-transforms", type=int, metavar="COUNT", help="the budget as a count")
+    add("--tol", type=float, help="grow the chain until the error is at most this")
+    add("--method", choices=METHODS, help="default: auto")
+    add("--laplacian", choices=KINDS, help="default: combinatorial")
+    add("--exact-modes", type=_count_or_auto, metavar="K", help="a count, or auto (default)")
+    add("--complex-pairs", action="store_true", help="allow complex eigenvalues")
+    add("--transforms", choices=("auto", "G", "T"), help="the kind of chain (default: auto)")
+    add("--seed", type=int, default=0, help="for random graphs and for the fit (default: 0)")
+
+    group = command.add_argument_group("the graph")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--directed", action="store_true", default=None,
+        help="read a file's edges as arrows, or orient another graph at random")  # fmt: skip
+    add("--undirected", action="store_false", dest="directed", help="ignore a file's directions")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--weight", default="auto", metavar="NAME", help="a file's column or attribute of weights")
+    add("--unweighted", action="store_const", const=None, dest="weight", help="make them all 1")
+    add = group.add_argument
+    add("--header", action=argparse.BooleanOptionalAction, help="whether a table has a header")
+    add("--layout", choices=("auto", "edges", "matrix"), default="auto", help="of a table")
+    add("--encoding", help="of a text file that is not Unicode")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    arguments = _parser().parse_args(argv)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
+            _fit(arguments)
+    except (ValueError, TypeError, OSError, MemoryError) as error:
+        _complain("error", str(error) or type(error).__name__)
+        return 1
+    except KeyboardInterrupt:
+        print("fastgft: interrupted", file=sys.stderr)
+        return 130
+    return 0
+
+
+def _complain(level: str, message: object) -> None:
+    print(f"fastgft: {level}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+def _say(topic: str, text: str) -> None:
+    print(f"{topic:<10}{text}", flush=True)
+
+
+def _fit(arguments: argparse.Namespace) -> None:
+    _check_outputs(arguments)
+    graph = _graph(arguments)
+    kind = "directed" if graph.is_directed() else "undirected"
+    _say("graph", f"{arguments.graph}: {graph.n_vertices} vertices, {graph.n_edges} edges, {kind}")
+    for note in getattr(graph, "notes", ()):
+        _say("note", note)
+
+    options = {name: getattr(arguments, name) for name in _FIT_OPTIONS}
+    start = time.perf_counter()
+    F = fit(graph, **{name: value for name, value in options.items() if value is not None})
+    seconds = time.perf_counter() - start
+    if arguments.save:  # first, so that nothing later can lose the fit
+        F.save(arguments.save)
+    _report(F, seconds)
+    if arguments.save:
+        _say("saved", arguments.save)
+    if arguments.plot:
+        _plot(graph, F, arguments.plot)
+        _say("plot", arguments.plot)
+
+
+def _check_outputs(arguments: argparse.Namespace) -> None:
+    outputs = [name for name in (arguments.save, arguments.plot) if name is not None]
+    for name in outputs:
+        check_writable(name)
+    paths = [
+        Path(name).resolve()
+        for name in outputs + [arguments.graph] * Path(arguments.graph).exists()
+    ]
+    if len(set(paths)) < len(paths):
+        raise ValueError("the graph, --save and --plot must be different files")
+    if arguments.plot:
+        from matplotlib.backend_bases import FigureCanvasBase
+
+        if _plot_format(arguments.plot) not in FigureCanvasBase.get_supported_filetypes():
+            raise ValueError(f"cannot draw {arguments.plot}: use .png, .pdf or .svg")
+
+
+def _graph(arguments: argparse.Namespace) -> Any:
+    name = arguments.graph
+    if name in NAMES and not Path(name).is_file():
+        graph = graphs.load(name)
+    elif Path(name).exists():
+        options = {k: getattr(arguments, k) for k in ("weight", "header", "layout", "encoding")}
+        return graphs.read(name, arguments.directed, **options)
+    elif (match := re.fullmatch(r"([a-z_-]+):(\d+)", name)) and match[1] in _FAMILIES:
+        graph = _FAMILIES[match[1]](int(match[2]), seed=arguments.seed)
+    else:
+        raise ValueError(f"no such file or graph: {name}. Give {_GRAPHS}")
+    return graphs.orient(graph, seed=arguments.seed) if arguments.directed else graph
+
+
+def _report(F: FastGFT, seconds: float) -> None:
+    kind = kind_of(F).letter
+    modes = f"{F.n_exact_modes} exact mode{'s' * (F.n_exact_modes != 1)}"
+    _say("size", f"{F.n_transforms} {kind}-transforms, {modes}, {F.flops} flops")
+    _say("error", f"{F.error:.4g}{' (estimated)' * (not F.error_is_exact)}")
+    if F.condition != 1:
+        _say("condition", f"{F.condition:.3g}{' (estimated)' * (not F.condition_is_exact)}")
+    _say("fit time", f"{seconds:.2f} s, method {F.method} (a first run also compiles)")
+    fast, dense, scaled = one_signal_times(F)
+    _say(
+        "speed-up",
+        f"{dense / fast:.1f}x: {fast * 1e6:.0f} us against {dense * 1e6:.0f} us for the dense "
+        f"product{' (extrapolated)' * scaled}; one signal, one thread",
+    )
+
+
+def _plot_format(path: str) -> str:
+    return Path(path).suffix[1:].lower() or "png"
+
+
+def _plot(graph: Any, F: FastGFT, path: str) -> None:
+    from matplotlib.figure import Figure
+
+    n = F.n_vertices
+    figure = Figure((11, 4.5), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    if hasattr(graph, "coords") or n <= _DRAWN_UP_TO:
+        plotting.plot_mode(graph, F, min(n - 1, 3), ax=left)
+    else:
+        plotting.plot_spectrum(F, graph.dw, ax=left).set_title("spectrum of the degrees")
+    if n <= 3 * _DRAWN_UP_TO:
+        plotting.plot_eigenvalues(F, ax=right)
+    else:
+        right.plot(np.abs(F.eigenvalues), color="C3")
+        right.set(xlabel="index", ylabel="fitted |λ|")
+    right.set_title(f"eigenvalues; error of L {F.error:.3g}")
+    with replacing(path) as stream:
+        figure.savefig(stream, format=_plot_format(path), dpi=130)

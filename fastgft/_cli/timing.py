@@ -1,0 +1,37 @@
+"""Timing a transform beside the dense product."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._api.transform import FastGFT
+from .._runtime.threads import serial_blas
+
+_LARGEST_DENSE = 2**25  # entries; far beyond any cache, so the time is proportional from here on
+
+
+def median_seconds(call: Callable[[], Any], seconds: float = 0.2) -> float:
+    """The median time of a call, after one to warm up."""
+    call()
+    times: list[float] = []
+    stop = time.perf_counter() + seconds
+    while len(times) < 3 or time.perf_counter() < stop:
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    return float(np.median(times))
+
+
+def one_signal_times(F: FastGFT) -> tuple[float, float, bool]:
+    """Seconds for `forward` and for a dense product, on one thread in float64.
+
+    The flag is true if the dense time was scaled up from some of the matrix's rows.
+    """
+    n, rng = F.n_vertices, np.random.default_rng(0)
+    rows = min(n, max(1, _LARGEST_DENSE // n))
+    x, dense = rng.standard_normal(n), rng.random((rows, n))
+    with serial_blas():
+        slow = median_seconds(lambda: dense @ x) * n / rows
+    return median_seconds(lambda: F.forward(x)), slow, rows < n

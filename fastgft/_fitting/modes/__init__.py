@@ -1,0 +1,1 @@
+"""Making the lowest eigenvectors exact, once the chain is found."""

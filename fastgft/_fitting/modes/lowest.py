@@ -1,0 +1,81 @@
+"""Deciding how many of the lowest modes to make exact, and finding them."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ..._linalg.eigensolver import lowest_eigenpairs
+from ..._linalg.operator import Operator
+from ..._runtime.errors import FitWarning
+from ..._runtime.progress import Progress
+from ..._runtime.types import Array
+from ..settings import FitSettings
+from ..sizes import DENSE_LIMIT
+
+_AUTO_WORK = 3e9  # entries of the matrix that the eigensolver may visit, a tile, unasked
+_AUTO_PRODUCTS, _ASKED_PRODUCTS = 20_000, 200_000
+
+
+class Modes(NamedTuple):
+    """``null`` is the sum of a unit null vector on each ``component``; the rest are dense."""
+
+    component: Array
+    null: Array
+    values: Array
+    vectors: Array
+
+    @property
+    def flops(self) -> int:
+        return 4 * (int(np.count_nonzero(self.null)) + self.vectors.size) + len(self.values) ** 2
+
+
+def worthwhile_count(n: int) -> int:
+    """Dense modes pay up to twice the cost of a chain at alpha = 1, and an eighth of the dense one.
+
+    Where that is under a thousandth of the spectrum, no filter would notice them.
+    """
+    count = min(int(3 * np.log2(n)), n // 16)
+    return count if 1000 * count >= n else 0
+
+
+def find_modes(
+    operator: Operator, null: Array | None, settings: FitSettings, progress: Progress
+) -> Modes:
+    """The modes to be made exact; ``null`` is a null vector on each component, if one is known."""
+    n, asked = operator.matrix.shape[0], settings.exact_modes
+    modes = Modes(np.full(n, -1), np.zeros(n), np.zeros(0), np.zeros((n, 0)))
+    if asked == 0 or (null is None and asked is None):
+        return modes
+    components = 0
+    if null is not None:
+        components, component = connected_components(operator.matrix, directed=False)
+        null = null / np.sqrt(np.bincount(component, null**2))[component]
+        modes = modes._replace(component=component, null=null)
+    count = min(worthwhile_count(n), n - components) if asked is None else asked - components
+    if count <= 0 or not settings.family.kind.orthonormal:
+        return modes
+
+    spread = sparse.csr_array((modes.null, (np.arange(n), np.maximum(modes.component, 0))))
+
+    def solve(most: int, dense: bool) -> tuple[Array, Array]:
+        return lowest_eigenpairs(
+            operator, count, lambda x: x - spread @ (spread.T @ x),
+            most, dense, settings.rng, progress,
+        )  # fmt: skip
+
+    progress.phase("exact modes", 1)
+    affordable = min(_AUTO_PRODUCTS, int(_AUTO_WORK / (operator.matrix.nnz + 4 * n)))
+    values, vectors = solve(_ASKED_PRODUCTS if asked and n > DENSE_LIMIT else affordable, False)
+    if asked and len(values) < count and n <= DENSE_LIMIT:
+        values, vectors = solve(0, True)
+    if asked and len(values) < count:
+        warnings.warn(
+            f"the eigensolver converged for only {components + len(values)} of the "
+            f"exact_modes={asked}; the others are approximate",
+            FitWarning,
+            stacklevel=5,
+        )
+    return modes._replace(values=values, vectors=vectors)

@@ -1,0 +1,53 @@
+"""Turning a basis's best-aligned columns onto known eigenvectors, with Householder reflectors.
+
+Each reflector takes the coordinate best aligned with an eigenvector onto that eigenvector, which
+disturbs the other coordinates least and keeps the basis orthonormal.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg, optimize
+
+from ..._chains.basis import Basis
+from ..._chains.reflectors import Reflectors
+from ..._chains.spectrum import Spectrum
+from ..._runtime.types import Array, Sparse
+from ..result import FittedChain
+from .lowest import Modes
+from .null_vectors import fix_null_vectors
+
+
+def make_exact(
+    fit: FittedChain, matrix: Sparse, modes: Modes
+) -> tuple[Reflectors, Spectrum, Array]:
+    """The reflectors, the eigenvalues that go with them, and the exact coordinates."""
+    chain, spectrum, n = fit.chain, fit.spectrum, fit.chain.n
+    reflectors, exact = Reflectors.none(n), np.zeros(0, int)
+    if modes.null.any():
+        reflectors, spectrum, exact = fix_null_vectors(fit, matrix, modes.component, modes.null)
+    if len(modes.values):
+        basis = Basis(chain, reflectors)
+        vectors, coupling, pivots = _dense_reflectors(basis.analyze(modes.vectors))
+        reflectors = replace(reflectors, vectors=vectors, coupling=coupling)
+        # Lemma 1 for Q = I − VᵀWV, from the products of the working matrix with V alone.
+        product, mixed = basis.transformed(matrix, vectors.T), coupling @ vectors
+        correction = (vectors @ product) @ mixed - 2 * product.T
+        real = spectrum.real + np.einsum("kn,kn->n", mixed, correction)
+        real = np.maximum(real, np.nextafter(modes.values[-1], np.inf))
+        real[exact], real[pivots] = 0, modes.values
+        spectrum, exact = Spectrum.of_real(real), np.r_[exact, pivots]
+    return reflectors, spectrum, exact
+
+
+def _dense_reflectors(images: Array) -> tuple[Array, Array, Array]:
+    """V, W and the pivots, such that column ``pivots[m]`` of I − VᵀWV is ± ``images[:, m]``."""
+    n, count = images.shape
+    pivots = linalg.qr(images.T, mode="r", pivoting=True)[1][:count]
+    pivots = pivots[optimize.linear_sum_assignment(-np.abs(images[pivots]).T)[1]]
+    rows = np.r_[pivots, np.setdiff1d(np.arange(n), pivots)]
+    packed, coupling, _ = linalg.lapack.dgeqrt(count, images[rows])
+    packed[:count] = np.tril(packed[:count], -1) + np.eye(count)
+    vectors = np.empty((count, n))
+    vectors[:, rows] = packed.T
+    return vectors, np.ascontiguousarray(np.triu(coupling)), pivots

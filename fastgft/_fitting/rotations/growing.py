@@ -1,0 +1,192 @@
+"""Growing and refining a chain of rotations."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._chains.basis import Basis
+from ..._chains.chain import GChain, spliced
+from ..._chains.spectrum import Spectrum
+from ..._linalg.columns import large_entries
+from ..._linalg.lbfgs import minimize, preconditioner
+from ..._linalg.matching import best_disjoint
+from ..._linalg.norms import off_diagonal_energy
+from ..._linalg.transpose import transposed
+from ..._runtime.progress import Progress
+from ..._runtime.types import Array, Sparse
+from ..fitter import Fitter
+from ..refinement.pruning import squeezing, survivors
+from ..refinement.tiling import precision_for
+from ..sizes import DENSE_LIMIT, REREAD_LIMIT, unit_budget
+from .gradient import AngleGradient
+from .insertion import best_insertions
+from .jacobi import greedy_steps
+from .pivots import jacobi_angle, jacobi_gain
+from .sparse_jacobi import SparseJacobi
+from .twins import split_twins
+
+_DROP = 0.03  # of the pivot, in a sparse working matrix
+_MOST_DROPPED = 0.5  # of the objective
+_WORTH_REREADING = 0.005  # a smaller error is not worth the time, unless tol asks for it
+_FLOAT32_NOISE = 1e-7
+_DAMPING = 0.01  # of the residual energy of a row, added to an insertion's curvature
+
+
+class _State(NamedTuple):
+    chain: GChain
+    eigenvalues: Array
+
+
+def rotation_fitter(matrix: Sparse, budget: int, tol: float, progress: Progress) -> Fitter:
+    """``budget`` and ``tol`` say how far the fit will go, and so what it can afford."""
+    kind = DenseRotations if matrix.shape[0] <= DENSE_LIMIT else SparseRotations
+    return kind(matrix, budget, tol, progress)
+
+
+class _Rotations(Fitter):
+    """The objective is the off-diagonal energy of the working matrix ŪᵀSŪ."""
+
+    state: _State
+
+    def __init__(self, matrix: Sparse, budget: int, tol: float, progress: Progress) -> None:
+        super().__init__(matrix, _State(GChain.empty(matrix.shape[0]), matrix.diagonal()), progress)
+        self._budget, self._tol = budget, tol
+        needed = self.value > self.objective.goal(tol)
+        chain, working = split_twins(matrix, budget // 2 * needed)
+        self.state, self.value = _State(chain, working.diagonal()), off_diagonal_energy(working)
+        self.record()
+        self._start_from(working)
+
+    @abstractmethod
+    def _start_from(self, working: Sparse) -> None: ...
+
+    def _parts(self, state: _State) -> tuple[GChain, Spectrum]:
+        return state.chain, Spectrum.of_real(state.eigenvalues)
+
+    def _refined(self, iterations: int, spare: int) -> tuple[GChain, float]:
+        chain, eigenvalues = self.state
+        gradient = AngleGradient(
+            self.matrix,
+            chain,
+            eigenvalues,
+            self.objective,
+            precision_for(self.error),
+            self.progress,
+        )
+        angle, value = minimize(
+            squeezing(gradient, chain.angle, gradient.curvature, spare),
+            chain.angle,
+            preconditioner(gradient.curvature, 0.01),
+            iterations,
+            self.progress,
+        )
+        return replace(chain, angle=angle).take(survivors(angle, gradient.curvature, spare)), value
+
+
+class DenseRotations(_Rotations):
+    def _start_from(self, working: Sparse) -> None:
+        self._working, self._basis = working.toarray(), Basis(self.state.chain)
+
+    def _forget(self) -> None:
+        self._adopt(self.state.chain)
+
+    def _adopt(self, chain: GChain) -> None:
+        self._basis = basis = Basis(chain)
+        del self._working
+        self._working = working = basis.analyze(transposed(basis.analyze(self.matrix.toarray())))
+        self.state = _State(chain, working.diagonal().copy())
+        np.fill_diagonal(working, 0)
+        self.value = float(np.vdot(working, working))
+        np.fill_diagonal(working, self.state.eigenvalues)
+
+    def append(self, count: int, goal: float) -> None:
+        # The objective is summed afresh after a long fall, or rounding would hide the goal.
+        stop = len(self) + count
+        while (length := len(self)) < stop and self.value > goal:
+            wanted = min(self.value - goal, self.value * (1 - 1e-9))
+            steps = greedy_steps(self._working, stop - length, wanted, self.progress)
+            self._adopt(self.state.chain + steps)
+            if not len(steps):
+                break
+
+    def insert(self, count: int) -> None:
+        chain, eigenvalues = self.state
+        half = self._basis.synthesize(np.diag(eigenvalues.astype(np.float32)))
+        fitted = self._basis.synthesize(transposed(half))
+        damping = _DAMPING * self.value / self.n
+        inside = best_insertions(self.matrix, fitted, chain, damping, self.progress)
+        # Jacobi steps compete too: where eigenvalues tie they gain much from a slope of zero.
+        magnitude = np.abs(self._working)
+        np.fill_diagonal(magnitude, 0)
+        rows, columns = np.arange(self.n), magnitude.argmax(axis=1)
+        at_end = (
+            np.full(self.n, len(chain) + 1),
+            rows,
+            columns,
+            jacobi_gain(magnitude[rows, columns]),
+        )
+        position, i, j, gain = map(np.concatenate, zip(inside, at_end, strict=True))
+        chosen = best_disjoint(self.n, i, j, gain, count)
+        position, i, j = position[chosen], i[chosen], j[chosen]
+        angle = np.zeros(len(chosen))
+        for k in np.flatnonzero(position > len(chain)):
+            angle[k] = jacobi_angle(eigenvalues[i[k]], eigenvalues[j[k]], self._working[i[k], j[k]])
+        steps = GChain.of_rotations(self.n, i, j, angle)
+        self.state = _State(spliced(chain, steps, position), eigenvalues)
+        self.progress.advance(len(steps))
+
+    def refine(self, iterations: int, spare: int = 0) -> None:
+        self._adopt(self._refined(iterations, spare)[0])
+
+
+class SparseRotations(_Rotations):
+    """Keeps only the working matrix's large entries, so its objective is an estimate."""
+
+    def _start_from(self, working: Sparse) -> None:
+        unit = unit_budget(self.n)
+        drop = _DROP / max(1, self._budget / unit)
+        keep = 0.01 * self._tol * np.sqrt(self.objective.energy / self.n) if self._tol else np.inf
+        budget = max(self._budget, int(unit))
+        self._jacobi = SparseJacobi(
+            working, self.objective.curve, drop, keep, self.matrix.nnz, budget
+        )
+
+    def _forget(self) -> None:
+        """Read the working matrix afresh through the chain, which takes quadratic time."""
+        basis, narrow = Basis(self.state.chain), self.matrix.astype(np.float32)
+        smallest = max(self._jacobi.smallest, _FLOAT32_NOISE)
+        del self._jacobi
+        self._start_from(
+            large_entries(
+                partial(basis.transformed, narrow),
+                self.n,
+                smallest,
+                np.float32,
+                self.progress,
+            )
+        )
+        self.state = self.state._replace(eigenvalues=self._jacobi.diagonal())
+
+    def append(self, count: int, goal: float) -> None:
+        worthwhile = 100 * _FLOAT32_NOISE if self._tol else _WORTH_REREADING
+        stop, rereading = len(self) + count, self.n <= REREAD_LIMIT
+        while (length := len(self)) < stop and self.value > goal:
+            most = min(stop - length, self.n) if rereading else stop - length
+            steps, fall = self._jacobi.steps(most, self.value - goal, self.progress)
+            self.state = _State(self.state.chain + steps, self._jacobi.diagonal())
+            self.value = max(0.0, self.value - fall)
+            # Where the error falls fast, as on trees, the entries dropped early soon make up most
+            # of it. The working matrix cannot see those, so it is read again.
+            blind = self._jacobi.dropped > _MOST_DROPPED * self.value
+            if rereading and blind and len(self) < stop and self.error > worthwhile:
+                self._forget()
+            elif len(steps) < most:
+                break
+
+    def refine(self, iterations: int, spare: int = 0) -> None:
+        chain, self.value = self._refined(iterations, spare)
+        self.state = self.state._replace(chain=chain)
+        self._forget()

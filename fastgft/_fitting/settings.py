@@ -1,0 +1,121 @@
+"""What a caller asked of a fit, checked before any work starts."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._inputs import checks
+from .._runtime import memory
+from .families import Family, RotationFamily, ShearFamily
+from .paper_options import PaperOptions
+from .problem import Problem
+from .sizes import unit_budget
+
+METHODS = ("auto", "greedy", "refined", "thorough", "paper")
+_BYTES_A_STEP = 450  # at a large fit's peak, with its working matrix
+
+
+class _Default(int):
+    """An ``alpha`` that the caller did not give, and which therefore does not limit ``tol``."""
+
+
+DEFAULT_ALPHA = _Default(1)
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    budget: int | None  # None where only ``tol`` limits the chain
+    tol: float  # 0 for none
+    method: str
+    paper: PaperOptions
+    family: Family
+    exact_modes: int | None  # None for "auto"
+    complex_pairs: bool
+    rng: np.random.Generator
+    progress: bool | str
+
+
+def checked_budget(n: int, alpha: Any, n_transforms: Any) -> int:
+    """The number of transforms that ``alpha`` or ``n_transforms`` stands for."""
+    if n_transforms is None:
+        count = checks.positive_number(alpha, "alpha") * unit_budget(n)
+    elif alpha is DEFAULT_ALPHA:
+        count = checks.whole_number(n_transforms, "n_transforms")
+    else:
+        raise ValueError("give the budget as alpha or as n_transforms, not both")
+    memory.require(
+        _BYTES_A_STEP * count,
+        f"a chain of {count:,.0f} transforms",
+        "use a smaller alpha or n_transforms, or ask for an accuracy with tol",
+    )
+    return round(count)
+
+
+def longest_chain() -> int:
+    return memory.allowance() // _BYTES_A_STEP
+
+
+def checked_progress(progress: Any) -> bool | str:
+    if isinstance(progress, str):
+        return checks.one_of(progress, "progress, unless True or False,", ["auto"])
+    return checks.flag(progress, "progress")
+
+
+def checked_settings(
+    problem: Problem,
+    alpha: Any,
+    n_transforms: Any,
+    tol: Any,
+    method: Any,
+    transforms: Any,
+    exact_modes: Any,
+    complex_pairs: Any,
+    seed: Any,
+    progress: Any,
+) -> FitSettings:
+    n, symmetric = problem.n, problem.symmetric
+    budget: int | None = checked_budget(n, alpha, n_transforms)
+    if tol is not None and alpha is DEFAULT_ALPHA and n_transforms is None:
+        budget = None
+    paper = method if isinstance(method, PaperOptions) else PaperOptions()
+    method = "paper" if method is paper else checks.one_of(method, "method", METHODS)
+    transforms = checks.one_of(transforms, "transforms", ("auto", "G", "T"))
+    if transforms == "G" and not symmetric:
+        raise ValueError("G-transforms need an undirected graph or a symmetric matrix")
+    family = RotationFamily() if symmetric and transforms != "T" else ShearFamily()
+    complex_pairs = checks.flag(complex_pairs, "complex_pairs") and not symmetric
+
+    modes = checks.auto_or_whole_number(exact_modes, "exact_modes")
+    if modes is not None and modes > n:
+        raise ValueError(f"exact_modes must be at most the size, {n}, not {modes}")
+    if modes is not None and modes > 1 and not family.kind.orthonormal:
+        raise ValueError(
+            "with T-transforms, as for a directed graph, only the constant signal can be made "
+            f"exact: exact_modes must be 'auto', 0 or 1, not {modes}"
+        )
+    if modes and not family.kind.orthonormal and problem.null is None:
+        raise ValueError("no null vector is known for this matrix: exact_modes must be 'auto' or 0")
+    memory.require(100 * n * (modes or 0), f"exact_modes={modes}", "ask for fewer")
+
+    if method == "paper":
+        if complex_pairs:
+            raise ValueError("method='paper' has only real eigenvalues; drop complex_pairs")
+        if paper.eigenvalues is not None and (given := np.size(paper.eigenvalues)) != n:
+            raise ValueError(f"there must be {n} starting eigenvalues, not {given}")
+        memory.require(
+            8 * n * n * family.paper_matrices,
+            f"method='paper', with its dense {n:,} × {n:,} matrices,",
+            "use method='greedy' or the default, which stay sparse",
+        )
+    return FitSettings(
+        budget=budget,
+        tol=0.0 if tol is None else checks.positive_number(tol, "tol"),
+        method=method,
+        paper=paper,
+        family=family,
+        exact_modes=modes,
+        complex_pairs=complex_pairs,
+        rng=checks.random_generator(seed),
+        progress=checked_progress(progress),
+    )

@@ -1,0 +1,89 @@
+"""Greedy shears on the outside of a chain, a round at a time, on sparse matrices.
+
+Each round scores every shear by Theorem 3 and applies the best that share no coordinate. Such
+shears barely interact; a round that fails to lower the objective is tried again with fewer.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from ..._chains.chain import TChain
+from ..._linalg.matching import best_disjoint
+from ..._linalg.norms import energy
+from ..._runtime.progress import Progress
+from ..._runtime.types import Array, Sparse
+from .closed_forms import best_shears
+from .slopes import steepest
+
+_ROUND_FRACTION = 1 / 8
+_DROP = 0.003  # of the residual's typical row norm
+
+
+def smallest_kept(objective: float, n: int) -> float:
+    return float(_DROP * np.sqrt(objective / n))
+
+
+class SimilarityRounds:
+    """Improves ``fitted`` (B) toward ``matrix`` (C) by B ← SBS⁻¹.
+
+    ``growth[0, j] + growth[1, i]`` is the price, per a², of the shear's harm to the basis's
+    conditioning: weighted squared norms of the rows of T̄ and of the columns of its inverse.
+    """
+
+    def __init__(self, matrix: Sparse, fitted: Sparse, growth: Array) -> None:
+        self.n = matrix.shape[0]
+        self._matrix, self._growth = matrix, growth.copy()
+        self._fitted, self._residual = fitted, matrix - fitted
+        self.objective = energy(self._residual)
+
+    def steps(self, count: int, goal: float, progress: Progress) -> TChain:
+        """Up to ``count`` shears, fewer once the objective is down to ``goal``."""
+        chain = TChain.empty(self.n)
+        while len(chain) < count and self.objective > goal:
+            i, j, terms = self._candidates(progress)
+            terms[:, 2] += self._growth[0, j] + self._growth[1, i]
+            a, gain = best_shears(terms)
+            gain[gain < 1e-9 * self.objective / self.n] = 0
+            size = min(count - len(chain), 1 + int(_ROUND_FRACTION * self.n))
+            chosen = best_disjoint(self.n, i, j, gain, size)
+            chosen = chosen[: 1 + np.searchsorted(np.cumsum(gain[chosen]), self.objective - goal)]
+            while len(chosen) and not self._apply(i[chosen], j[chosen], a[chosen]):
+                chosen = chosen[: len(chosen) // 2]
+            if not len(chosen):
+                break
+            chain = TChain.of(self.n, i[chosen], j[chosen], a[chosen]) + chain
+            progress.advance(len(chosen))
+        return chain
+
+    def _apply(self, i: Array, j: Array, a: Array) -> bool:
+        step = sparse.csr_array((a, (i, j)), self._matrix.shape)
+        fitted = self._transformed(self._fitted + step @ self._fitted, step)
+        fitted.data[np.abs(fitted.data) < smallest_kept(self.objective, self.n)] = 0
+        fitted.eliminate_zeros()
+        fitted.sort_indices()
+        residual = self._matrix - fitted
+        if (objective := energy(residual)) >= self.objective:
+            return False
+        self._fitted, self._residual, self.objective = fitted, residual, objective
+        self._growth[0, i] += a**2 * self._growth[0, j]
+        self._growth[1, j] += a**2 * self._growth[1, i]
+        return True
+
+    def _transformed(self, half_done: Sparse, step: Sparse) -> Sparse:
+        return half_done - half_done @ step
+
+    def _candidates(self, progress: Progress) -> tuple[Array, Array, Array]:
+        """Promising shears, with the arguments of `best_shear` for each."""
+        b, r = self._fitted, self._residual
+        squares, d = b.power(2), b.diagonal()
+        row_energy = np.maximum(squares.sum(axis=1) - d**2, 0)
+        column_energy = np.maximum(squares.sum(axis=0) - d**2, 0)
+        curvature = d, column_energy + self._growth[1], row_energy + self._growth[0]
+        i, j, rx = steepest([(r, b), (-b.T.tocsr(), r.T.tocsr())], curvature, progress)
+        xx = (d[j] - d[i]) ** 2 + row_energy[j] + column_energy[i]
+        terms = rx, entries(r, i, j), xx, d[j] - d[i], np.ones(len(i)), entries(b, j, i)
+        return i, j, np.column_stack(terms)
+
+
+def entries(matrix: Sparse, i: Array, j: Array) -> Array:
+    return np.asarray(matrix[i, j]).ravel() if len(i) else np.zeros(0)

@@ -1,0 +1,13 @@
+"""The sizes at which a fit changes its ways, and the unit of its budget."""
+
+import numpy as np
+
+# Up to this many vertices, working matrices may be dense.
+DENSE_LIMIT = 5000
+# Up to this many, even a greedy fit may read a whole matrix through its chain, in quadratic time.
+REREAD_LIMIT = 30_000
+
+
+def unit_budget(n: int) -> float:
+    """The number of transforms at alpha = 1."""
+    return float(n * np.log2(n))

@@ -1,0 +1,1 @@
+"""Checking and converting what users pass in: options, matrices, signals and labels."""

@@ -1,0 +1,76 @@
+"""Users' matrices, checked and copied into one canonical form."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._runtime import memory
+from .._runtime.types import Sparse
+
+BYTES_A_VERTEX = 500  # the least memory that any fit needs
+
+
+def square_matrix(matrix: Any, name: str) -> Sparse:
+    """A new float64 CSR array, symmetric exactly if the input is so up to rounding."""
+    if np.ma.is_masked(matrix):
+        raise ValueError(f"the {name} has masked entries; fill them in first")
+    given = type(matrix).__name__
+    if not sparse.issparse(matrix):
+        try:
+            matrix = np.asarray(matrix)
+            matrix = matrix.astype(float) if matrix.dtype == object and matrix.ndim else matrix
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"the {name} must be a square array of real numbers") from error
+    if matrix.dtype.kind == "c":
+        raise TypeError(f"the {name} is complex; only real entries are supported")
+    if matrix.dtype.kind not in "biuf":
+        raise TypeError(f"the {name} must hold real numbers, not {matrix.dtype} (got a {given})")
+    if 0 in matrix.shape:
+        raise ValueError(f"the {name} is empty (shape {matrix.shape})")
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"the {name} must be square, not of shape {matrix.shape}")
+    n = matrix.shape[0]
+    memory.require(BYTES_A_VERTEX * n, f"a {name} of {n:,} rows", "check its shape")
+
+    result = _as_csr(matrix, name)
+    if len(bad := np.flatnonzero(~np.isfinite(result.data))):
+        entries = result.tocoo()
+        raise ValueError(
+            f"the {name} has NaN or infinite entries, the first at "
+            f"({entries.row[bad[0]]}, {entries.col[bad[0]]}); all weights must be finite"
+        )
+    narrow = matrix.dtype.kind == "f" and matrix.dtype.itemsize < 8
+    return _without_rounding_asymmetry(result, 1e-6 if narrow else 1e-10)
+
+
+def is_symmetric(matrix: Sparse) -> bool:
+    return bool((matrix != matrix.T).nnz == 0)
+
+
+def _as_csr(matrix: Any, name: str) -> Sparse:
+    if not sparse.issparse(matrix):
+        return sparse.csr_array(np.asarray(matrix, float))
+    try:
+        copy = matrix.copy()
+        if hasattr(copy, "check_format"):
+            copy.check_format(full_check=True)
+        entries = copy.tocoo()
+        # Duplicates are summed in float64, where small integer types cannot overflow.
+        result = sparse.csr_array((entries.data.astype(float), entries.coords), entries.shape)
+    except ValueError as error:
+        raise ValueError(f"the sparse {name} is malformed: {error}") from error
+    if matrix.dtype == bool:
+        result.data = np.minimum(result.data, 1)
+    result.eliminate_zeros()
+    return result
+
+
+def _without_rounding_asymmetry(matrix: Sparse, tolerance: float) -> Sparse:
+    skew = (matrix - matrix.T).tocoo()
+    if skew.nnz == 0:
+        return matrix
+    largest = abs(matrix).max(axis=1).toarray().ravel()
+    if (np.abs(skew.data) > tolerance * np.maximum(largest[skew.row], largest[skew.col])).any():
+        return matrix
+    return (matrix / 2 + matrix.T / 2).tocsr()

@@ -1,0 +1,34 @@
+"""Reading NumPy archives whose contents cannot be trusted."""
+
+import math
+import zipfile
+from typing import BinaryIO
+
+import numpy as np
+
+from .._runtime import memory
+from .._runtime.types import Array
+
+
+def read_arrays(stream: BinaryIO) -> dict[str, Array]:
+    """Every array, once its declared size is seen to match its bytes and to fit in memory."""
+    arrays = {}
+    with zipfile.ZipFile(stream) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+        memory.require(size, "unpacking the file", "check that it is the right one")
+        for member in archive.infolist():
+            with archive.open(member) as content:
+                first = np.lib.format.read_magic(content) == (1, 0)
+                header = (
+                    np.lib.format.read_array_header_1_0
+                    if first
+                    else np.lib.format.read_array_header_2_0
+                )
+                shape, _, dtype = header(content)
+                if dtype.hasobject:
+                    raise ValueError(f"{member.filename} holds pickled objects, which are not read")
+                if content.tell() + math.prod(shape) * dtype.itemsize != member.file_size:
+                    raise ValueError(f"{member.filename} declares a size that it does not have")
+                content.seek(0)
+                arrays[member.filename.removesuffix(".npy")] = np.lib.format.read_array(content)
+    return arrays

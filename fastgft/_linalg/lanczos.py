@@ -1,0 +1,54 @@
+"""The Lanczos recurrence without reorthogonalisation, which needs only three vectors."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy.linalg import eigvalsh_tridiagonal
+
+from .._runtime.types import Array
+
+_CHECK_EVERY = 20
+
+
+def lanczos(apply: Callable[[Array], Array], start: Array) -> Iterator[tuple[Array, float, float]]:
+    """Each vector with its α and β, until the Krylov space is exhausted."""
+    vector, previous = start / np.linalg.norm(start), np.zeros_like(start)
+    beta = largest = 0.0
+    while True:
+        residual = apply(vector) - beta * previous
+        alpha = float(vector @ residual)
+        residual -= alpha * vector
+        beta = float(np.linalg.norm(residual))
+        yield vector, alpha, beta
+        largest = max(largest, abs(alpha), beta)
+        if not beta > 1e-13 * largest:
+            return
+        vector, previous = residual / beta, vector
+
+
+def extreme_eigenvalues(
+    apply: Callable[[Array], Array], n: int, tolerance: float, most: int, both: bool = False
+) -> tuple[float, float]:
+    """A symmetric operator's least and greatest eigenvalue, approached from within.
+
+    Stops after ``most`` steps, or once the greatest (or ``both``) has settled. ARPACK would insist
+    on eigenvectors, which takes very long where the top of the spectrum is crowded, as on a grid.
+    """
+    alphas: list[float] = []
+    betas: list[float] = []
+
+    def ends() -> Array:
+        return eigvalsh_tridiagonal(np.array(alphas), np.array(betas[:-1]))[[0, -1]]
+
+    before = np.full(2, np.inf)
+    for _, alpha, beta in lanczos(apply, np.random.default_rng(0).standard_normal(n)):
+        alphas.append(alpha)
+        betas.append(beta)
+        if len(alphas) % _CHECK_EVERY == 0:
+            now = ends()
+            settled = np.abs(now - before) <= tolerance * np.abs(now).max()
+            if len(alphas) >= most or (settled.all() if both else settled[1]):
+                break
+            before = now
+    low, high = ends()
+    return float(low), float(high)

@@ -1,0 +1,23 @@
+"""Sizes of sparse matrices."""
+
+import numpy as np
+
+from .._runtime.types import Sparse
+
+
+def energy(matrix: Sparse) -> float:
+    """The squared Frobenius norm."""
+    return float(matrix.data @ matrix.data)
+
+
+def off_diagonal_energy(matrix: Sparse) -> float:
+    entries = matrix.tocoo()
+    return float(np.sum(entries.data[entries.row != entries.col] ** 2))
+
+
+def normalised(matrix: Sparse) -> tuple[Sparse, float]:
+    """The matrix over its largest entry, which frees thresholds of units, and that entry."""
+    scale = float(np.abs(matrix.data).max(initial=0)) or 1.0
+    result = matrix.copy()
+    result.data /= scale
+    return result, scale

@@ -1,0 +1,141 @@
+"""The compiled three-term recurrence behind every polynomial of a sparse matrix."""
+
+from typing import Any
+
+import numpy as np
+
+from .._runtime.jit import inline, kernel
+from .._runtime.simd import claim, lane_count, load, new_tile, store, zero
+from .._runtime.tiles import gather
+from .._runtime.types import Array
+
+RING = 4  # terms kept at once, and added to the sums together
+ROW_BLOCK = 128  # rows
+
+
+@inline
+def _recur(
+    work: Array,
+    offsets: tuple[int, int, int],
+    weights: tuple[Any, Any, Any],
+    first: int,
+    stop: int,
+    start: Array,
+    column: Array,
+    value: Array,
+) -> None:
+    """new = (w₀X + w₁) last + w₂ older on some rows; the terms are in ``work`` at ``offsets``."""
+    new, last, older = np.uint64(offsets[0]), np.uint64(offsets[1]), np.uint64(offsets[2])
+    for r in range(np.uint64(first), np.uint64(stop)):
+        even = odd = zero(work)
+        k, end, one = start[r], start[r + np.uint64(1)], np.uint64(1)
+        # Unrolled by hand: rows are too short for the vectoriser's set-up to pay.
+        while k + one < end:
+            even = even + value[k] * load(work, last + column[k])
+            odd = odd + value[k + one] * load(work, last + column[k + one])
+            k += one + one
+        if k < end:
+            even = even + value[k] * load(work, last + column[k])
+        rest = weights[1] * load(work, last + r) + weights[2] * load(work, older + r)
+        store(work, new + r, weights[0] * (even + odd) + rest)
+
+
+def as_tiles(x: Array, row: Array) -> list[Array]:
+    """Work space for `chebyshev_steps`, with vertex k of the signals in row ``row[k]``."""
+    lanes = lane_count(np.float64)
+    tiles = []
+    for first in range(0, x.shape[1], lanes):
+        part = x[:, first : first + lanes]
+        tiles.append(new_tile(2 * len(row), np.float64))
+        tiles[-1][row, : part.shape[1]] = part
+    return tiles
+
+
+def from_tiles(tiles: list[Array], row: Array, k: int) -> Array:
+    """Term ``k``, once `chebyshev_steps` has reached it; the last tile's spare lanes come too."""
+    return np.hstack([tile[k % 2 * len(row) + row] for tile in tiles])
+
+
+@kernel
+def chebyshev_steps(
+    work: Array, stretch: float, shift: float, first: int, stop: int, *matrix: Array
+) -> None:
+    """Advance Tₖ(stretch · X + shift) from k = ``first`` to ``stop``; term k is in half k mod 2."""
+    n = len(work) // 2
+    start, column, value = matrix
+    for k in range(first, stop):
+        weights = (2 * stretch, 2 * shift, -1.0) if k else (stretch, shift, 0.0)
+        last, other = k % 2 * n, (k + 1) % 2 * n
+        _recur(work, (other, last, other), weights, np.int64(0), n, start, column, value)
+
+
+@inline
+def _accumulate(work: Array, n: int, f: int, c: Array, first: int, stop: int) -> None:
+    c0, c1, c2, c3 = c[0], c[1], c[2], c[3]
+    for r in range(first, stop):
+        pair = c0 * load(work, r) + c1 * load(work, n + r)
+        other = c2 * load(work, 2 * n + r) + c3 * load(work, 3 * n + r)
+        total = (RING + f) * n + r
+        store(work, total, load(work, total) + pair + other)
+
+
+@kernel
+def _sum_terms(
+    work: Array, coefficients: Array, terms: int, chebyshev: bool, reach: Array, *matrix: Array
+) -> None:
+    """From the zeroth term, each polynomial's sum.
+
+    A ring of terms advances through the rows together, each just far enough ahead for the next,
+    so a tile's rows are used again before they leave the cache.
+    """
+    start, column, value = matrix
+    n, number = len(start) - 1, work.dtype.type
+    size = ROW_BLOCK if work.ndim == 2 else n
+    done, needed = np.empty(RING, np.int64), np.empty(RING, np.int64)
+    for base in range(0, terms, RING):
+        done[:] = 0
+        for first in range(0, n, size):
+            stop = needed[RING - 1] = min(n, first + size)
+            for slot in range(RING - 1, 0, -1):
+                needed[slot - 1] = reach[needed[slot] - 1]
+            for k in range(max(base, 1), min(terms, base + RING)):
+                slot, doubled = k % RING, chebyshev and k > 1
+                weights = number(2 if doubled else 1), number(0), number(-1 if doubled else 0)
+                offsets = slot * n, (k - 1) % RING * n, (k - 2) % RING * n
+                _recur(work, offsets, weights, done[slot], needed[slot], start, column, value)
+                done[slot] = needed[slot]
+            for f in range(len(coefficients)):
+                _accumulate(work, n, f, coefficients[f, base:], first, stop)
+
+
+@kernel
+def run_polynomials(
+    signals: Array,
+    out: Array,
+    work: Array,
+    counter: Array,
+    coefficients: Array,
+    terms: int,
+    chebyshev: bool,
+    row: Array,
+    reach: Array,
+    *matrix: Array,
+) -> bool:
+    n, count, filters = out.shape
+    lanes = work.size // len(work)
+    cells = work.reshape(len(work), lanes)
+    ones, finite = np.ones(n, work.dtype), True
+    column = claim(counter) * lanes
+    while column < count:
+        finite &= gather(signals, column, row, ones, work[:n])
+        for r in range(n, len(work)):
+            store(work, r, 0.0)
+        _sum_terms(work, coefficients, terms, chebyshev, reach, *matrix)
+        width = min(lanes, count - column)
+        for r in range(n):
+            for f in range(filters):
+                source = np.uint64((RING + f) * n + row[r])
+                for lane in range(width):
+                    out[r, np.uint64(column + lane), f] += cells[source, lane]
+        column = claim(counter) * lanes
+    return finite

@@ -1,0 +1,61 @@
+"""How this package's objects are pickled, and how pickles of older layouts are opened.
+
+A pickle names only `restore`, the kind of object and a dict of arrays and plain values. **This
+module's name and that function must never change.** All other modules are free to move, provided
+that the tables here follow them.
+"""
+
+import sys
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+_HOMES = {
+    "FastGFT": "_api.transform",
+    "PreparedFilter": "_api.prepared",
+    "FastCholesky": "_api.forms",
+    "FastSchur": "_api.forms",
+    "PaperOptions": "_fitting.paper_options",
+    "FastGraph": "_pygsp.graph",
+}
+
+# Release 0.1.0 pickled objects under their private paths. Those in `_chains` still stand there.
+_MOVED = {
+    "_transform": "_api.transform",
+    "_record": "_storage.contents",
+    "_signals": "_inputs.vertices",
+    "_polynomials": "_linalg.operator",
+    "_errors": "_runtime.errors",
+    "_fast_matrices": "_api.forms",
+    "_fast_graph": "_pygsp.graph",
+    "_metrics": "_api.metrics",
+    "_plugin": "_pygsp.accelerate",
+    "_filtering.prepared": "_api.prepared",
+    "_fitting.api": "_api.fit",
+    "_fitting.options": "_fitting.settings",
+    "_fitting.other": "_fitting.forms",
+    "_fitting.other.api": "_api.fit_forms",
+}
+_RENAMED = {"Record": "TransformData", "Report": "FitReport"}
+
+
+def _find(module: str, name: str) -> Any:
+    return getattr(import_module(f"fastgft.{module}"), name)
+
+
+def restore(kind: str, state: dict[str, Any]) -> Any:
+    if kind not in _HOMES:
+        raise ValueError(f"this release cannot unpickle a {kind}; upgrade fastgft")
+    return _find(_HOMES[kind], kind)._from_state(state)
+
+
+class _OldPath(ModuleType):
+    """A module that no longer exists, and looks its names up in their new home when asked."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return _find(_MOVED[self.__name__.removeprefix("fastgft.")], _RENAMED.get(name, name))
+
+
+sys.modules.update({f"fastgft.{old}": _OldPath(f"fastgft.{old}") for old in _MOVED})

@@ -1,0 +1,152 @@
+"""The subclass of PyGSP's graph that `accelerate` returns."""
+
+import copy
+from typing import Any
+
+import numpy as np
+import pygsp
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import ArpackNoConvergence, eigs
+
+from .._api.fit import fit
+from .._api.transform import FastGFT, operator_of
+from .._inputs import checks
+from .._linalg.columns import identity_blocks
+from .._pickling import restore
+from .._runtime import memory
+from .._runtime.types import Array, Sparse
+from .._storage.state import State
+from ..graphs._convert import adjacency_of, quiet_pygsp
+
+_DENSE_RADIUS_UP_TO = 500
+
+
+class FastGraph(pygsp.graphs.Graph):
+    """A graph whose Fourier basis is ``transform``."""
+
+    transform: FastGFT
+    _lmax: float
+
+    def __init__(self, graph: Any, lap_type: str, options: dict[str, Any]) -> None:
+        self._options = options
+        with quiet_pygsp():
+            super().__init__(adjacency_of(graph)[0], lap_type)
+        for name, value in vars(graph).items():
+            given = name in ("plotting", "signals") or not hasattr(self, name)
+            if given and not name.startswith("_"):
+                setattr(self, name, copy.deepcopy(value))
+        # Filters made on the original are scaled by its lmax, so the two must agree.
+        known = graph._lmax is not None and graph.lap_type == lap_type
+        if known and not self.is_directed():
+            self._lmax = max(graph._lmax, self._lmax)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restore, ("FastGraph", dict(vars(self)))
+
+    @classmethod
+    def _from_state(cls, state: State) -> "FastGraph":
+        graph = cls.__new__(cls)
+        graph.__dict__.update(state)
+        return graph
+
+    def __setstate__(self, state: State) -> None:
+        """Release 0.1.0 kept the options inside a partial call of `fit`."""
+        self.__dict__.update(state, _options=state["_fit"].keywords)
+        del self._fit
+
+    def _get_extra_repr(self) -> dict[str, str]:
+        return {"transform_error": f"{self.transform.error:.3g}"}
+
+    def compute_laplacian(self, lap_type: str = "combinatorial") -> None:
+        """Change the Laplacian, and fit the transform again."""
+        if hasattr(self, "transform") and self.transform.laplacian == lap_type:
+            return
+        # The fit comes first, so that a failure changes nothing.
+        transform = fit(self, laplacian=lap_type, **self._options)
+        operator = operator_of(transform)
+        self.transform, self.lap_type = transform, lap_type
+        self.L = sparse.csr_matrix(operator.matrix, copy=True)
+        self._U: Array | None = None
+        self._coherence: float | None = None
+        self._D = None
+        self._modes: int | None = None
+        if operator.real:
+            largest = operator.centre + operator.radius
+        else:
+            largest = _spectral_radius(operator.matrix, operator.centre + operator.radius)
+            self.logger.warning(
+                "The Laplacian is directed, so PyGSP's Chebyshev filters may diverge on it. "
+                "Use method='exact' or G.transform.filter."
+            )
+        self._lmax = max(largest, float(np.abs(transform.eigenvalues).max()))
+
+    def estimate_lmax(self, method: str = "lanczos") -> None:
+        """Nothing to do: ``lmax`` is known, and filters made with it must stay valid."""
+        checks.one_of(method, "method", ("lanczos", "bounds"))
+
+    def compute_fourier_basis(self, n_eigenvectors: int | None = None) -> None:
+        """Only says how many modes are wanted. As in PyGSP, that number never goes down."""
+        n = self.n_vertices
+        count = (
+            n
+            if n_eigenvectors is None
+            else checks.whole_number(n_eigenvectors, "n_eigenvectors", 1)
+        )
+        if self._modes is None or min(count, n) > self._modes:
+            self._modes, self._U, self._coherence = min(count, n), None, None
+
+    def _count(self) -> int:
+        self._modes = self._modes or self.n_vertices
+        return self._modes
+
+    @property
+    def e(self) -> Array:
+        """The fitted eigenvalues."""
+        return self.transform.eigenvalues[: self._count()].copy()
+
+    @property
+    def U(self) -> Array:
+        """The fitted basis as a dense array, formed when first asked for."""
+        if self._U is None:
+            n, count = self.n_vertices, self._count()
+            memory.require(16 * n * count, f"G.U, {n:,} × {count:,},", "use G.gft and G.igft")
+            self._U = self.transform.inverse(np.eye(n, count))
+        return self._U
+
+    @property
+    def coherence(self) -> float:
+        """The basis's largest entry, found a block of columns at a time."""
+        if self._coherence is None:
+            blocks = identity_blocks(self.n_vertices)
+            self._coherence = max(float(np.abs(self.transform.inverse(b)).max()) for b in blocks)
+        return self._coherence
+
+    def gft(self, s: Any) -> Array:
+        """`FastGFT.forward`."""
+        return self.transform.forward(s)[: self._count()]
+
+    def igft(self, s_hat: Any) -> Array:
+        """`FastGFT.inverse`."""
+        return self.transform.inverse(s_hat)
+
+
+def _spectral_radius(matrix: Sparse, bound: float) -> float:
+    """Found for each strong component, since arrows between them only spoil the conditioning."""
+    _, component = connected_components(matrix, connection="strong")
+    radius = float(matrix.diagonal().max())
+    order = np.argsort(component, kind="stable")
+    for members in np.split(order, np.cumsum(np.bincount(component))[:-1]):
+        if len(members) == 1:
+            continue
+        block = matrix[members][:, members]
+        if len(members) <= _DENSE_RADIUS_UP_TO:
+            values = linalg.eigvals(block.toarray())
+        else:
+            try:
+                start = np.random.default_rng(0).standard_normal(len(members))
+                values = eigs(block, 1, v0=start, tol=1e-8, maxiter=300, return_eigenvectors=False)
+            except ArpackNoConvergence:
+                return bound
+        radius = max(radius, float(np.abs(values).max()))
+    return radius

@@ -1,0 +1,198 @@
+"""Explicit vector instructions for Numba kernels.
+
+A *tile* is a C-contiguous 2-D array whose rows are ``ROW_BYTES`` long: one row per vertex, one
+lane per signal. `load` returns a whole row as one value with ``+``, ``-`` and ``*``, and LLVM
+splits it into whatever registers the processor has. Numba's own vectoriser cannot prove that two
+rows of one array are distinct, and its run-time checks cost more than so short a loop.
+
+On a 1-D array the same functions work on scalars, so one kernel serves one signal and many.
+Nothing here checks an index.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import types
+from numba.extending import intrinsic, models, overload, register_model
+
+from .types import Array
+
+ROW_BYTES = 128
+_CACHE_LINE = 64
+_FLAGS = ("contract",)
+_I32 = ir.IntType(32)
+
+
+def lane_count(dtype: Any) -> int:
+    """How many signals of this type a tile holds."""
+    return ROW_BYTES // np.dtype(dtype).itemsize
+
+
+def aligned_empty(shape: tuple[int, ...], dtype: Any, alignment: int = _CACHE_LINE) -> Array:
+    """An uninitialised array that starts on a cache line, so that no row straddles an extra one."""
+    size = np.dtype(dtype).itemsize
+    for length in shape:
+        size *= length
+    raw = np.empty(size + alignment, np.uint8)
+    return np.ndarray(shape, dtype, raw, -raw.ctypes.data % alignment)
+
+
+def new_tile(rows: int, dtype: Any) -> Array:
+    """A tile of zeros."""
+    tile = aligned_empty((rows, lane_count(dtype)), dtype)
+    tile.fill(0)
+    return tile
+
+
+class _Row(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        self.count = 8 * ROW_BYTES // dtype.bitwidth
+        super().__init__(name=f"Row({dtype})")
+
+
+@register_model(_Row)
+class _RowModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, row: _Row) -> None:
+        element = manager.lookup(row.dtype).get_value_type()
+        super().__init__(manager, row, ir.VectorType(element, row.count))
+
+
+def _row_type(work: Any) -> Any:
+    return work.dtype if work.ndim == 1 else _Row(work.dtype)
+
+
+def _pointer(context: Any, builder: Any, signature: Any, args: Any, row: Any, stride: int) -> Any:
+    """The address of element ``stride * args[1]`` of the array ``args[0]``, typed as a row."""
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    index = context.cast(builder, args[1], signature.args[1], types.intp)
+    address = builder.gep(data, [builder.mul(index, index.type(stride))], inbounds=True)
+    return builder.bitcast(address, context.get_value_type(row).as_pointer())
+
+
+def _shuffle(builder: Any, vector: Any, lanes: Any) -> Any:
+    mask = ir.Constant(ir.VectorType(_I32, len(lanes)), list(lanes))
+    return builder.shuffle_vector(vector, vector, mask)
+
+
+def _as_row(context: Any, builder: Any, value: Any, given: Any, row: Any) -> Any:
+    """``value`` in the type ``row``, a scalar being copied to every lane."""
+    if given == row or not isinstance(row, _Row):
+        return context.cast(builder, value, given, row)
+    scalar = context.cast(builder, value, given, row.dtype)
+    vector = builder.insert_element(context.get_value_type(row)(ir.Undefined), scalar, _I32(0))
+    return _shuffle(builder, vector, [0] * row.count)
+
+
+def _loader(row: Any, stride: int) -> Callable[..., Any]:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, args, row, stride), align=4)
+
+    return generate
+
+
+def _storer(row: Any, stride: int) -> Callable[..., Any]:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        value = _as_row(context, builder, args[2], signature.args[2], row)
+        builder.store(value, _pointer(context, builder, signature, args, row, stride), align=4)
+
+    return generate
+
+
+@intrinsic
+def load(_: Any, work: Any, index: Any) -> Any:
+    """Row ``index`` of ``work``."""
+    row = _row_type(work)
+    return row(work, index), _loader(row, getattr(row, "count", 1))
+
+
+@intrinsic
+def store(_: Any, work: Any, index: Any, value: Any) -> Any:
+    """Set row ``index`` of ``work`` to a row or a scalar."""
+    row = _row_type(work)
+    return types.void(work, index, value), _storer(row, getattr(row, "count", 1))
+
+
+@intrinsic
+def load_flat(_: Any, array: Any, offset: Any, work: Any) -> Any:
+    """A row like those of ``work``, read from any element of a contiguous array."""
+    row = _row_type(work)
+    return row(array, offset, work), _loader(row, 1)
+
+
+@intrinsic
+def store_flat(_: Any, array: Any, offset: Any, value: Any) -> Any:
+    """Write a row from any element of a contiguous array."""
+    return types.void(array, offset, value), _storer(value, 1)
+
+
+@intrinsic
+def zero(_: Any, work: Any) -> Any:
+    """A row of zeros like those of ``work``."""
+    row = _row_type(work)
+    return row(work), lambda context, *_: context.get_value_type(row)(None)
+
+
+@intrinsic
+def total(_: Any, row: Any) -> Any:
+    """The sum of a row's lanes, added in a fixed order."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = args[0]
+        if not isinstance(row, _Row):
+            return value
+        while (half := value.type.count // 2) >= 1:
+            low, high = (_shuffle(builder, value, range(k, k + half)) for k in (0, half))
+            value = builder.fadd(low, high)
+        return builder.extract_element(value, _I32(0))
+
+    return getattr(row, "dtype", row)(row), generate
+
+
+@intrinsic
+def as_read_only(_: Any, array: Any) -> Any:
+    """The same array with a read-only type, to call a kernel that is compiled for that already."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        context.nrt.incref(builder, signature.return_type, args[0])
+        return args[0]
+
+    return array.copy(readonly=True)(array), generate
+
+
+@intrinsic
+def claim(_: Any, counter: Any) -> Any:
+    """Atomically return ``counter[0]`` and add one to it: how threads share out tiles."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(counter)(context, builder, args[0]).data
+        return builder.atomic_rmw("add", data, ir.IntType(64)(1), "monotonic")
+
+    return types.int64(counter), generate
+
+
+def _define_operator(function: Callable[..., Any], instruction: str) -> None:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        row = left if isinstance(left, _Row) else right
+
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            a = _as_row(context, builder, args[0], left, row)
+            b = _as_row(context, builder, args[1], right, row)
+            return getattr(builder, instruction)(a, b, flags=_FLAGS)
+
+        return row(left, right), generate
+
+    @overload(function, strict=False)
+    def resolve(left: Any, right: Any) -> Any:
+        if isinstance(left, _Row) or isinstance(right, _Row):
+            return lambda left, right: apply(left, right)
+        return None
+
+
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")

@@ -1,0 +1,109 @@
+"""Threads for kernels that release the GIL.
+
+Numba's own ``parallel=True`` is avoided: one of its threading layers aborts when two threads
+call in, and another after a fork. A plain pool is safe in both cases.
+"""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from .jit import kernel
+from .simd import claim
+
+_Result = TypeVar("_Result")
+_AWAKE_SECONDS = 3e-4
+
+
+class _Process:
+    """What a forked child must not inherit."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self.pool = ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, "fastgft")
+        self.lock = threading.Lock()
+        self.blas_users = 0
+        self.blas_limit = ExitStack()
+
+
+_process = _Process()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_process.reset)
+
+
+def thread_count() -> int:
+    """Numba's setting, read without starting its threading layer."""
+    try:
+        numba.threading_layer()
+    except ValueError:
+        return int(numba.config.NUMBA_NUM_THREADS)
+    return int(numba.get_num_threads())
+
+
+@kernel
+def _pause() -> None:
+    """Some microseconds without the GIL, in a loop that the compiler cannot remove."""
+    counter = np.zeros(1, np.int64)
+    while claim(counter) < 4000:
+        pass
+
+
+def share(work: Callable[[], _Result], most: int) -> list[_Result]:
+    """Run ``work`` on up to ``most`` threads; each call must take jobs until none is left."""
+    extra = min(most, thread_count()) - 1 if most > 1 else 0
+    helpers: list[Future[_Result]] = []
+    with suppress(RuntimeError):  # the pool closes with the main thread, and others may go on
+        helpers.extend(_process.pool.submit(work) for _ in range(extra))
+    try:
+        results = [work()]
+    finally:
+        started = [helper for helper in helpers if not helper.cancel()]
+    # Waking from sleep takes a tenth as long as a whole batch, so a short wait is spent awake.
+    deadline = time.perf_counter() + _AWAKE_SECONDS
+    while not all(helper.done() for helper in started) and time.perf_counter() < deadline:
+        _pause()
+    return results + [helper.result() for helper in started]
+
+
+def run_jobs(job: Callable[[int], _Result], count: int, threaded: bool = True) -> list[_Result]:
+    """``[job(0), ..., job(count - 1)]``, computed side by side."""
+    results: list[Any] = [None] * count
+    waiting = iter(range(count))
+
+    def work() -> None:
+        try:
+            for index in waiting:
+                results[index] = job(index)
+        finally:
+            # After an error or Ctrl-C the other threads must find nothing left to do.
+            for _ in waiting:
+                pass
+
+    share(work, count if threaded else 1)
+    return results
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep BLAS on one thread, so that its rounding does not depend on the thread count."""
+    with _process.lock:
+        if _process.blas_users == 0:
+            _process.blas_limit.enter_context(threadpool_limits(1, "blas"))
+        _process.blas_users += 1
+    try:
+        yield
+    finally:
+        with _process.lock:
+            _process.blas_users -= 1
+            if _process.blas_users == 0:
+                _process.blas_limit.close()

@@ -1,0 +1,83 @@
+"""The saved form of a fit. docs/file-format.md is its specification."""
+
+import hashlib
+import json
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._inputs.npz import read_arrays
+from .._runtime.errors import TooLargeError
+from .._runtime.files import replacing
+from .._runtime.types import Array
+from . import labels
+from .contents import TransformData
+from .state import ARRAYS, data_from, state_of
+
+FORMAT_VERSION = 1
+# In the order in which the checksum reads them.
+_ARRAYS = {"metadata": ("|u1", 1)} | ARRAYS
+
+
+def checksum(arrays: dict[str, Array]) -> Array:
+    digest = hashlib.sha256()
+    for name in _ARRAYS:
+        digest.update(np.array(arrays[name].shape, "<i8").tobytes())
+        digest.update(np.ascontiguousarray(arrays[name]).reshape(-1).view(np.uint8).data)
+    return np.frombuffer(digest.digest(), np.uint8)
+
+
+def write(data: TransformData, path: str | PathLike[str]) -> None:
+    state = state_of(data)
+    metadata = {name: value for name, value in state.items() if name not in ARRAYS}
+    if state["nodes"] is not None:
+        metadata["nodes"] = [labels.encode(label) for label in state["nodes"]]
+    arrays: dict[str, Any] = {"metadata": np.frombuffer(json.dumps(metadata).encode(), np.uint8)}
+    arrays |= {name: state[name] for name in ARRAYS}
+    with replacing(path) as stream:
+        np.savez(stream, format_version=FORMAT_VERSION, checksum=checksum(arrays), **arrays)
+
+
+def read(path: str | PathLike[str]) -> TransformData:
+    with Path(path).expanduser().open("rb") as stream:
+        try:
+            arrays = read_arrays(stream)
+        except TooLargeError:
+            raise
+        except Exception as error:  # damaged bytes surface as almost any type
+            raise ValueError(
+                f"{path} is truncated, damaged or not an .npz file: {error}"
+            ) from error
+    version = arrays.get("format_version")
+    if version is None or version.shape or version.dtype.kind not in "iu" or version < 1:
+        raise ValueError(f"{path} is not a saved FastGFT: it has no valid format_version")
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, which is newer than the {FORMAT_VERSION} "
+            "that this release reads; upgrade fastgft"
+        )
+    try:
+        return _decode(arrays)
+    except (
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+        ArithmeticError,
+        RecursionError,
+    ) as error:
+        raise ValueError(f"{path} is damaged or was altered: {error}") from error
+
+
+def _decode(arrays: dict[str, Array]) -> TransformData:
+    for name, (dtype, ndim) in _ARRAYS.items():
+        if name not in arrays or arrays[name].dtype != dtype or arrays[name].ndim != ndim:
+            raise ValueError(f"it needs a {ndim}-dimensional array {name!r} of {np.dtype(dtype)}")
+    if not np.array_equal(arrays.get("checksum", ()), checksum(arrays)):
+        raise ValueError("its checksum does not match its contents")
+    metadata = json.loads(arrays["metadata"].tobytes())
+    if isinstance(metadata.get("nodes"), list):
+        metadata["nodes"] = list(map(labels.decode, metadata["nodes"]))
+    return data_from(metadata | {name: arrays[name] for name in ARRAYS})

@@ -1,0 +1,149 @@
+"""A transform as a flat dict of arrays and plain values, which files and pickles both hold.
+
+docs/file-format.md describes every entry. Nothing here names a class of this package, so the
+package's layout can change without breaking what was stored.
+"""
+
+import math
+from dataclasses import asdict
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from .._chains.basis import Basis
+from .._chains.chain import CHAINS
+from .._chains.factorization import Factorization
+from .._chains.reflectors import Reflectors
+from .._chains.report import FitReport
+from .._chains.spectrum import Spectrum
+from .._inputs.vertices import Vertices
+from .._linalg.operator import Operator
+from .._runtime.types import Sparse
+from .contents import TransformData
+
+State: TypeAlias = dict[str, Any]
+
+# Each array's type and number of axes.
+ARRAYS = {
+    "step_i": ("<u4", 1),
+    "step_j": ("<u4", 1),
+    "step_value": ("<f8", 1),
+    "step_reflect": ("|b1", 1),
+    "null_group": ("<i8", 1),
+    "null_weight": ("<f8", 1),
+    "null_dual": ("<f8", 1),
+    "reflector_vectors": ("<f8", 2),
+    "reflector_coupling": ("<f8", 2),
+    "order": ("<i8", 1),
+    "vertex_scale": ("<f8", 1),
+    "eigenvalue_real": ("<f8", 1),
+    "pairs": ("<i8", 2),
+    "pair_imag": ("<f8", 1),
+    "exact": ("<i8", 1),
+    "matrix_indptr": ("<i8", 1),
+    "matrix_indices": ("<i8", 1),
+    "matrix_data": ("<f8", 1),
+}
+_METADATA: dict[str, Any] = {
+    "chain": str,
+    "centre": float,
+    "radius": float,
+    "real_spectrum": bool,
+    "nodes": list | None,
+    "error": float,
+    "error_is_exact": bool,
+    "condition": float,
+    "condition_is_exact": bool,
+    "directed": bool,
+    "method": str,
+    "laplacian": str | None,
+    "history": list,
+}
+
+
+_STEPS = "step_i", "step_j", "step_value", "step_reflect"
+_REFLECTORS = "null_group", "null_weight", "null_dual", "reflector_vectors", "reflector_coupling"
+
+
+def _typed(state: State) -> State:
+    return state | {
+        name: np.asarray(state[name], ARRAYS[name][0]) for name in ARRAYS if name in state
+    }
+
+
+def basis_state(basis: Basis) -> State:
+    state: State = {
+        "chain": basis.kind.letter,
+        "order": basis.order,
+        "vertex_scale": basis.vertex_scale,
+    }
+    state.update(zip(_STEPS, basis.chain.columns(), strict=True))
+    state.update(zip(_REFLECTORS, basis.reflectors.arrays(), strict=True))
+    return _typed(state)
+
+
+def basis_from(state: State) -> Basis:
+    if (n := len(state["order"])) == 0:
+        raise ValueError("it has no vertices")
+    if state["chain"] not in CHAINS:
+        raise ValueError("its kind of chain is invalid")
+    chain = CHAINS[state["chain"]].from_columns(n, *(state[name] for name in _STEPS))
+    reflectors = Reflectors(*(state[name] for name in _REFLECTORS))
+    return Basis(chain, reflectors, state["order"], state["vertex_scale"])
+
+
+def matrix_state(matrix: Sparse) -> State:
+    return _typed(
+        {f"matrix_{name}": getattr(matrix, name) for name in ("indptr", "indices", "data")}
+    )
+
+
+def matrix_from(state: State, n: int) -> Sparse:
+    start, column, value = (state[f"matrix_{name}"] for name in ("indptr", "indices", "data"))
+    ends_agree = len(start) == n + 1 and start[0] == 0 and start[-1] == len(column) == len(value)
+    inside = ((start >= 0) & (start <= len(column))).all() and ((column >= 0) & (column < n)).all()
+    if not (ends_agree and inside and (np.diff(start) >= 0).all() and np.isfinite(value).all()):
+        raise ValueError(
+            "its sparse matrix has indices out of range or entries that are not finite"
+        )
+    return sparse.csr_array((value, column, start), (n, n))
+
+
+def state_of(data: TransformData) -> State:
+    fitted, operator, labels = data.fitted, data.operator, data.vertices.labels
+    state = asdict(data.report) | {
+        "centre": float(operator.centre),
+        "radius": float(operator.radius),
+        "real_spectrum": operator.real,
+        "nodes": None if labels is None else list(labels),
+        "history": list(data.report.history),
+        "eigenvalue_real": fitted.spectrum.real,
+        "pairs": fitted.spectrum.pairs,
+        "pair_imag": fitted.spectrum.imag,
+        "exact": fitted.exact,
+    }
+    return _typed(state) | basis_state(fitted.basis) | matrix_state(operator.matrix)
+
+
+def data_from(state: State) -> TransformData:
+    """Every shape and index is checked on the way."""
+    for name, kind in _METADATA.items():
+        if name not in state or not isinstance(state[name], kind):
+            raise ValueError(f"its {name!r} is missing or of the wrong type")
+        if kind is float and not math.isfinite(state[name]):
+            raise ValueError(f"its {name!r} is not finite")
+    if state["radius"] < 0:
+        raise ValueError("its spectral radius is negative")
+    basis = basis_from(state)
+    spectrum = Spectrum(state["eigenvalue_real"], state["pairs"], state["pair_imag"])
+    fitted = Factorization(basis, spectrum, state["exact"])
+    operator = Operator(
+        matrix_from(state, basis.n), state["centre"], state["radius"], state["real_spectrum"]
+    )
+    if operator.real and len(spectrum.pairs):
+        raise ValueError("it has complex pairs but a real spectrum")
+    fields = {name: state[name] for name in FitReport.__annotations__}
+    fields["history"] = tuple(map(float, state["history"]))
+    report = FitReport(**fields)
+    return TransformData(fitted, operator, report, Vertices(basis.n, state["nodes"]))

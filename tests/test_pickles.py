@@ -1,0 +1,78 @@
+"""Pickles of every release open, and new ones name nothing that may move."""
+
+import copy
+import pickle
+import pickletools
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import fastgft
+
+from .support import KINDS, ROOT, python
+
+OLD = ROOT / "tests/saved/0.1.0.pickle"  # never written again
+IDENTITY = np.eye(16)
+
+
+@pytest.fixture(scope="module", params=["as released", "pickled again"])
+def old(request):
+    objects = pickle.loads(OLD.read_bytes())
+    return objects if request.param == "as released" else pickle.loads(pickle.dumps(objects))
+
+
+@pytest.fixture(scope="module")
+def expected():
+    with np.load(OLD.with_name("0.1.0-expected.npz")) as arrays:
+        return dict(arrays)
+
+
+@pytest.mark.parametrize("kind", [*KINDS, "matrix"])
+def test_old_transforms(old, expected, kind, tmp_path):
+    old[kind].save(tmp_path / "f")
+    for F in (old[kind], fastgft.load(tmp_path / "f")):
+        assert_allclose(F.basis(), expected[kind], atol=1e-12)
+        assert_array_equal(F.eigenvalues, expected[f"{kind} eigenvalues"])
+        assert F.error == expected[f"{kind} error"]
+        assert F.nodes[1] == (1 if kind == "matrix" else ("b", 1))
+
+
+@pytest.mark.parametrize("name", ["filter", "polynomial", "bank", "gains"])
+def test_old_filters(old, expected, name):
+    assert_allclose(old[name](IDENTITY), expected[name], atol=1e-12)
+    assert_allclose(old[name].synthesize(expected[name]), expected[f"{name} synthesis"], atol=1e-9)
+    assert old[name].uses_transform == (name != "polynomial")
+
+
+@pytest.mark.parametrize("name", ["cholesky", "schur"])
+def test_old_forms(old, expected, name):
+    assert_allclose(old[name].toarray(), expected[name], atol=1e-12)
+    assert (old[name].error, old[name].flops) == (
+        expected[f"{name} error"],
+        expected[f"{name} flops"],
+    )
+
+
+def test_old_graphs_options_and_names(old, expected):
+    for name in ("graph", "directed graph"):
+        assert_allclose(old[name].gft(IDENTITY), expected[name], atol=1e-12)
+    graph = copy.deepcopy(old["graph"])
+    graph.compute_laplacian("normalized")
+    assert graph.transform.method == "paper"
+    options = old["options"]
+    assert (options.eigenvalues[-1], options.full_update, options.max_sweeps) == (15, True, 3)
+    assert all(value is getattr(fastgft, name) for name, value in old["names"].items())
+    assert "NaN" in str(old["exception"])
+
+
+def test_an_old_pickle_opens_before_the_package_is_imported():
+    code = f"import pickle; print(pickle.load(open({str(OLD)!r}, 'rb'))['schur'].shape)"
+    assert python(code).strip() == "(16, 16)"
+
+
+def test_new_pickles_name_only_the_stable_entry_point(old):
+    objects = {name: value for name, value in old.items() if name not in ("names", "exception")}
+    operations = pickletools.genops(pickle.dumps(objects, 2))
+    names = {name for op, name, _ in operations if op.name == "GLOBAL" and "fastgft" in name}
+    assert names == {"fastgft._pickling restore"}
