@@ -1,11 +1,14 @@
 """Graphs, timing and tables for the benchmarks."""
 
 import importlib.util
+import multiprocessing
 import os
+import resource
 import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +19,7 @@ from scipy import sparse
 import fastgft
 from fastgft import graphs
 from fastgft._cli.timing import median_seconds
+from fastgft.graphs._convert import to_pygsp
 
 FAMILIES = {"sensor": graphs.sensor, "community": graphs.community, "er": graphs.erdos_renyi}
 HAS_PYFAUST = importlib.util.find_spec("pyfaust") is not None
@@ -23,11 +27,24 @@ HAS_PYFAUST = importlib.util.find_spec("pyfaust") is not None
 warnings.simplefilter("ignore", fastgft.FitWarning)
 
 
+def with_signals(name: str) -> tuple[Any, dict[str, Any]] | None:
+    """The adjacency matrix and the named signals of a file in ``FASTGFT_DATA``/signals."""
+    path = Path(os.environ.get("FASTGFT_DATA", ""), "signals", f"{name}.npz")
+    if not path.exists():
+        return None
+    with np.load(path) as z:
+        arrays = z["data"].astype(float), z["indices"], z["indptr"]
+        signals = dict(zip(z["signal_names"], z["signals"].astype(float).T, strict=True))
+        return sparse.csr_array(arrays, tuple(z["shape"])), signals
+
+
 def graph(name: str) -> Any:
     """A graph from ``FASTGFT_DATA`` or PyGSP, such as "directed-sensor-256"; None if absent."""
     for file in (f"bench/{name}.mtx", f"{name}.csv"):
         if (path := Path(os.environ.get("FASTGFT_DATA", ""), file)).exists():
             return graphs.read(path)
+    if (found := with_signals(name)) is not None:
+        return to_pygsp(found[0])
     directed = name.startswith("directed-")
     family, _, size = name.removeprefix("directed-").partition("-")
     if family in FAMILIES:
@@ -80,6 +97,7 @@ def compile_kernels() -> None:
         for method in ("greedy", "refined", "paper"):
             fastgft.fit(graphs.sensor(64, directed=directed), method=method)
     fastgft.fit(graphs.sensor(5001), alpha=0.1, method="greedy")
+    fastgft.fit(graphs.sensor(2500), alpha=0.3).scale_errors()
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
@@ -87,4 +105,14 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> N
     print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
     for row in rows:
         cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
-        print(f"| {' | '.join(cells)} |", flush=True)
+        print(f"| {' | '.join(cells)} |{' |' * (len(header) - len(row))}", flush=True)
+
+
+def peak_memory() -> str:
+    unit = 1 if sys.platform == "darwin" else 1024
+    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9:.2f} GB"
+
+
+def in_a_new_process(function: Callable[..., Any], *args: Any) -> Any:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *args).result()

@@ -1,12 +1,8 @@
 """Large graphs and a large file, each in a process of its own so that peak memory is its own."""
 
 import argparse
-import multiprocessing
-import resource
-import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,7 +12,16 @@ import pandas as pd
 
 import fastgft
 
-from .common import compile_kernels, graph, side_by_side, table, timed, untransformed_error
+from .common import (
+    compile_kernels,
+    graph,
+    in_a_new_process,
+    peak_memory,
+    side_by_side,
+    table,
+    timed,
+    untransformed_error,
+)
 
 CASES = [
     ("sensor-20000", "greedy"),
@@ -26,16 +31,6 @@ CASES = [
     ("expander-100000", "auto"),
     ("directed-sensor-20000", "auto"),
 ]
-
-
-def peak_memory() -> str:
-    unit = 1 if sys.platform == "darwin" else 1024
-    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9:.2f} GB"
-
-
-def in_a_new_process(function: Callable[..., Any], *args: Any) -> Any:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *args).result()
 
 
 def fit_one(name: str, method: str) -> list[Any]:

@@ -22,6 +22,7 @@ __all__ = [
     "plot_eigenvalues",
     "plot_error_against_cost",
     "plot_mode",
+    "plot_scale_errors",
     "plot_signal",
     "plot_spectrum",
 ]
@@ -194,6 +195,39 @@ def plot_eigenvalues(F: FastGFT, true: Any = None, *, ax: Any = None) -> Any:
         ax.plot(F.eigenvalues, color="C3", linewidth=1, label="fitted")
         ax.set(xlabel="index", ylabel="eigenvalue λ")
     ax.legend()
+    return ax
+
+
+def plot_scale_errors(F: FastGFT, *, ax: Any = None, label: str | None = None) -> Any:
+    """Draw `FastGFT.scale_errors`: how far off the transform is at each frequency.
+
+    Parameters
+    ----------
+    F : FastGFT
+        The transform.
+    ax : matplotlib Axes, optional
+        Where to draw; by default on a new figure.
+    label : str, optional
+        For a legend.
+
+    Returns
+    -------
+    matplotlib Axes
+        The axes drawn on.
+
+    Raises
+    ------
+    ValueError
+        If the graph is directed.
+    """
+    frequencies, errors = F.scale_errors()
+    ax = _axes(ax)
+    ax.plot(frequencies, errors, "o-", label=label, clip_on=False)
+    ax.set(xscale="log", xlabel="frequency 1/t of the heat kernel", ylabel="relative error")
+    ax.set_ylim(0, 1.1 * max(ax.dataLim.y1, 0.01))
+    ax.grid(True, alpha=0.25)
+    if label:
+        ax.legend()
     return ax
 
 

@@ -11,6 +11,7 @@ import pytest
 
 import fastgft
 from fastgft._cli import command as _cli
+from fastgft._cli.timing import worst_scale_error
 from fastgft._runtime.progress import reporting
 
 from .support import ROOT, python
@@ -51,6 +52,12 @@ def test_a_file_is_read_and_its_rules_reported(run):
     assert "12 edges, directed" in run(HARBOUR, "--directed", "--unweighted")[1]
 
 
+def test_the_worst_scale_is_printed_if_there_is_time(run):
+    F = fastgft.fit(fastgft.graphs.sensor(200))
+    assert f"worst-scale error {F.scale_errors()[1].max():.3g}" in run("sensor:200")[1]
+    assert worst_scale_error(F, 0.0) is None
+
+
 def test_a_warning_is_one_line(run):
     status, _, err = run("sensor:40", "--tol", "1e-12")
     assert status == 0 and err.startswith("fastgft: warning: ") and err.count("\n") == 1
@@ -85,8 +92,9 @@ def test_a_bad_output_path_is_reported_before_the_fit(run, monkeypatch, output):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGINT")
-def test_ctrl_c_stops_a_long_fit():
-    command = [sys.executable, "-m", "fastgft", "fit", "sensor:4000", "--method", "thorough"]
+@pytest.mark.parametrize("method", ["thorough", "multiscale"])
+def test_ctrl_c_stops_a_long_fit(method):
+    command = [sys.executable, "-m", "fastgft", "fit", "sensor:20000", "--method", method]
     with subprocess.Popen(
         command,
         cwd=ROOT,

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 import fastgft
 from fastgft import graphs
 from fastgft._fitting.modes import lowest
+from fastgft._linalg import shift_invert
 
 from .support import noise, true_error
 
@@ -23,7 +24,9 @@ GRAPHS = {
 
 @pytest.mark.parametrize("kind", ["combinatorial", "normalized"])
 @pytest.mark.parametrize("name", GRAPHS)
-def test_the_lowest_modes_are_exact_and_the_basis_orthonormal(name, kind):
+@pytest.mark.parametrize("widest", [0, 1000], ids=["products", "factored"])
+def test_the_lowest_modes_are_exact_and_the_basis_orthonormal(name, kind, widest, monkeypatch):
+    monkeypatch.setattr(shift_invert, "_WIDEST", widest)
     graph = GRAPHS[name]()
     k = 421 if name == "dust" else 14
     F = fastgft.fit(graph, exact_modes=k, laplacian=kind, method="greedy", alpha=0.5)
@@ -65,6 +68,7 @@ def test_every_component_keeps_its_constant_at_linear_cost(method, directed):
 
 
 def test_a_slow_eigensolver_keeps_what_it_has(monkeypatch):
+    monkeypatch.setattr(shift_invert, "_WIDEST", 0)
     monkeypatch.setattr(lowest, "_AUTO_PRODUCTS", 5)
     graph = graphs.sensor(400)
     assert fastgft.fit(graph, method="greedy").n_exact_modes == 1

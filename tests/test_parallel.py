@@ -43,9 +43,9 @@ def test_worker_processes(start):
 def test_results_do_not_depend_on_the_threads():
     code = """
 import hashlib, fastgft, numpy as np
-for n, directed in ((700, False), (300, True)):
-    F = fastgft.fit(fastgft.graphs.sensor(n, directed=directed))
-    print(hashlib.sha256(F.filter(np.eye(n), lambda lam: lam < 2, 10).tobytes()).hexdigest())
+for n, directed in ((4100, False), (300, True)):
+    F = fastgft.fit(fastgft.graphs.sensor(n, directed=directed), alpha=0.4)
+    print(hashlib.sha256(F.filter(np.eye(n, 300), lambda lam: lam < 2, 10).tobytes()).hexdigest())
 """
     one, three = (python(code, NUMBA_NUM_THREADS=k, OPENBLAS_NUM_THREADS=k) for k in "13")
     assert one == three and len(one.split()) == 2

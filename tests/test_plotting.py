@@ -44,6 +44,12 @@ def test_modes_spectra_and_eigenvalues(kind):
     assert_array_equal(found.get_ydata(), part(F.eigenvalues))
 
 
+def test_scale_errors():
+    F = fastgft.fit(graphs.sensor(200))
+    (line,) = plotting.plot_scale_errors(F, label="sensor").lines
+    assert_array_equal(line.get_data(), F.scale_errors())
+
+
 def test_error_against_cost():
     fits = [fastgft.fit(graphs.sensor(32), alpha=alpha) for alpha in (1, 0.5)]
     (line,) = plotting.plot_error_against_cost(fits, label="sensor").lines

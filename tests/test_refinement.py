@@ -10,11 +10,10 @@ from scipy import optimize, sparse
 import fastgft
 from fastgft._chains.spectrum import Spectrum
 from fastgft._fitting.objective import Frobenius
-from fastgft._fitting.refinement.tiling import precision_for
-from fastgft._fitting.rotations.gradient import AngleGradient
+from fastgft._fitting.rotations.gradient import AngleGradient, Tiles
 from fastgft._fitting.rotations.insertion import best_insertions
 from fastgft._fitting.rotations.jacobi import greedy_steps
-from fastgft._fitting.rotations.sparse_jacobi import SparseJacobi
+from fastgft._fitting.rotations.sparse_jacobi import SparseJacobi, Triangle
 from fastgft._fitting.shears import sensitivity, slopes
 from fastgft._fitting.shears.lifting import lift
 from fastgft._fitting.shears.model import Model, Refinement
@@ -50,7 +49,7 @@ def test_rotation_gradient():
         chain,
         np.ones(N),
         Frobenius(sparse.csr_array(SYMMETRIC)),
-        precision_for(PRECISE),
+        Tiles.uniform(chain, PRECISE),
         Progress(),
     )
     value, gradient = energy(chain.angle)
@@ -108,7 +107,7 @@ def test_greedy_steps_remove_the_largest_entry():
 
 def test_sparse_steps_track_the_dense_working_matrix():
     laplacian = fastgft.laplacian(fastgft.graphs.sensor(120))
-    jacobi = SparseJacobi(laplacian, Frobenius.curve, 0.0, np.inf, laplacian.nnz, 800)
+    jacobi = SparseJacobi(Triangle.of(laplacian), Frobenius.curve, 0.0, np.inf, laplacian.nnz, 800)
     (first, fall), (second, more) = (jacobi.steps(400, np.inf, Progress()) for _ in range(2))
     basis = dense(first + second)
     working = basis.T @ laplacian @ basis

@@ -50,9 +50,12 @@ def fit(
     tol : float, optional
         Grow the chain until the error is at most this. With a budget too, stop at whichever comes
         first; without one, stop with a warning at the cost of a dense product.
-    method : {"auto", "greedy", "refined", "thorough", "paper"} or PaperOptions
-        ``"greedy"`` is the quickest and ``"thorough"`` the most accurate. ``"auto"`` is
-        ``"refined"`` where that is affordable, else ``"greedy"``. ``"paper"`` is Algorithm 1.
+    method : {"auto", "multiscale", "greedy", "refined", "thorough", "paper"} or PaperOptions
+        ``"multiscale"`` is true at low frequencies as well as high ones, and is what ``"auto"``
+        takes for an undirected graph of up to 250,000 vertices when there is no ``tol``. The
+        others lower only the error of L: ``"greedy"`` is the quickest, ``"thorough"`` the most
+        accurate, and ``"paper"`` the paper's Algorithm 1. In other cases ``"auto"`` is
+        ``"refined"`` where that is affordable, else ``"greedy"``.
     laplacian : {"combinatorial", "normalized", "random_walk"}
         See `laplacian`.
     exact_modes : int or "auto"
@@ -85,13 +88,15 @@ def fit(
     Warns
     -----
     FitWarning
-        If the fit is poor, or falls short of ``tol`` or of ``exact_modes``.
+        If the fit is poor, falls short of ``tol`` or of ``exact_modes``, or leaves low
+        frequencies unresolved because the graph is too large for ``"auto"``.
 
     Notes
     -----
     With B the fitted basis, the transform stands for the matrix L̄ = B diag(eigenvalues) B⁻¹. Its
     *error*, `FastGFT.error`, is ‖L − L̄‖_F / ‖L‖_F, where ‖·‖_F is the root of the sum of the
-    squared entries.
+    squared entries. That error weighs each mode by its eigenvalue, so it says little about smooth
+    signals. `FastGFT.scale_errors` measures the transform at every frequency.
 
     References
     ----------

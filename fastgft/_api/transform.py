@@ -1,6 +1,6 @@
 """FastGFT: the fitted transform that users hold."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from os import PathLike
 from typing import Any, Literal
@@ -13,6 +13,7 @@ from .._chains.factorization import Factorization
 from .._filtering.design import Designer
 from .._filtering.reference import measured_error, probes_for
 from .._filtering.responses import responses_of
+from .._filtering.scales import ladder_errors
 from .._inputs import lazy
 from .._inputs.axes import along_axis, by_parts
 from .._inputs.signals import as_signal
@@ -141,7 +142,10 @@ class FastGFT:
 
     @property
     def history(self) -> Array:
-        """The chain's objective ‖L − L̄‖²_F after each stage of the fit. It never rises."""
+        """The chain's objective ‖L − L̄‖²_F after each stage that lowered it.
+
+        For a multiscale fit, and for any above 5,000 vertices, it is the fit's own estimate.
+        """
         return np.array(self._data.report.history)
 
     @property
@@ -411,6 +415,39 @@ class FastGFT:
         scale = data.fitted.basis.vertex_scale
         return measured_error(result, probes, responses, data.operator, scale)
 
+    def scale_errors(self) -> tuple[Array, Array]:
+        """Measure how true the transform is at each scale, from the widest to the narrowest.
+
+        `error` says little about low frequencies, where real signals live. The largest of these
+        errors, the *worst-scale error*, does.
+
+        Returns
+        -------
+        frequencies : array
+            1/t for each of a ladder of heat kernels exp(−tλ), in steps of √10. The last still keeps
+            about four modes, so a tiny graph may have none.
+        errors : array
+            The relative error of the transform alone (``order=0``) on each kernel.
+
+        Raises
+        ------
+        ValueError
+            If the graph is directed, so that its frequencies are not real.
+
+        Notes
+        -----
+        The signals are white noise without the null vectors, and the truth is a converged
+        Chebyshev series. On 100,000 vertices that takes some seconds.
+
+        Examples
+        --------
+        >>> frequencies, errors = fastgft.fit(fastgft.graphs.sensor(200)).scale_errors()
+        >>> bool(errors.max() < 0.1)
+        True
+        """
+        frequencies, errors = np.array(list(scale_ladder(self))).reshape(-1, 2).T
+        return frequencies, errors
+
     def basis(self) -> Array:
         """The fitted basis B as a dense array.
 
@@ -495,6 +532,16 @@ def kind_of(F: FastGFT) -> ChainKind:
 def operator_of(F: FastGFT) -> Operator:
     """The true matrix and the bounds of its spectrum, for the plots and the plugin."""
     return F._data.operator
+
+
+def scale_ladder(F: FastGFT) -> Iterator[tuple[float, float]]:
+    """`FastGFT.scale_errors` a scale at a time, for a caller that may stop early."""
+    data = F._data
+    if not data.operator.real:
+        raise ValueError(
+            "scale_errors needs real frequencies, so an undirected graph; use filter_error"
+        )
+    return ladder_errors(data.fitted, data.operator, F.laplacian)
 
 
 def _forward(x: Array, fitted: Factorization, check_finite: bool) -> Array:

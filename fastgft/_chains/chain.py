@@ -93,6 +93,11 @@ class GChain:
         """The steps as the four arrays that every kind of chain is stored in."""
         return self.i, self.j, self.angle, self.reflect
 
+    def renumbered(self, place: Array, n: int) -> "GChain":
+        """The same steps on ``n`` coordinates, with coordinate k at ``place[k]``."""
+        place = place.astype(INDEX, copy=False)
+        return GChain(n, place[self.i], place[self.j], self.angle, self.reflect)
+
     def take(self, steps: Array) -> "GChain":
         return GChain(self.n, self.i[steps], self.j[steps], self.angle[steps], self.reflect[steps])
 

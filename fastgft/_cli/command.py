@@ -18,7 +18,7 @@ from .._fitting.settings import METHODS
 from .._runtime.files import check_writable, replacing
 from ..graphs._laplacian import KINDS
 from ..graphs._named import NAMES
-from .timing import one_signal_times
+from .timing import one_signal_times, worst_scale_error
 
 _FAMILIES = {
     "sensor": graphs.sensor,
@@ -168,6 +168,8 @@ def _report(F: FastGFT, seconds: float) -> None:
     modes = f"{F.n_exact_modes} exact mode{'s' * (F.n_exact_modes != 1)}"
     _say("size", f"{F.n_transforms} {kind}-transforms, {modes}, {F.flops} flops")
     _say("error", f"{F.error:.4g}{' (estimated)' * (not F.error_is_exact)}")
+    if (worst := worst_scale_error(F, max(1.0, seconds / 10))) is not None:
+        _say("scales", f"worst-scale error {worst:.3g}")
     if F.condition != 1:
         _say("condition", f"{F.condition:.3g}{' (estimated)' * (not F.condition_is_exact)}")
     _say("fit time", f"{seconds:.2f} s, method {F.method} (a first run also compiles)")

@@ -1,4 +1,4 @@
-"""Timing a transform beside the dense product."""
+"""What the command measures after a fit: its speed, and its worst scale if there is time."""
 
 import time
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._api.transform import FastGFT
+from .._api.transform import FastGFT, operator_of, scale_ladder
 from .._runtime.threads import serial_blas
 
 _LARGEST_DENSE = 2**25  # entries; far beyond any cache, so the time is proportional from here on
@@ -35,3 +35,16 @@ def one_signal_times(F: FastGFT) -> tuple[float, float, bool]:
     with serial_blas():
         slow = median_seconds(lambda: dense @ x) * n / rows
     return median_seconds(lambda: F.forward(x)), slow, rows < n
+
+
+def worst_scale_error(F: FastGFT, seconds: float) -> float | None:
+    """The largest of `FastGFT.scale_errors`, unless measuring would take longer than this."""
+    if not operator_of(F).real:
+        return None
+    next(scale_ladder(F), None)  # so that compiling does not count
+    errors, start = [], time.perf_counter()
+    for _, error in scale_ladder(F):
+        errors.append(error)
+        if 1.8 * (time.perf_counter() - start) > seconds:  # each rung takes longer than all before
+            return None
+    return max(errors, default=None)

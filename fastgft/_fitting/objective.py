@@ -5,7 +5,8 @@ least when the columns are eigenvectors of S, so the choice of φ only decides w
 spends its steps. The paper's objective is φ(d) = −d², up to a constant.
 """
 
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -43,11 +44,23 @@ def pivot_weight(curve: Curve, d: float) -> float:
     return np.sqrt(np.sqrt(0.5 * bend))
 
 
+@kernel
+def pivot_weights(curve: Curve, diagonal: Array) -> Array:
+    weights = np.empty(len(diagonal))
+    for k in range(len(diagonal)):
+        weights[k] = pivot_weight(curve, diagonal[k])
+    return weights
+
+
 class Objective(Protocol):
     """What the choice and the refinement of rotations need to know of an objective."""
 
     @property
     def curve(self) -> Curve: ...
+
+    @property
+    def needs_residual(self) -> bool:
+        """Whether `of_columns` reads its second argument, which takes longer to find."""
 
     def of_columns(self, d: Array, residual: Array) -> float:
         """The value, from each column's d and ‖Su − du‖²."""
@@ -57,6 +70,7 @@ class Frobenius:
     """The paper's objective ‖M − M̄‖²_F for one matrix M, and when to stop lowering it."""
 
     curve = Curve(0.0, 0.0, 0.0, 2.0)
+    needs_residual = True
 
     def __init__(self, matrix: Sparse) -> None:
         self.energy = energy(matrix)
@@ -74,3 +88,20 @@ class Frobenius:
 
     def is_exact(self, value: float) -> bool:
         return value <= self.goal(0)
+
+
+@dataclass(frozen=True)
+class RelativeError:
+    """An objective that weighs each frequency's error relative to that frequency.
+
+    With power 1 and beta 0 it is Σ log(dₖ + floor), which treats every octave above the floor
+    alike. A larger power favours the lower octaves, and beta mixes in the paper's objective.
+    """
+
+    curve: Curve
+    needs_residual: ClassVar[bool] = False
+
+    def of_columns(self, d: Array, residual: Array) -> float:
+        gain, floor, power, beta = self.curve
+        relative = (np.maximum(d, 0) + floor) ** (1 - power) / (1 - power)
+        return float(np.sum(gain * relative - 0.5 * beta * d * d))

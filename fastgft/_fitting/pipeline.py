@@ -8,6 +8,7 @@ from .._chains.basis import Basis
 from .._chains.factorization import Factorization
 from .._chains.report import FitReport
 from .._chains.spectrum import Spectrum
+from .._filtering.scales import ladder_errors
 from .._linalg.norms import energy, normalised, off_diagonal_energy
 from .._linalg.permutations import inverse_permutation
 from .._runtime.errors import FitWarning
@@ -18,7 +19,7 @@ from .modes.reflect import make_exact
 from .problem import Problem
 from .quality import condition_number, relative_error
 from .result import FittedChain
-from .search import Search
+from .search import Search, is_multiscale, prefers_multiscale
 from .settings import FitSettings, longest_chain
 
 _ILL_CONDITIONED = 1e6
@@ -27,7 +28,13 @@ _RETRIES = 12
 
 def solve(problem: Problem, settings: FitSettings) -> tuple[Factorization, FitReport]:
     with serial_blas(), reporting(settings.progress) as progress:
-        modes = find_modes(problem.target_operator, problem.null, settings, progress)
+        modes = find_modes(
+            problem.target_operator,
+            problem.null,
+            settings,
+            is_multiscale(problem, settings),
+            progress,
+        )
         budget = (
             _dense_cost(problem, settings, modes) if settings.budget is None else settings.budget
         )
@@ -35,8 +42,7 @@ def solve(problem: Problem, settings: FitSettings) -> tuple[Factorization, FitRe
         aim = settings.tol
         # The chain's own error is not quite the final one, which counts exact modes and scaling.
         for _ in range(_RETRIES):
-            fit = search.run(aim)
-            fitted = _assemble(problem, settings, fit, modes)
+            fit, fitted = _truest(problem, settings, search.run(aim), modes)
             progress.phase("measuring", 1)
             error, exact = relative_error(
                 problem.matrix, fitted.apply, 2 * fitted.basis.flops, settings.rng, progress
@@ -69,6 +75,18 @@ def _dense_cost(problem: Problem, settings: FitSettings, modes: Modes) -> int:
     n = problem.n
     spare = 2 * n * n - modes.flops - 2 * n  # a vertex scale, or complex pairs
     return min(max(n - 1, spare // settings.family.kind.flops), longest_chain())
+
+
+def _truest(
+    problem: Problem, settings: FitSettings, fits: list[FittedChain], modes: Modes
+) -> tuple[FittedChain, Factorization]:
+    candidates = [(fit, _assemble(problem, settings, fit, modes)) for fit in fits]
+
+    def worst(candidate: tuple[FittedChain, Factorization]) -> float:
+        errors = [error for _, error in ladder_errors(candidate[1], problem.operator, problem.kind)]
+        return max(errors, default=candidate[0].history[-1])
+
+    return candidates[0] if len(candidates) == 1 else min(candidates, key=worst)
 
 
 def _assemble(
@@ -107,13 +125,23 @@ def _complaints(
             f"the fit stopped at error {error:.3g}, short of tol={settings.tol:g}, after "
             f"{length:,} transforms: {reason}. Raise tol, or {remedy}"
         )
+    if (
+        settings.method == "auto"
+        and report.method == "greedy"
+        and prefers_multiscale(problem, settings)
+    ):
+        complaints.append(
+            "at this size method='auto' is 'greedy', which does not "
+            "resolve low frequencies, so the spectrum of a smooth signal will be wrong. "
+            "Ask for method='multiscale', which takes several times as long"
+        )
     matrix = normalised(problem.matrix)[0]
     untouched = np.sqrt(off_diagonal_energy(matrix) / energy(matrix)) if matrix.nnz else 0.0
     if error > max(0.25, 0.5 * untouched) and error > settings.tol:
         remedies = ["a larger alpha"]
         if could_pair:
             remedies.append("complex_pairs=True")
-        if report.method != "thorough":
+        if report.method not in ("thorough", "multiscale"):
             remedies.append("method='thorough'")
         complaints.append(
             f"poor fit: the error is {error:.3f}, against {untouched:.3f} with no transform. "

@@ -88,7 +88,7 @@ class Problem:
             low, high = min(discs, key=lambda ends: (ends[0] < -1e-9, ends[1] - ends[0]))
         return Operator(matrix, (high + low) / 2, (high - low) / 2, False)
 
-    @property
+    @cached_property
     def operator(self) -> Operator:
         small = self.target_operator
         return Operator(

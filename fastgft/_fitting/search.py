@@ -1,5 +1,7 @@
 """Choosing and running the method that finds a chain."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._chains.chain import GChain
@@ -9,14 +11,30 @@ from .algorithm_1 import algorithm_1
 from .families import Family, RotationFamily
 from .fitter import Fitter
 from .growth import TOO_FINE, expected_steps, gradient_work, grow
+from .multiscale.hierarchy import fit_multiscale
 from .problem import Problem
 from .result import FittedChain
-from .rotations.growing import rotation_fitter
+from .rotations.growing import may_be_exact, rotation_fitter
 from .settings import FitSettings
 from .shears.growing import Shears
 from .shears.lifting import lift
 from .shears.model import Model
 from .sizes import DENSE_LIMIT, unit_budget
+
+_NEARLY_EXACT = 1e-3
+_SMALL = 600  # vertices
+MULTISCALE_UP_TO = 250_000  # vertices, for "auto": some minutes and gigabytes
+
+
+def prefers_multiscale(problem: Problem, settings: FitSettings) -> bool:
+    """Whether "auto" would like the multiscale method, if the graph is not too large for it."""
+    return bool(problem.kind) and settings.family.kind.orthonormal and not settings.tol
+
+
+def is_multiscale(problem: Problem, settings: FitSettings) -> bool:
+    if settings.method == "auto":
+        return prefers_multiscale(problem, settings) and problem.n <= MULTISCALE_UP_TO
+    return settings.method == "multiscale"
 
 
 class Search:
@@ -30,27 +48,36 @@ class Search:
         unlimited = settings.budget is None
         self._expected = min(budget, round(unit_budget(problem.n))) if unlimited else budget
         self.method, self._most_work = settings.method, np.inf
-        if self.method == "auto":
+        if is_multiscale(problem, settings):
+            self.method = "multiscale"
+        elif self.method == "auto" and prefers_multiscale(problem, settings):
+            self.method = "greedy"
+        elif self.method == "auto":
             self._most_work = settings.family.affordable_work
             work = gradient_work(problem.n, problem.target.nnz, self._expected)
             self.method = "refined" if work <= self._most_work else "greedy"
         self._fitter: Fitter | None = None
-        self._paper_count = max(1, self._expected // 8) if settings.tol else budget
+        self._count = max(1, self._expected // 8) if settings.tol else budget
 
-    def run(self, tol: float) -> FittedChain:
-        """The best fit so far, once its error is at most ``tol`` or it can go no further."""
+    def run(self, tol: float) -> list[FittedChain]:
+        """The best fit so far, once its error is at most ``tol`` or it can go no further.
+
+        Where there are several, the one that is truest at its worst scale should be kept.
+        """
         if self.method == "paper":
-            return self._run_paper(tol)
+            return [self._lengthened(self._paper, tol)]
+        if self.method == "multiscale":
+            return self._multiscale_fits(tol)
         family = self._settings.family
         if family.kind.orthonormal and (fit := self._greedy_suffices()) is not None:
-            return fit
+            return [fit]
         if self._fitter is None:
             self._fitter = self._start(tol)
         self._grow(self._fitter, self.method, family, self._budget, tol)
         fit = self._fitter.best()
         if not tol:  # there will be no second run, and the working matrix is large
             self._fitter = None
-        return fit
+        return [fit]
 
     def _grow(self, fitter: Fitter, method: str, family: Family, budget: int, tol: float) -> None:
         schedule = family.schedule(method, fitter.n)._replace(most_work=self._most_work)
@@ -66,8 +93,7 @@ class Search:
         """Plain Jacobi diagonalises forests of stars and the like well within the budget."""
         if self.method == "greedy" or self._settings.tol or self._problem.n > DENSE_LIMIT:
             return None
-        fitter = self._rotations()
-        self._grow(fitter, "greedy", RotationFamily(), self._budget, 0.0)
+        fitter = self._by_frobenius("greedy")
         return fitter.best() if fitter.value <= fitter.objective.goal(TOO_FINE) else None
 
     def _start(self, tol: float) -> Fitter:
@@ -91,15 +117,53 @@ class Search:
                 fitter.record()
         return fitter
 
-    def _run_paper(self, tol: float) -> FittedChain:
-        """Algorithm 1 has a fixed length, so ``tol`` is reached by running it with longer ones."""
+    def _by_frobenius(self, method: str) -> Fitter:
+        fitter = self._rotations()
+        self._grow(fitter, method, RotationFamily(), self._budget, 0.0)
+        return fitter
+
+    def _multiscale_fits(self, tol: float) -> list[FittedChain]:
+        """The multiscale chain, unless the paper's objective gives an exact one.
+
+        A small graph gets both. There the paper's objective can afford to insert steps in
+        mid-chain, and the exact modes cover most of what it neglects.
+        """
         problem = self._problem
-        goal = problem.objective.goal(tol)
-        while True:
-            count = min(self._paper_count, self._budget)
-            fit = algorithm_1(
-                problem.target, problem.scale, problem.lowest, count, self._settings, self._progress
+        if tol:
+            return [self._lengthened(self._multiscale, tol)]
+        rivals = []
+        if may_be_exact(problem.target, self._budget, self._progress):
+            for method in ("greedy", "refined") if problem.n <= _SMALL else ("greedy",):
+                rivals = [self._by_frobenius(method).best()]
+                if rivals[0].history[-1] <= problem.objective.goal(TOO_FINE):
+                    return rivals
+        fit = self._multiscale(self._budget)
+        if not rivals and fit.history[-1] <= problem.objective.goal(_NEARLY_EXACT):
+            return [fit, self._by_frobenius("greedy").best()]
+        return [fit, *rivals] if problem.n <= _SMALL else [fit]
+
+    def _multiscale(self, count: int) -> FittedChain:
+        problem = self._problem
+        if problem.target_operator.centre - problem.target_operator.radius < -1e-9:
+            raise ValueError(
+                "method='multiscale' needs a positive semidefinite matrix, and this one has a "
+                "negative eigenvalue; use 'refined'"
             )
+        self._progress.phase("multiscale", count)
+        return fit_multiscale(problem.target, problem.null, count, self._progress)
+
+    def _paper(self, count: int) -> FittedChain:
+        problem = self._problem
+        return algorithm_1(
+            problem.target, problem.scale, problem.lowest, count, self._settings, self._progress
+        )
+
+    def _lengthened(self, method: Callable[[int], FittedChain], tol: float) -> FittedChain:
+        """A method that needs its length beforehand reaches ``tol`` by running with longer ones."""
+        goal = self._problem.objective.goal(tol)
+        while True:
+            count = min(self._count, self._budget)
+            fit = method(count)
             if fit.history[-1] <= goal or len(fit.chain) < count or count == self._budget:
                 return fit
-            self._paper_count = int(1.4 * count) + 1
+            self._count = int(1.4 * count) + 1

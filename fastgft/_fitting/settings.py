@@ -12,7 +12,7 @@ from .paper_options import PaperOptions
 from .problem import Problem
 from .sizes import unit_budget
 
-METHODS = ("auto", "greedy", "refined", "thorough", "paper")
+METHODS = ("auto", "multiscale", "greedy", "refined", "thorough", "paper")
 _BYTES_A_STEP = 450  # at a large fit's peak, with its working matrix
 
 
@@ -98,6 +98,11 @@ def checked_settings(
         raise ValueError("no null vector is known for this matrix: exact_modes must be 'auto' or 0")
     memory.require(100 * n * (modes or 0), f"exact_modes={modes}", "ask for fewer")
 
+    if method == "multiscale" and not family.kind.orthonormal:
+        raise ValueError(
+            "method='multiscale' needs an orthonormal basis, so an undirected graph and "
+            "G-transforms; for T-transforms use 'refined'"
+        )
     if method == "paper":
         if complex_pairs:
             raise ValueError("method='paper' has only real eigenvalues; drop complex_pairs")

@@ -1,8 +1,7 @@
 """The lowest eigenpairs of a sparse symmetric matrix, by Chebyshev-filtered subspace iteration.
 
-It needs only products with the matrix. Shift-and-invert would factor it, which fills in on
-small-world graphs and cannot be interrupted; a single Lanczos vector would miss the repeated
-eigenvalues of regular graphs.
+It needs only products with the matrix, and its block finds repeated eigenvalues. Where the matrix
+can be factored cheaply, `by_shift_invert` gives it a start that has converged already.
 """
 
 from collections.abc import Callable
@@ -17,6 +16,7 @@ from .._runtime.threads import run_jobs
 from .._runtime.types import Array
 from .operator import Operator
 from .recurrence import as_tiles, chebyshev_steps, from_tiles
+from .shift_invert import by_shift_invert, factors_cheaply
 
 _TOLERANCE = 1e-12  # on a residual, relative to the matrix's norm
 _DENSE_UP_TO = 300
@@ -44,7 +44,12 @@ def lowest_eigenpairs(
         shifted = matrix.toarray() + 2 * norm * (np.eye(n) - deflate(np.eye(n)))
         return linalg.eigh(shifted, subset_by_index=(0, count - 1))
 
-    block, products = rng.standard_normal((n, width)), 0
+    start = (
+        by_shift_invert(operator, count, deflate, rng, progress)
+        if factors_cheaply(operator)
+        else None
+    )
+    block, products = rng.standard_normal((n, width)) if start is None else start, 0
     low = operator.centre - operator.radius
     while True:
         block = linalg.qr(deflate(block), mode="economic", overwrite_a=True)[0]
@@ -56,6 +61,9 @@ def lowest_eigenpairs(
         converged = int(np.argmin(np.r_[residuals <= _TOLERANCE * norm, False]))
         if converged == count or products >= most_products:
             return values[:converged], block[:, :converged]
+        if block.shape[1] < width:
+            block = np.hstack([block, rng.standard_normal((n, width - count))])
+            continue
         # The filter damps all above the cut, which must clear a repeated last eigenvalue.
         cut = max(values[-1], low + 1.2 * (values[count - 1] - low))
         fraction = np.clip((cut - low) / (2 * operator.radius), 1e-12, 0.9)

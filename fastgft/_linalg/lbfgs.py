@@ -32,12 +32,12 @@ def minimize(
     """The best point found, never worse than ``start``, and its value."""
     x = start
     value, gradient = objective(x)
-    moves, changes = np.empty((2, _MEMORY, len(x)))
+    moves, changes = np.empty((2, max(1, min(_MEMORY, iterations)), len(x)), x.dtype)
     stored = 0
     for _ in range(iterations):
         direction = _direction(gradient, moves, changes, stored, scaling)
-        slope = gradient @ direction
-        if not slope < -1e-12 * value:
+        slope = float(gradient @ direction)
+        if not slope < -1e-12 * abs(value):
             break
         for _ in range(_BACKTRACKS):
             with np.errstate(all="ignore"):  # a step that overflows is simply too long
@@ -52,7 +52,7 @@ def minimize(
             break
         change = trial_gradient - gradient
         if direction @ change > 0:
-            moves[stored % _MEMORY], changes[stored % _MEMORY] = direction, change
+            moves[stored % len(moves)], changes[stored % len(moves)] = direction, change
             stored += 1
         x, value, gradient = x + direction, trial_value, trial_gradient
     return x, value
@@ -61,13 +61,13 @@ def minimize(
 @kernel
 def _direction(gradient: Array, moves: Array, changes: Array, stored: int, scaling: Array) -> Array:
     """The two-loop recursion over a ring of the latest moves."""
-    size = len(gradient)
+    memory, size = moves.shape
     q = -gradient
-    alpha, overlap = np.zeros(_MEMORY), np.zeros(_MEMORY)
-    oldest = max(0, stored - _MEMORY)
+    alpha, overlap = np.zeros(memory), np.zeros(memory)
+    oldest = max(0, stored - memory)
     gamma = 0.5
     for age in range(stored - 1, oldest - 1, -1):
-        m = age % _MEMORY
+        m = age % memory
         s, y = moves[m], changes[m]
         sy = sq = yy = 0.0
         for k in range(size):
@@ -83,7 +83,7 @@ def _direction(gradient: Array, moves: Array, changes: Array, stored: int, scali
     for k in range(size):
         q[k] *= gamma * scaling[k]
     for age in range(oldest, stored):
-        m = age % _MEMORY
+        m = age % memory
         s, y = moves[m], changes[m]
         yq = 0.0
         for k in range(size):

@@ -45,6 +45,12 @@ class Operator:
         farthest = np.maximum.reduceat(row[pattern.indices], pattern.indptr[:-1])[order]
         return row, np.maximum.accumulate(farthest) + 1, shifted[order][:, order].sorted_indices()
 
+    @property
+    def bandwidth(self) -> int:
+        """How far entries lie from the diagonal, once neighbours are numbered close together."""
+        reach = self._ordered[1]
+        return int((reach - np.arange(len(reach))).max())
+
     def layout(self, dtype: str) -> tuple[Array, ...]:
         """Each vertex's row; how many rows those up to each one touch; the CSR arrays of X."""
         if dtype not in self._layouts:

@@ -29,9 +29,13 @@ class Progress:
             self._bar.set_description(name, refresh=False)
             self._bar.n, self._bar.last_print_n, self._bar.total = 0, 0, max(1, total)
 
-    def advance(self, amount: int = 0) -> None:
+    def check(self) -> None:
+        """Raise KeyboardInterrupt if Ctrl-C was pressed. Any thread may call this."""
         if self._interrupted:
             raise KeyboardInterrupt
+
+    def advance(self, amount: int = 0) -> None:
+        self.check()
         if self._bar is not None:
             self._bar.update(min(amount, self._bar.total - self._bar.n))
 

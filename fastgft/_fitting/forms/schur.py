@@ -23,8 +23,7 @@ from ..families import RotationFamily
 from ..growth import TOO_FINE, grow
 from ..objective import Frobenius
 from ..refinement.product_error import ProductError
-from ..refinement.tiling import precision_for
-from ..rotations.gradient import AngleGradient
+from ..rotations.gradient import AngleGradient, Tiles
 from ..rotations.growing import rotation_fitter
 
 _ROUNDS, _ITERATIONS = 6, 15
@@ -47,7 +46,12 @@ def fit_chain_and_core(
     order, core = _triangular_core(matrix, chain, entries, smallest, progress)
     if len(chain) and error > TOO_FINE:
         curvature = AngleGradient(
-            symmetric, chain, spectrum.real, Frobenius(symmetric), precision_for(error), progress
+            symmetric,
+            chain,
+            spectrum.real,
+            Frobenius(symmetric),
+            Tiles.uniform(chain, error),
+            progress,
         ).curvature
         scaling = preconditioner(curvature + 8 * left / chain.n, 0.01)
         for _ in range(_ROUNDS):

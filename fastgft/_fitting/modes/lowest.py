@@ -32,17 +32,22 @@ class Modes(NamedTuple):
         return 4 * (int(np.count_nonzero(self.null)) + self.vectors.size) + len(self.values) ** 2
 
 
-def worthwhile_count(n: int) -> int:
+def worthwhile_count(n: int, multiscale: bool) -> int:
     """Dense modes pay up to twice the cost of a chain at alpha = 1, and an eighth of the dense one.
 
-    Where that is under a thousandth of the spectrum, no filter would notice them.
+    Where that is under a thousandth of the spectrum, they help only if the modes above them are
+    nearly right too, as a ``multiscale`` fit makes them.
     """
     count = min(int(3 * np.log2(n)), n // 16)
-    return count if 1000 * count >= n else 0
+    return count if multiscale or 1000 * count >= n else 0
 
 
 def find_modes(
-    operator: Operator, null: Array | None, settings: FitSettings, progress: Progress
+    operator: Operator,
+    null: Array | None,
+    settings: FitSettings,
+    multiscale: bool,
+    progress: Progress,
 ) -> Modes:
     """The modes to be made exact; ``null`` is a null vector on each component, if one is known."""
     n, asked = operator.matrix.shape[0], settings.exact_modes
@@ -54,7 +59,11 @@ def find_modes(
         components, component = connected_components(operator.matrix, directed=False)
         null = null / np.sqrt(np.bincount(component, null**2))[component]
         modes = modes._replace(component=component, null=null)
-    count = min(worthwhile_count(n), n - components) if asked is None else asked - components
+    count = (
+        min(worthwhile_count(n, multiscale), n - components)
+        if asked is None
+        else asked - components
+    )
     if count <= 0 or not settings.family.kind.orthonormal:
         return modes
 
@@ -67,7 +76,9 @@ def find_modes(
         )  # fmt: skip
 
     progress.phase("exact modes", 1)
-    affordable = min(_AUTO_PRODUCTS, int(_AUTO_WORK / (operator.matrix.nnz + 4 * n)))
+    affordable = min(
+        _AUTO_PRODUCTS, int(max(_AUTO_WORK / (operator.matrix.nnz + 4 * n), 3000 * multiscale))
+    )
     values, vectors = solve(_ASKED_PRODUCTS if asked and n > DENSE_LIMIT else affordable, False)
     if asked and len(values) < count and n <= DENSE_LIMIT:
         values, vectors = solve(0, True)

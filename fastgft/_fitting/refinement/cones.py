@@ -99,7 +99,7 @@ def follow(x: Array, route: Route, marks: Marks, size: int, cutoff: float) -> tu
         live[r] = total(load(x, r) * load(x, r)) > limit
         if live[r]:
             _wake(pending, first[r])
-            word = min(word, np.int64(first[r] >> 6))
+            word = min(word, int(np.int64(first[r] >> 6)))
     while word < len(pending):
         if pending[word] == 0:
             word += 1

@@ -15,7 +15,7 @@ from ..._runtime.progress import Progress
 from ..._runtime.simd import load, store, total
 from ..._runtime.types import Array, Sparse
 from .cones import Marks, Route, follow, place_columns, release, sorted_copy, touch_neighbours
-from .tiling import TINY, Rows, Tiling, precision_for
+from .tiling import TINY, Rows, Tiling, precision_for, tiles_of
 
 
 class ProductError:
@@ -47,7 +47,9 @@ class ProductError:
         self._entry = np.lexsort((rows, columns))
         pattern = sparse.csr_array((np.ones(len(rows)), (columns, rows)), target.shape)
         self._core = Rows.of(pattern, self._dtype)
-        self._tiling = tiling = Tiling(order, self._dtype, len(pairs), buffers=3)
+        self._tiling = tiling = Tiling(
+            tiles_of(order, self._dtype), len(order), self._dtype, len(pairs), buffers=3
+        )
         self._cones: list[Any] = [None] * len(tiling.columns)
         values: Array = a.astype(self._dtype)[:, None]
         routes = [Route.of(len(order), pairs[part], values[part]) for part in np.s_[:split, split:]]

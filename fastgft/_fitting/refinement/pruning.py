@@ -19,15 +19,15 @@ def squeezing(
     """``objective`` with that penalty on its leading parameters, aimed at ``count`` of them."""
     if count == 0:
         return objective
-    h = 1 / preconditioner(curvature, 0.01)
-    level = max(np.partition(h * values**2, count)[count], 1e-100)
+    h = (1 / preconditioner(curvature, 0.01)).astype(values.dtype)
+    level = max(float(np.partition(h * values**2, count)[count]), 1e-30)
 
     def penalised(point: Array) -> tuple[float, Array]:
         value, gradient = objective(point)
         x = point[: len(h)]
         z = h * x**2 / level
         gradient[: len(h)] += 2 * _STRENGTH * h * x / (1 + z) ** 2
-        return value + _STRENGTH * level * np.sum(z / (1 + z)), gradient
+        return value + _STRENGTH * level * np.sum(z / (1 + z), dtype=float), gradient
 
     return penalised
 

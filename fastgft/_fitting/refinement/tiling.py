@@ -4,7 +4,7 @@ Tiles are dealt into a fixed number of shares, each with its own sums, so the re
 depend on how many threads take them.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,34 +38,40 @@ class Rows(NamedTuple):
         )
 
 
-class Precision(NamedTuple):
-    dtype: type
-    cutoff: float  # a cone leaves out steps that act only on smaller entries
+class Lists(NamedTuple):
+    """Many lists of indices in one array, so that a kernel can go through all of them."""
+
+    start: Array
+    items: Array
+
+    @classmethod
+    def of(cls, lists: Sequence[Array]) -> "Lists":
+        return cls(np.cumsum([0, *map(len, lists)]), np.concatenate(lists))
 
 
-def precision_for(error: float) -> Precision:
-    """Enough to resolve progress on a fit with this relative error."""
-    return Precision(np.float32 if error > 3e-3 else np.float64, max(0.02 * error, 1e-10))
+def precision_for(error: float) -> tuple[type, float]:
+    """The float type and cones' cutoff that resolve a fit with this relative error."""
+    return (np.float32 if error > 3e-3 else np.float64), max(0.02 * error, 1e-10)
 
 
 class Tiling:
-    """The columns of the identity, in tiles of neighbours."""
+    """Some columns, in tiles. Tiles that follow each other should be neighbours in the graph."""
 
-    def __init__(self, order: Array, dtype: type, steps: int, buffers: int) -> None:
-        lanes = lane_count(dtype)
-        self.columns = [order[k : k + lanes] for k in range(0, len(order), lanes)]
-        self._threaded = len(self.columns) * steps > _THREADED_STEPS
-        self.shares = min(_SHARES, len(self.columns)) if self._threaded else 1
+    def __init__(self, columns: list[Array], n: int, dtype: type, steps: int, buffers: int) -> None:
+        self.columns = columns
+        self._threaded = len(columns) * steps > _THREADED_STEPS
+        self.shares = min(_SHARES, len(columns)) if self._threaded else 1
+        self.edges = np.linspace(0, len(columns), self.shares + 1).astype(int)
         self._new_buffers = lambda: (
-            *(new_tile(len(order), dtype) for _ in range(buffers)),
-            new_marks(len(order), steps),
+            *(new_tile(n, dtype) for _ in range(buffers)),
+            new_marks(n, steps),
         )
         self._spare: list[tuple[Any, ...]] = []
 
-    def visit(
-        self, action: Callable[[int, int, tuple[Any, ...]], None], progress: Progress
+    def visit_shares(
+        self, action: Callable[[int, tuple[Any, ...]], None], progress: Progress
     ) -> None:
-        """Call ``action(share, tile, buffers)`` for every tile.
+        """Call ``action(share, buffers)`` for every share.
 
         The buffers are some tiles of zeros and then `Marks`; the action must leave them clear.
         """
@@ -75,9 +81,26 @@ class Tiling:
                 buffers = self._spare.pop()
             except IndexError:
                 buffers = self._new_buffers()
-            for tile in range(share, len(self.columns), self.shares):
-                action(share, tile, buffers)
+            action(share, buffers)
             self._spare.append(buffers)
 
         run_jobs(job, self.shares, self._threaded)
         progress.advance()
+
+    def visit(
+        self, action: Callable[[int, int, tuple[Any, ...]], None], progress: Progress
+    ) -> None:
+        """Call ``action(share, tile, buffers)`` for every tile."""
+
+        def each_tile(share: int, buffers: tuple[Any, ...]) -> None:
+            for tile in range(self.edges[share], self.edges[share + 1]):
+                action(share, tile, buffers)
+                progress.check()
+
+        self.visit_shares(each_tile, progress)
+
+
+def tiles_of(order: Array, dtype: type) -> list[Array]:
+    """The columns in ``order``, cut into tiles."""
+    lanes = lane_count(dtype)
+    return [order[k : k + lanes] for k in range(0, len(order), lanes)]

@@ -4,13 +4,15 @@ Rotations are reversible, so the gradient needs no stored states: each tile of b
 back through the chain beside its cotangent.
 """
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._chains.chain import GChain
 from ..._chains.schedule import cluster_order
-from ..._runtime.jit import kernel
+from ..._linalg.lbfgs import minimize, preconditioner
+from ..._runtime.jit import inline, kernel
 from ..._runtime.progress import Progress
 from ..._runtime.simd import lane_count, load, store, total, zero
 from ..._runtime.types import Array, Sparse
@@ -24,7 +26,36 @@ from ..refinement.cones import (
     rotate_rows,
     touch_neighbours,
 )
-from ..refinement.tiling import TINY, Precision, Rows, Tiling
+from ..refinement.pruning import squeezing, survivors
+from ..refinement.tiling import TINY, Lists, Rows, Tiling, precision_for, tiles_of
+
+
+class Tiles(NamedTuple):
+    """How to cut a basis into tiles, and how precisely to follow each through the chain."""
+
+    columns: list[Array]
+    cutoffs: Array
+    dtype: type
+
+    @classmethod
+    def uniform(cls, chain: GChain, error: float) -> "Tiles":
+        """Neighbouring columns, precise enough for a fit with this relative error."""
+        dtype, cutoff = precision_for(error)
+        columns = tiles_of(cluster_order(chain.n, chain.i, chain.j), dtype)
+        return cls(columns, np.full(len(columns), cutoff), dtype)
+
+
+def synthesis_route(chain: GChain, dtype: type) -> Route:
+    """The steps as a basis vector meets them: the last one first."""
+    return Route.of(chain.n, np.column_stack([chain.i, chain.j])[::-1], _turns(chain.angle, dtype))
+
+
+def _turns(angle: Array, dtype: type) -> Array:
+    turns: Array = np.empty((len(angle), 2), dtype)
+    angle = angle[::-1].astype(dtype)
+    np.cos(angle, out=turns[:, 0])
+    np.sin(angle, out=turns[:, 1])
+    return turns
 
 
 class AngleGradient:
@@ -39,90 +70,126 @@ class AngleGradient:
         chain: GChain,
         eigenvalues: Array,
         objective: Objective,
-        precision: Precision,
+        tiles: Tiles,
         progress: Progress,
     ) -> None:
-        self._dtype, cutoff = precision
-        self._matrix = Rows.of(matrix, self._dtype)
+        self._dtype = dtype = tiles.dtype
+        self._matrix = Rows.of(matrix, dtype)
         self._objective, self._progress = objective, progress
-        # A basis vector meets the last step first.
-        route = Route.of(
-            chain.n, np.column_stack([chain.i, chain.j])[::-1], self._turns(chain.angle)
-        )
+        route = synthesis_route(chain, dtype)
         self._pairs = route.pairs
-        order = cluster_order(chain.n, chain.i, chain.j)
-        self._tiling = tiling = Tiling(order, self._dtype, len(chain), buffers=2)
-        self._cones: list[Any] = [None] * len(tiling.columns)
-        moments = np.zeros((tiling.shares, len(chain), 4))
+        self._tiling = tiling = Tiling(tiles.columns, chain.n, dtype, len(chain), buffers=2)
+        cones: list[Any] = [None] * len(tiles.columns)
+        self._used = np.arange(lane_count(dtype)) < np.c_[[len(c) for c in tiles.columns]]
+        moments: Array = np.zeros((tiling.shares, len(chain), 7), dtype)
 
         def trace(share: int, tile: int, buffers: tuple[Any, ...]) -> None:
-            columns = tiling.columns[tile]
-            self._cones[tile] = _trace(
-                *buffers, columns, route, self._matrix, eigenvalues[columns], cutoff, moments[share]
-            )
-
-        tiling.visit(trace, progress)
-        b_ii, b_jj, b_ij, row_energy = moments.sum(axis=0)[::-1].T
-        self.curvature = 4 * (row_energy - 2 * b_ii * b_jj + 2 * b_ij**2)
-
-    def _turns(self, angle: Array) -> Array:
-        turns: Array = np.empty((len(angle), 2), self._dtype)
-        angle = angle[::-1].astype(self._dtype)
-        turns[:, 0], turns[:, 1] = np.cos(angle), np.sin(angle)
-        return turns
-
-    def __call__(self, angle: Array) -> tuple[float, Array]:
-        tiling, turns = self._tiling, self._turns(angle)
-        sums = np.zeros((len(tiling.columns), 2, lane_count(self._dtype)))
-        gradient = np.zeros((tiling.shares, len(angle)))
-
-        def differentiate(share: int, tile: int, buffers: tuple[Any, ...]) -> None:
-            _differentiate(
-                *buffers[:2], tiling.columns[tile], *self._cones[tile], self._pairs, turns,
-                *self._matrix, self._objective.curve, sums[tile], gradient[share],
+            columns = tiles.columns[tile]
+            cones[tile] = _trace(
+                buffers[0], buffers[2], columns, route, self._matrix, eigenvalues[columns],
+                objective.curve, objective.needs_residual, tiles.cutoffs[tile], moments[share],
             )  # fmt: skip
 
-        tiling.visit(differentiate, self._progress)
-        d, residual = sums.transpose(1, 0, 2).reshape(2, -1)[:, : len(self._matrix.start) - 1]
-        return self._objective.of_columns(d, residual), gradient.sum(axis=0)[::-1].copy()
+        tiling.visit(trace, progress)
+        self._cones = [Lists.of(lists) for lists in (tiles.columns, *zip(*cones, strict=True))]
+        rows = self._cones[2].items
+        # In visits of a tile to a step, each of which takes as long as some entries of the matrix.
+        self.work = len(self._cones[1].items) + int(np.diff(matrix.indptr)[rows].sum()) // 8
+        self.curvature = _curvatures(moments)[::-1].copy()
+
+    def __call__(self, angle: Array) -> tuple[float, Array]:
+        tiling, turns = self._tiling, _turns(angle, self._dtype)
+        sums = np.zeros((len(tiling.columns), 2, lane_count(self._dtype)))
+        gradient: Array = np.zeros((tiling.shares, len(angle)), self._dtype)
+
+        def differentiate(share: int, buffers: tuple[Any, ...]) -> None:
+            _differentiate_tiles(
+                *buffers[:2], *tiling.edges[share : share + 2], *self._cones, self._pairs, turns,
+                self._matrix, self._objective.curve, sums, gradient[share],
+            )  # fmt: skip
+
+        tiling.visit_shares(differentiate, self._progress)
+        value = self._objective.of_columns(sums[:, 0][self._used], sums[:, 1][self._used])
+        return value, gradient.sum(axis=0)[::-1].astype(angle.dtype)
+
+
+def _curvatures(moments: Array) -> Array:
+    """With a and b the two rows that a step turns, and g = φ′(d), from sums over the columns."""
+    aad, bbd, abd, aag, bbg, abg, both = moments.sum(axis=0, dtype=float).T
+    return 2 * (aag * bbd + bbg * aad - 2 * abg * abd - both)
 
 
 @kernel
 def _trace(
     x: Array,
-    spare: Array,
     marks: Marks,
     columns: Array,
     route: Route,
     matrix: Rows,
     eigenvalues: Array,
+    curve: Curve,
+    whole_residual: bool,
     cutoff: float,
     moments: Array,
 ) -> tuple[Array, Array]:
-    """A tile's steps and rows. Adds its part of the entries of B⁽ᵏ⁾ that curvatures need."""
+    """A tile's steps and rows. Adds its part of the sums that `_curvatures` needs."""
     steps, size = follow(x, route, marks, place_columns(x, columns, marks), cutoff)
+    lanes = np.zeros((2, x.shape[1]), x.dtype)
     for lane in range(len(columns)):
-        spare[0, lane] = eigenvalues[lane]
-    d = load(spare, 0)
-    store(spare, 0, 0.0)
-    for t in steps[::-1]:
+        lanes[0, lane], lanes[1, lane] = (
+            eigenvalues[lane],
+            gradient_weight(curve, eigenvalues[lane]),
+        )
+    d, g = load(lanes, 0), load(lanes, 1)
+    for k in range(len(steps) - 1, -1, -1):
+        t = steps[k]
         i, j = route.pairs[t, 0], route.pairs[t, 1]
-        u, v = load(x, i), load(x, j)
-        du, dv = d * u, d * v
-        moments[t, 0] += total(du * u)
-        moments[t, 1] += total(dv * v)
-        moments[t, 2] += total(du * v)
-        moments[t, 3] += total(du * du + dv * dv)
+        a, b = load(x, i), load(x, j)
+        aa, bb, ab = a * a, b * b, a * b
+        moments[t, 0] += total(aa * d)
+        moments[t, 1] += total(bb * d)
+        moments[t, 2] += total(ab * d)
+        moments[t, 3] += total(aa * g)
+        moments[t, 4] += total(bb * g)
+        moments[t, 5] += total(ab * g)
+        moments[t, 6] += total((aa + bb) * d * g)
         rotate_rows(x, i, j, route.values[t, 0], -route.values[t, 1])
-    support = marks.rows[:size]
-    for r in support:
-        store(x, r, 0.0)
-    return steps, release(
-        marks, touch_neighbours(support, matrix.start, matrix.column, marks, size)
-    )
+    for k in range(size):
+        store(x, marks.rows[k], 0.0)
+    if whole_residual:  # the gradient needs it only where the basis vectors are not zero
+        size = touch_neighbours(marks.rows[:size], matrix.start, matrix.column, marks, size)
+    return steps, release(marks, size)
 
 
 @kernel
+def _differentiate_tiles(
+    x: Array,
+    y: Array,
+    first: int,
+    stop: int,
+    columns: Lists,
+    steps: Lists,
+    rows: Lists,
+    pairs: Array,
+    turns: Array,
+    matrix: Rows,
+    curve: Curve,
+    sums: Array,
+    gradient: Array,
+) -> None:
+    for k in range(first, stop):
+        _differentiate(
+            x, y, _item(columns, k), _item(steps, k), _item(rows, k), pairs, turns,
+            matrix.start, matrix.column, matrix.value, curve, sums[k], gradient,
+        )  # fmt: skip
+
+
+@inline
+def _item(lists: Lists, k: int) -> Array:
+    return lists.items[lists.start[k] : lists.start[k + 1]]
+
+
+@inline
 def _differentiate(
     x: Array,
     y: Array,
@@ -176,3 +243,22 @@ def _differentiate(
     for r in rows:
         store(x, r, 0.0)
         store(y, r, 0.0)
+
+
+def refined(
+    chain: GChain,
+    gradient: AngleGradient,
+    iterations: int,
+    spare: int,
+    progress: Progress,
+    damping: float = 0.01,
+    dtype: type = np.float64,
+) -> tuple[GChain, float]:
+    """The chain after L-BFGS, less its ``spare`` least useful steps, and the objective."""
+    curvature = gradient.curvature
+    start: Array = chain.angle.astype(dtype)
+    scaling: Array = preconditioner(curvature, damping).astype(dtype)
+    angle, value = minimize(
+        squeezing(gradient, start, curvature, spare), start, scaling, iterations, progress
+    )
+    return replace(chain, angle=angle.astype(float)).take(survivors(angle, curvature, spare)), value

@@ -1,31 +1,30 @@
 """Growing and refining a chain of rotations."""
 
 from abc import abstractmethod
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._chains.basis import Basis
-from ..._chains.chain import GChain, spliced
+from ..._chains.chain import INDEX, GChain, spliced
+from ..._chains.schedule import cluster_order
 from ..._chains.spectrum import Spectrum
 from ..._linalg.columns import large_entries
-from ..._linalg.lbfgs import minimize, preconditioner
 from ..._linalg.matching import best_disjoint
 from ..._linalg.norms import off_diagonal_energy
+from ..._linalg.permutations import inverse_permutation
 from ..._linalg.transpose import transposed
 from ..._runtime.progress import Progress
 from ..._runtime.types import Array, Sparse
 from ..fitter import Fitter
-from ..refinement.pruning import squeezing, survivors
-from ..refinement.tiling import precision_for
+from ..objective import Frobenius
 from ..sizes import DENSE_LIMIT, REREAD_LIMIT, unit_budget
-from .gradient import AngleGradient
+from .gradient import AngleGradient, Tiles, refined
 from .insertion import best_insertions
 from .jacobi import greedy_steps
 from .pivots import jacobi_angle, jacobi_gain
-from .sparse_jacobi import SparseJacobi
+from .sparse_jacobi import SparseJacobi, Triangle
 from .twins import split_twins
 
 _DROP = 0.03  # of the pivot, in a sparse working matrix
@@ -73,17 +72,10 @@ class _Rotations(Fitter):
             chain,
             eigenvalues,
             self.objective,
-            precision_for(self.error),
+            Tiles.uniform(chain, self.error),
             self.progress,
         )
-        angle, value = minimize(
-            squeezing(gradient, chain.angle, gradient.curvature, spare),
-            chain.angle,
-            preconditioner(gradient.curvature, 0.01),
-            iterations,
-            self.progress,
-        )
-        return replace(chain, angle=angle).take(survivors(angle, gradient.curvature, spare)), value
+        return refined(chain, gradient, iterations, spare, self.progress)
 
 
 class DenseRotations(_Rotations):
@@ -150,8 +142,12 @@ class SparseRotations(_Rotations):
         drop = _DROP / max(1, self._budget / unit)
         keep = 0.01 * self._tol * np.sqrt(self.objective.energy / self.n) if self._tol else np.inf
         budget = max(self._budget, int(unit))
+        diagonal, i, j, value = Triangle.of(working)
+        self._vertex = cluster_order(self.n, i, j)  # neighbours get near numbers
+        self._number = number = inverse_permutation(self._vertex).astype(INDEX)
+        renumbered = Triangle(diagonal[self._vertex], number[i], number[j], value)
         self._jacobi = SparseJacobi(
-            working, self.objective.curve, drop, keep, self.matrix.nnz, budget
+            renumbered, self.objective.curve, drop, keep, self.matrix.nnz, budget
         )
 
     def _forget(self) -> None:
@@ -168,7 +164,7 @@ class SparseRotations(_Rotations):
                 self.progress,
             )
         )
-        self.state = self.state._replace(eigenvalues=self._jacobi.diagonal())
+        self.state = self.state._replace(eigenvalues=self._jacobi.diagonal()[self._number])
 
     def append(self, count: int, goal: float) -> None:
         worthwhile = 100 * _FLOAT32_NOISE if self._tol else _WORTH_REREADING
@@ -176,7 +172,8 @@ class SparseRotations(_Rotations):
         while (length := len(self)) < stop and self.value > goal:
             most = min(stop - length, self.n) if rereading else stop - length
             steps, fall = self._jacobi.steps(most, self.value - goal, self.progress)
-            self.state = _State(self.state.chain + steps, self._jacobi.diagonal())
+            steps = steps.renumbered(self._vertex, self.n)
+            self.state = _State(self.state.chain + steps, self._jacobi.diagonal()[self._number])
             self.value = max(0.0, self.value - fall)
             # Where the error falls fast, as on trees, the entries dropped early soon make up most
             # of it. The working matrix cannot see those, so it is read again.
@@ -190,3 +187,20 @@ class SparseRotations(_Rotations):
         chain, self.value = self._refined(iterations, spare)
         self.state = self.state._replace(chain=chain)
         self._forget()
+
+
+def may_be_exact(matrix: Sparse, budget: int, progress: Progress) -> bool:
+    """Whether Jacobi rotations might diagonalise the matrix. Most fill it at once, and cannot."""
+    n = matrix.shape[0]
+    # On a regular graph such as a hypercube all pivots tie, and only some orders avoid the fill.
+    if n <= 2000 or (n <= DENSE_LIMIT and np.ptp(np.diff(matrix.indptr)) == 0):
+        return True  # trying is cheap enough
+    working = split_twins(matrix, budget // 2)[1]
+    jacobi = SparseJacobi(Triangle.of(working), Frobenius.curve, 1e-9, np.inf, working.nnz, budget)
+    for _ in range(budget // n):
+        progress.advance()
+        if len(jacobi.steps(n // 2, np.inf, Progress())[0]) < n // 2:
+            break
+        if jacobi.entries > 2 * working.nnz + 6 * budget:
+            return False
+    return True

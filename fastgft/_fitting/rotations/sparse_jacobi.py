@@ -4,38 +4,48 @@ Passes over the rows rotate away every entry above a threshold that falls from p
 entries far below the threshold are dropped. No row has a cap, so hubs are safe. Where rows fill up
 all the same, as on an expander, the small entries are too many to matter and more are dropped.
 
-A rotation rewrites its two rows and only *appends* the mirror entries to their neighbours' rows.
-Each entry carries the time when it was written, and is stale once its column has been rotated
-since. Stale entries are swept out when a row is read or is full.
+A large matrix is cut into a fixed number of regions. In each pass the regions first make, side by
+side, the rotations that touch no other region. One sweep over all rows then does the borders.
 """
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ..._chains.chain import INDEX, GChain
-from ..._chains.schedule import cluster_order
-from ..._linalg.permutations import inverse_permutation
 from ..._runtime import memory
 from ..._runtime.jit import inline, kernel
 from ..._runtime.progress import Progress
 from ..._runtime.threads import run_jobs
 from ..._runtime.types import Array, Sparse
-from ..objective import Curve, pivot_weight
+from ..objective import Curve, pivot_weight, pivot_weights
 from .pivots import NEGLIGIBLE, jacobi_angle, jacobi_gain
+from .row_pool import (
+    ENTRY,
+    ROW,
+    append_entry,
+    close_gaps,
+    enlarge,
+    fill_rows,
+    sweep_rows,
+    sweep_stale,
+)
 
-_ENTRY = np.dtype([("column", INDEX), ("time", INDEX), ("value", np.float32)])
-_ROW = np.dtype([("start", np.int64), ("used", np.int32), ("room", np.int32)])
-_STATE = np.dtype(
+# Where a sweep over the rows from `first` to `stop` stands.
+_SWEEP = np.dtype(
     [
-        ("count", np.int64),  # rotations so far, which is also the time
-        ("cursor", np.int64),  # the row that this pass has reached
-        ("top", np.int64),  # the pool is unused from here on
-        ("needed", np.int64),  # room that the next rotation may take
-        ("threshold", float),
+        ("first", np.int64),
+        ("stop", np.int64),
+        ("cursor", np.int64),
+        ("time", np.int64),  # rises with each rotation
+        ("top", np.int64),  # this sweep's free part of the pool runs from here...
+        ("end", np.int64),  # ...to here
+        ("needed", np.int64),  # the room that its next rotation lacked, if any
         ("fall", float),  # in the objective
         ("dropped", float),  # the energy of the entries dropped so far
+        ("padding", np.int64, 7),  # keeps threads off each other's cache lines
     ]
 )
 _DECAY = 0.93
@@ -43,183 +53,173 @@ _ENTRIES_A_STEP = 24  # of the chain, beyond which the matrix counts as filling 
 _COARSEST_DROP = 0.5
 _SLICE = 20_000_000  # entries visited between two returns to Python
 _SHARES = 8
-_PAUSED, _POOL_FULL, _FINISHED = range(3)
+_SMALLEST_REGION = 2000  # rows
+
+
+class Triangle(NamedTuple):
+    """A symmetric matrix as its diagonal, and each other entry once."""
+
+    diagonal: Array
+    i: Array
+    j: Array
+    value: Array
+
+    @classmethod
+    def of(cls, matrix: Sparse) -> "Triangle":
+        edges = sparse.triu(matrix, 1, format="coo")
+        return cls(matrix.diagonal(), edges.row.astype(INDEX), edges.col.astype(INDEX), edges.data)
 
 
 class SparseJacobi:
-    """A working matrix, from which steps are drawn in order.
+    """A working matrix, from which steps are drawn in order. Neighbours should have near numbers.
 
     It holds each entry times the pivot weights of its row and its column, so that the largest
     entry is the best pivot for the objective's ``curve``.
+
     Entries are dropped below ``drop`` times the threshold, but never above ``keep``. ``drop``
     rises while the matrix has more entries than ``given`` and a chain of ``budget`` steps warrant.
     """
 
     def __init__(
-        self, matrix: Sparse, curve: Curve, drop: float, keep: float, given: int, budget: int
+        self, matrix: Triangle, curve: Curve, drop: float, keep: float, given: int, budget: int
     ) -> None:
-        n = matrix.shape[0]
-        edges = sparse.triu(matrix, 1, format="coo")
-        self._vertex = cluster_order(n, edges.row.astype(INDEX), edges.col.astype(INDEX))
-        self._diagonal = matrix.diagonal()[self._vertex]
-        number = inverse_permutation(self._vertex)
-        self._curve, self._weight = curve, _pivot_weights(curve, self._diagonal)
-        rows, columns = number[edges.row], number[edges.col]
-        weighted = edges.data * self._weight[rows] * self._weight[columns]
-        half = sparse.csr_array((weighted, (rows, columns)), (n, n))
-        off = (half + half.T).tocsr()
+        self._diagonal, n = matrix.diagonal.copy(), len(matrix.diagonal)
+        self._curve, self._weight = curve, pivot_weights(curve, self._diagonal)
         self._drop, self._keep, self._given, self._budget = drop, keep, given, budget
-
-        self._rows = rows = np.zeros(n, _ROW)
-        rows["used"] = np.diff(off.indptr)
-        rows["room"] = rows["used"] + 8
+        self._rows = rows = np.zeros(n, ROW)
+        entries = np.bincount(matrix.i, minlength=n) + np.bincount(matrix.j, minlength=n)
+        rows["room"] = entries + entries // 2 + 8
         rows["start"] = np.cumsum(rows["room"]) - rows["room"]
-        self._state = np.zeros(1, _STATE)
-        self._state["top"] = rows["room"].sum()
+        top = int(rows["room"].sum())
         # Plain bytes, which NumPy can enlarge in place and quickly.
-        self._bytes = np.zeros(4 * int(rows["room"].sum()) * _ENTRY.itemsize, np.uint8)
-        places = np.repeat(rows["start"] - off.indptr[:-1], rows["used"]) + np.arange(off.nnz)
-        self._pool["column"][places], self._pool["value"][places] = off.indices, off.data
-        self._rotated = np.zeros(n, INDEX)
-        self._bound = abs(off).max(axis=1).toarray().ravel()
-        self._state["threshold"] = _DECAY * self._bound.max()
-        self._scratch = np.full(n, -1, np.int32), np.empty(n, INDEX), np.empty((n, 2))
+        self._bytes = np.empty((2 * top + 2**16) * ENTRY.itemsize, np.uint8)
+        self._rotated, self._bound = np.zeros(n, INDEX), np.zeros(n)
+        fill_rows(self._pool, rows, self._bound, *matrix[1:], self._weight)
+        self.threshold, self._count = _DECAY * float(self._bound.max()), 0
+
+        edges = np.linspace(0, n, min(_SHARES, n // _SMALLEST_REGION // 2 * 2) + 1).astype(int)
+        self._sweeps = sweeps = np.zeros(len(edges), _SWEEP)  # the regions, and last the borders
+        sweeps["first"] = sweeps["cursor"] = np.r_[edges[:-1], 0]
+        sweeps["stop"] = np.r_[edges[1:], n]
+        self._place = np.full(n, -1, np.int32)
+        self._share_out(top)
 
     @property
     def _pool(self) -> Array:
-        return self._bytes.view(_ENTRY)
+        return self._bytes.view(ENTRY)
 
-    def _compact(self, smallest: float, progress: Progress) -> None:
+    def _share_out(self, top: int) -> None:
+        edges = np.linspace(top, len(self._pool), len(self._sweeps) + 1).astype(np.int64)
+        self._sweeps["top"], self._sweeps["end"], self._sweeps["needed"] = edges[:-1], edges[1:], 0
+
+    def _compact(self, smallest: float, progress: Progress) -> int:
         pool, rows, top = self._pool, self._rows, 0
 
         def sweep(part: Array, share: int) -> float:
             some = np.array_split(part, _SHARES)[share]
-            return float(_sweep_rows(pool, rows, self._rotated, some, smallest))
+            return float(sweep_rows(pool, rows, self._rotated, some, smallest))
 
         for part in np.array_split(np.argsort(rows["start"]), 1 + len(pool) // _SLICE):
-            self._state["dropped"] += sum(run_jobs(partial(sweep, part), _SHARES))
-            top = _close_gaps(pool, rows, part, top)
+            self._sweeps["dropped"][0] += sum(
+                run_jobs(partial(sweep, part), _SHARES, len(part) > 2000)
+            )
+            top = close_gaps(pool, rows, part, top)
             progress.advance()
-        self._state["top"] = top
+        return top
 
     def _make_room(self, progress: Progress) -> None:
-        state = self._state[0]
-        self._compact(0.0, progress)
-        most = 2 * self._given + _ENTRIES_A_STEP * max(self._budget, int(state["count"]))
-        if self._rows["used"].sum() > most and self.smallest < self._keep:
+        sweeps = self._sweeps
+        wanting, richest = np.argmax(sweeps["needed"]), np.argmax(sweeps["end"] - sweeps["top"])
+        spare = (sweeps["end"][richest] - sweeps["top"][richest]) // 2
+        if richest != wanting and spare > max(sweeps["needed"][wanting], len(self._pool) // 500):
+            sweeps["end"][wanting], sweeps["needed"][wanting] = sweeps["end"][richest], 0
+            sweeps["top"][wanting] = sweeps["end"][richest] = sweeps["end"][richest] - spare
+            return
+        top = self._compact(0.0, progress)
+        most = 2 * self._given + _ENTRIES_A_STEP * max(self._budget, self._count)
+        if self.entries > most and self.smallest < self._keep:
             self._drop = min(1.2 * self._drop, _COARSEST_DROP)
-            self._compact(self.smallest, progress)
-        size = int(1.25 * state["top"]) + int(state["needed"])
+            top = self._compact(self.smallest, progress)
+        size = int(1.25 * top) + len(sweeps) * int(sweeps["needed"].max() + 1)
         if size > len(self._pool):
-            size *= _ENTRY.itemsize
+            size *= ENTRY.itemsize
             memory.require(size, "the working matrix", "use a smaller alpha or a larger tol")
             self._bytes.resize(size, refcheck=False)
+        self._share_out(top)
+
+    @property
+    def entries(self) -> int:
+        """How many are held, stale ones included."""
+        return int(self._rows["used"].sum())
 
     @property
     def dropped(self) -> float:
         """The part of the objective that this matrix no longer sees."""
-        return float(self._state["dropped"][0])
+        return float(self._sweeps["dropped"].sum())
 
     @property
     def smallest(self) -> float:
         """The size below which entries are now dropped."""
-        return min(self._drop * float(self._state["threshold"][0]), self._keep)
+        return min(self._drop * self.threshold, self._keep)
 
     def diagonal(self) -> Array:
-        return self._diagonal[inverse_permutation(self._vertex)]
+        return self._diagonal.copy()
 
     def steps(self, count: int, wanted: float, progress: Progress) -> tuple[GChain, float]:
         """Up to ``count`` more steps, fewer once the objective has fallen by ``wanted``.
 
         Also returns that fall.
         """
-        state = self._state[0]
-        state["fall"], first = 0.0, int(state["count"])
+        sweeps, done, fall = self._sweeps, 0, 0.0
         pairs, angle = np.empty((count, 2), INDEX), np.empty(count)
-        outcome = _PAUSED
-        while outcome != _FINISHED:
-            done = state["count"] - first
-            outcome = _extend(
-                self._pool, self._rows, self._rotated, self._bound, self._diagonal, self._weight,
-                self._curve, self._state, *self._scratch,
-                pairs[done:], angle[done:], wanted, self._drop, self._keep,
-            )  # fmt: skip
-            progress.advance(state["count"] - first - done)
-            if outcome == _POOL_FULL:
+        while done < count and fall < wanted and self.threshold > 0:
+            unfinished = np.flatnonzero(sweeps["cursor"] < sweeps["stop"])
+            if not len(unfinished):
+                largest = float(self._bound.max())
+                self.threshold = _DECAY * min(self.threshold, largest) * (largest > NEGLIGIBLE)
+                sweeps["cursor"] = sweeps["first"]
+                continue
+            active = unfinished[: max(1, min(len(unfinished) - 1, count - done))]
+            quota = min((count - done) // len(active), _SLICE // 50)
+            sweeps["time"], sweeps["fall"] = self._count, 0
+            found = run_jobs(
+                partial(self._sweep, active, quota, (wanted - fall) / len(active)), len(active)
+            )
+            for new_pairs, new_angle in found:
+                stop = done + len(new_angle)
+                pairs[done:stop], angle[done:stop] = new_pairs, new_angle
+                self._count += len(new_angle)
+                progress.advance(len(new_angle))
+                done = stop
+            fall += float(sweeps["fall"].sum())
+            while sweeps["needed"].any():
                 self._make_room(progress)
-        done = state["count"] - first
-        i, j = self._vertex[pairs[:done].T]
-        return GChain.of_rotations(len(self._vertex), i, j, angle[:done]), float(state["fall"])
+        return GChain.of_rotations(
+            len(self._rows), pairs[:done, 0], pairs[:done, 1], angle[:done]
+        ), fall
 
-
-@kernel
-def _pivot_weights(curve: Curve, diagonal: Array) -> Array:
-    weights = np.empty(len(diagonal))
-    for k in range(len(diagonal)):
-        weights[k] = pivot_weight(curve, diagonal[k])
-    return weights
-
-
-@inline
-def _sweep_stale(pool: Array, rows: Array, rotated: Array, r: int) -> None:
-    start = kept = np.uint64(rows[r].start)
-    for k in range(start, start + np.uint64(rows[r].used)):
-        column, time, value = pool[k].column, pool[k].time, pool[k].value
-        pool[kept].column, pool[kept].time, pool[kept].value = column, time, value
-        kept += np.uint64(time >= rotated[column])
-    rows[r].used = kept - start
+    def _sweep(self, active: Array, quota: int, wanted: float, job: int) -> tuple[Array, Array]:
+        pairs, angle = np.empty((quota, 2), INDEX), np.empty(quota)
+        done = _extend(
+            self._pool, self._rows, self._rotated, self._bound, self._diagonal, self._weight,
+            self._curve, self._sweeps[active[job] :], self._place, pairs, angle, wanted,
+            max(self.threshold, NEGLIGIBLE), self.smallest,
+        )  # fmt: skip
+        return pairs[:done], angle[:done]
 
 
 @inline
-def _move(pool: Array, rows: Array, r: int, start: int, room: int) -> None:
-    source, target = np.uint64(rows[r].start), np.uint64(start)
-    for k in range(np.uint64(rows[r].used)):
-        pool[target + k] = pool[source + k]
-    rows[r].start, rows[r].room = start, room
-
-
-@inline
-def _room_for(entries: int) -> int:
-    return entries + entries // 2 + 8
-
-
-@kernel
-def _enlarge(pool: Array, rows: Array, states: Array, r: int, entries: int) -> None:
-    """Move a row to the top of the pool, leaving a gap for `_close_gaps` to close."""
-    _move(pool, rows, r, states[0].top, _room_for(entries))
-    states[0].top += rows[r].room
-
-
-@kernel
-def _sweep_rows(pool: Array, rows: Array, rotated: Array, some: Array, smallest: float) -> float:
-    """Remove stale entries and those below ``smallest``; returns the energy of the latter."""
-    dropped = 0.0
-    for r in some:
-        _sweep_stale(pool, rows, rotated, r)
-        if smallest > 0:
-            start = kept = rows[r].start
-            for k in range(start, start + rows[r].used):
-                small = abs(pool[k].value) < smallest
-                dropped += small * pool[k].value ** 2
-                pool[kept] = pool[k]
-                kept += not small
-            rows[r].used = kept - start
-    return dropped
-
-
-@kernel
-def _close_gaps(pool: Array, rows: Array, in_order: Array, top: int) -> int:
-    for r in in_order:
-        _move(pool, rows, r, top, min(rows[r].room, _room_for(rows[r].used)))
-        top += rows[r].room
-    return top
-
-
-@inline
-def _append(pool: Array, rows: Array, r: int, column: int, time: int, value: float) -> None:
-    entry = pool[np.uint64(rows[r].start + rows[r].used)]
-    entry.column, entry.time, entry.value = column, time, value
-    rows[r].used += 1
+def _largest(
+    pool: Array, rows: Array, rotated: Array, r: int, first: int, stop: int
+) -> tuple[int, float, bool]:
+    """A row's largest entry as (column, value), and whether all its columns are in the range."""
+    sweep_stale(pool, rows, rotated, r)
+    column, value, inside = r, 0.0, True
+    for k in range(np.uint64(rows[r].start), np.uint64(rows[r].start + rows[r].used)):
+        inside &= (first <= pool[k].column) & (pool[k].column < stop)
+        if abs(pool[k].value) > abs(value):
+            column, value = int(np.int64(pool[k].column)), np.float64(pool[k].value)
+    return column, value, inside
 
 
 @kernel
@@ -231,52 +231,42 @@ def _extend(
     diagonal: Array,
     weight: Array,
     curve: Curve,
-    states: Array,
+    sweeps: Array,
     place: Array,
-    columns: Array,
-    values: Array,
     pairs: Array,
     angles: Array,
     wanted: float,
-    drop: float,
-    keep: float,
+    threshold: float,
+    smallest: float,
 ) -> int:
-    state, done, visited = states[0], 0, 0
-    i = np.int64(state.cursor)
-    while done < len(angles) and state.fall < wanted:
-        if visited > _SLICE:
-            return _PAUSED
-        if bound[i] < state.threshold or bound[i] <= NEGLIGIBLE:
-            if i == state.cursor:
-                state.cursor += 1
-            if state.cursor == len(rows):
-                if bound.max() <= NEGLIGIBLE:
-                    state.cursor = 0
-                    break
-                state.cursor, state.threshold = 0, _DECAY * min(state.threshold, bound.max())
-            i = state.cursor
+    """Go on with ``sweeps[0]``, and return the number of rotations made."""
+    sweep, done, visited = sweeps[0], 0, 0
+    first, stop, i = sweep.first, sweep.stop, sweep.cursor
+    columns, values = np.empty(stop - first, INDEX), np.empty((stop - first, 2))
+    while done < len(angles) and sweep.fall < wanted and visited < _SLICE and i < stop:
+        j, pivot, inside = i, 0.0, False
+        if bound[i] >= threshold:
+            j, pivot, inside = _largest(pool, rows, rotated, i, first, stop)
+            bound[i] = abs(pivot)
+            visited += rows[i].used
+        if inside and bound[i] >= threshold:
+            partner, better, inside = _largest(pool, rows, rotated, j, first, stop)
+            bound[j] = abs(better)
+            if inside and _DECAY * bound[j] > bound[i] and partner != i:
+                i = j  # it holds a better pivot
+                continue
+        if not inside or bound[i] < threshold:
+            # A row that is stuck at a border must not draw the sweep back to it for ever.
+            sweep.cursor += (i == sweep.cursor) | (bound[i] >= threshold)
+            i = sweep.cursor
             visited += 1
             continue
 
-        _sweep_stale(pool, rows, rotated, i)
-        j, pivot = i, 0.0
-        for k in range(rows[i].start, rows[i].start + rows[i].used):
-            if abs(pool[k].value) > abs(pivot):
-                j, pivot = np.int64(pool[k].column), np.float64(pool[k].value)
-        bound[i] = abs(pivot)
-        visited += rows[i].used
-        if bound[i] < state.threshold or bound[i] <= NEGLIGIBLE:
-            continue
-        if _DECAY * bound[j] > bound[i]:
-            i = j  # it may hold a better pivot
-            continue
-
         # Merge the two rows, and see that the pool could double every row involved.
-        _sweep_stale(pool, rows, rotated, j)
-        size = needed = 0
+        size, needed = 0, 16
         for side in range(2):
             r = j if side else i
-            for k in range(rows[r].start, rows[r].start + rows[r].used):
+            for k in range(np.uint64(rows[r].start), np.uint64(rows[r].start + rows[r].used)):
                 m = pool[k].column
                 if m != i and m != j:
                     if place[m] < 0:
@@ -284,42 +274,46 @@ def _extend(
                         values[size, 0] = values[size, 1] = 0
                         needed += 2 * rows[m].room + 16
                         size += 1
-                    values[place[m], side] = pool[k].value / weight[r]
+                    values[np.uint32(place[m]), side] = pool[k].value
         for k in range(size):
             place[columns[k]] = -1
-        state.needed = needed + 16
-        if state.top + state.needed > len(pool):
-            return _POOL_FULL
+        if sweep.top + needed > sweep.end:
+            sweep.needed = needed
+            break
 
-        state.fall += jacobi_gain(pivot)
-        pivot /= weight[i] * weight[j]
+        sweep.fall += jacobi_gain(pivot)
+        old_i, old_j = weight[i], weight[j]
+        pivot /= old_i * old_j
         angle = jacobi_angle(diagonal[i], diagonal[j], pivot)
         c, s = np.cos(angle), np.sin(angle)
         diagonal[i] += s / c * pivot
         diagonal[j] -= s / c * pivot
         pairs[done, 0], pairs[done, 1], angles[done] = i, j, angle
         done += 1
-        state.count += 1
-        time, smallest = state.count, min(drop * state.threshold, keep)
+        sweep.time += 1
+        time, dropped = sweep.time, 0.0
         for r in (i, j):
             rotated[r], rows[r].used, bound[r] = time, 0, 0.0
             weight[r] = pivot_weight(curve, diagonal[r])
             if rows[r].room < size:
-                _enlarge(pool, rows, states, r, size)
+                sweep.top = enlarge(pool, rows, r, size, sweep.top)
+        ii, ij = c * weight[i] / old_i, s * weight[i] / old_j
+        ji, jj = -s * weight[j] / old_i, c * weight[j] / old_j
         for k in range(size):
             m, u, v = columns[k], values[k, 0], values[k, 1]
             if rows[m].used + 2 > rows[m].room:
-                _sweep_stale(pool, rows, rotated, m)
+                sweep_stale(pool, rows, rotated, m)
                 if 8 * rows[m].used + 16 > 7 * rows[m].room:
-                    _enlarge(pool, rows, states, np.int64(m), np.int64(rows[m].used))
-            for r, value in ((i, weight[i] * (c * u + s * v)), (j, weight[j] * (c * v - s * u))):
+                    sweep.top = enlarge(pool, rows, np.int64(m), np.int64(rows[m].used), sweep.top)
+            for r, value in ((i, ii * u + ij * v), (j, ji * u + jj * v)):
                 if abs(value) > smallest:
-                    _append(pool, rows, r, m, time, value)
-                    _append(pool, rows, m, r, time, value)
+                    append_entry(pool, rows, r, m, time, value)
+                    append_entry(pool, rows, m, r, time, value)
                     bound[r] = max(bound[r], abs(value))
                 else:
-                    state.dropped += jacobi_gain(value)
+                    dropped += jacobi_gain(value)
+        sweep.dropped += dropped
         visited += 4 * size
         if bound[j] > bound[i]:
             i = j
-    return _FINISHED
+    return done

@@ -1,0 +1,108 @@
+"""The default fit at every scale and on real signals, beside its peers."""
+
+import argparse
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+import fastgft
+from fastgft import graphs
+
+from .common import (
+    HAS_PYFAUST,
+    compile_kernels,
+    eigtj,
+    graph,
+    in_a_new_process,
+    peak_memory,
+    table,
+    timed,
+    with_signals,
+)
+
+GRAPHS = [
+    "email",
+    "minnesota",
+    "rainfall",
+    "powergrid",
+    "sensor-20000",
+    "cortex",
+    "sensor-100000",
+    "autzen",
+]
+DENSE_UP_TO, PYFAUST_UP_TO = 5000, 3000
+
+
+def worst_of_dense(basis: Any, values: Any, exact: Any, true: Any, frequencies: Any) -> float:
+    """The worst-scale error of a dense basis on a connected graph, over all white noise."""
+    overlap, errors = (basis.T @ exact[:, 1:]) ** 2, []
+    for frequency in frequencies:
+        fitted, gains = np.exp(-values / frequency), np.exp(-true[1:] / frequency)
+        errors.append(np.sqrt(np.sum(overlap * (fitted[:, None] - gains) ** 2) / (gains @ gains)))
+    return max(errors)
+
+
+def left_by_largest(coefficients: Any) -> float:
+    """The relative error of keeping only the largest 1% of them."""
+    energy = np.sort(coefficients**2)
+    return float(np.sqrt(energy[: -len(energy) // 100].sum() / energy.sum()))
+
+
+def measure(name: str, peers: bool) -> tuple[list[Any], list[list[Any]]]:
+    if (found := graph(name)) is None:
+        return [], []
+    fastgft.fit(graphs.sensor(2500), alpha=0.3)  # loads the compiled kernels
+    F, seconds = timed(fastgft.fit, found, method="multiscale")
+    laplacian, n, memory = fastgft.laplacian(found), F.n_vertices, peak_memory()
+    frequencies, errors = F.scale_errors()
+    row, exact = (
+        [name, f"{n:,}", f"**{errors.max():.3f}**", F.error, f"{seconds:.3g} s", memory],
+        None,
+    )
+    if peers:
+        old, seconds = timed(fastgft.fit, found, method="refined" if n <= DENSE_UP_TO else "greedy")
+        row.append(f"{old.scale_errors()[1].max():.2f}, {seconds:.2g} s, {old.method}")
+    if peers and n <= DENSE_UP_TO:
+        (true, exact), seconds = timed(linalg.eigh, laplacian.toarray())
+        row.append(f"{seconds:.2g} s")
+    if peers and HAS_PYFAUST and n <= PYFAUST_UP_TO:
+        (values, basis), seconds = timed(eigtj, laplacian.toarray(), F.n_transforms)
+        worst = worst_of_dense(basis @ np.eye(n), values, exact, true, frequencies)
+        row.append(f"{worst:.2f}, {seconds:.2g} s")
+
+    signals = []
+    for label, x in (with_signals(name) or (None, {}))[1].items():
+        x = x - x.mean()
+        cells = [name, label]
+        for fit in [F, old] if peers else [F]:
+            c = fit.forward(x)
+            cells += [f"{fit.eigenvalues @ c**2 / (x @ (laplacian @ x)):.2f}", left_by_largest(c)]
+        signals.append(cells + ([] if exact is None else [left_by_largest(exact.T @ x)]))
+    return row, signals
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("graphs", nargs="*", default=GRAPHS, help="such as sensor-1000000")
+    parser.add_argument("--alone", action="store_true", help="leave out the peers")
+    arguments, signals = parser.parse_args(), []
+    in_a_new_process(compile_kernels)
+
+    def rows() -> Iterator[list[Any]]:
+        for name in arguments.graphs:
+            row, more = in_a_new_process(measure, name, not arguments.alone)
+            signals.extend(more)
+            yield from [row] * bool(row)
+
+    header = ["graph", "vertices", "worst-scale error", "error of L", "fit time", "peak memory"]
+    header += ["paper's objective: worst scale, time", "`eigh`: time", "pyfaust: worst scale, time"]
+    table("The multiscale fit at alpha = 1", header, rows())
+    header = ["graph", "signal", "reported over true mean frequency", "left by the largest 1%"]
+    header += ["frequency, paper's objective", "left, paper's objective", "left, exact basis"]
+    table("Real signals, less their means", header, signals)
+
+
+if __name__ == "__main__":
+    main()

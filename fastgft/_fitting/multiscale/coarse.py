@@ -1,0 +1,118 @@
+"""The matrix that a finished level hands on to the next."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, cg
+
+from ..._runtime.jit import inline, kernel
+from ..._runtime.progress import Progress
+from ..._runtime.threads import run_jobs
+from ..._runtime.types import Array, Sparse
+from ..refinement.tiling import Rows
+
+_ONE = np.uint64(1)
+_NONZERO = 1e-200  # marks a sum as begun, even if its terms cancel
+
+
+def galerkin_matrix(
+    matrix: Sparse,
+    vectors: Sparse,
+    null: Array | None,
+    d: Array,
+    smallest: float,
+    progress: Progress,
+) -> Sparse:
+    """VSVᵀ for the rows V of ``vectors``, with this null vector.
+
+    Entries below ``smallest`` · √(dᵢdⱼ) are left out, where ``d`` is roughly the diagonal.
+    """
+    factors = [Rows.of(factor, np.float64) for factor in (vectors, matrix, vectors.T)]
+    n, limit = len(d), np.sqrt(smallest * d)
+    edges = np.linspace(0, n, 3 + n // 500).astype(int)
+
+    def some_rows(k: int) -> tuple[Array, Array, Array]:
+        progress.check()
+        return _upper_rows(*factors, edges[k], edges[k + 1], limit)
+
+    count, column, value = map(
+        np.concatenate, zip(*run_jobs(some_rows, len(edges) - 1), strict=True)
+    )
+    half = sparse.csr_array((value, column, np.r_[0, np.cumsum(count)].astype(np.int32)), (n, n))
+    return _with_null_vector(sparse.csr_array(half + half.T), null)
+
+
+def thinned(matrix: Sparse, null: Array | None, smallest: float) -> Sparse:
+    """Without the entries below ``smallest`` times the geometric mean of their diagonal entries."""
+    root, matrix = np.sqrt(np.abs(matrix.diagonal())), matrix.copy()
+    matrix.data[np.abs(matrix.data) < smallest * _by_row(matrix, root) * root[matrix.indices]] = 0
+    matrix.eliminate_zeros()
+    return _with_null_vector(matrix, null)
+
+
+def _by_row(matrix: Sparse, values: Array) -> Array:
+    return np.repeat(values, np.diff(matrix.indptr))
+
+
+def _with_null_vector(matrix: Sparse, z: Array | None) -> Sparse:
+    """``matrix``, overwritten with the least relative change that makes ``z`` a null vector again.
+
+    Without this, what was dropped would add to every low eigenvalue and soon swamp it. The change
+    is |Sᵢⱼ|·(yᵢzⱼ + yⱼzᵢ) for some y, damped where z is so small that it could wipe out a row.
+    """
+    if z is None:
+        return matrix
+    size = abs(matrix)
+    reach = size @ z**2 + 1e-3 * np.mean(z**2) * size.diagonal() + 1e-300
+    system = LinearOperator(matrix.shape, lambda y: reach * y + z * (size @ (z * y)), dtype=float)
+    y = cg(system, -(matrix @ z), rtol=1e-4, maxiter=30, M=sparse.diags_array(1 / reach))[0]
+    columns = matrix.indices
+    matrix.data += size.data * (_by_row(matrix, y) * z[columns] + y[columns] * _by_row(matrix, z))
+    return matrix
+
+
+@inline
+def _add_row(
+    matrix: Rows, r: int, factor: float, first: int, sums: Array, listed: Array, size: int
+) -> int:
+    """Add a multiple of row ``r`` from column ``first`` on to ``sums``, and list its new places."""
+    k = matrix.start[r + 1]
+    while k > matrix.start[r] and matrix.column[k - _ONE] >= first:
+        k -= _ONE
+        c = matrix.column[k]
+        listed[size] = c
+        size += sums[c] == 0
+        sums[c] += factor * matrix.value[k] + _NONZERO
+    return size
+
+
+@kernel
+def _upper_rows(
+    left: Rows, middle: Rows, right: Rows, first: int, stop: int, limit: Array
+) -> tuple[Array, Array, Array]:
+    """Some rows of a product of three, from half of the diagonal entry on. ``right`` is sorted."""
+    n = len(middle.start) - 1
+    half, whole = np.zeros(n), np.zeros(n)
+    at, where = np.empty(2 * n + 1, np.uint32), np.empty(2 * n + 1, np.uint32)
+    count, columns, values, used = (
+        np.zeros(stop - first, np.int64),
+        np.empty(n, np.int32),
+        np.empty(n),
+        0,
+    )
+    for r in range(first, stop):
+        size = length = 0
+        for k in range(left.start[r], left.start[r + 1]):
+            size = _add_row(middle, left.column[k], left.value[k], 0, half, at, size)
+        for c in at[:size]:
+            length = _add_row(right, c, half[c], r, whole, where, length)
+            half[c] = 0
+        if used + length > len(values):
+            columns, values = np.concatenate((columns, columns)), np.concatenate((values, values))
+        whole[r] /= 2
+        for c in where[:length]:
+            if abs(whole[c]) > limit[r] * limit[c] or c == r:
+                columns[used], values[used] = c, whole[c]
+                used += 1
+                count[r - first] += 1
+            whole[c] = 0
+    return count, columns[:used].copy(), values[:used].copy()

@@ -1,0 +1,98 @@
+"""The levels of a multiscale fit, from the highest frequencies down.
+
+A level's rotations sort its coordinates by frequency. The highest are then frozen, and the next
+level goes on with the matrix of the rest, which is several times smaller. So the time is linear in
+the size of the graph, and deep levels can have many rotations a coordinate for little cost.
+"""
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from ..._chains.schedule import cluster_order
+from ..._chains.spectrum import Spectrum
+from ..._linalg.norms import off_diagonal_energy
+from ..._runtime.progress import Progress
+from ..._runtime.types import Array, Sparse
+from ..objective import Frobenius
+from ..result import FittedChain
+from ..rotations.sparse_jacobi import Triangle
+from ..rotations.twins import split_twins
+from .coarse import thinned
+from .dimension import spectral_dimension
+from .level import Level
+from .sparse_products import analyzed
+
+_SHRINKAGE = 6  # of the number of coordinates, from one level to the next
+_GROWTH = 1.4  # of the rotations for each coordinate
+_LARGEST_LAST = 400
+# Above this dimension low modes are not smooth, and need the coordinates that a level would freeze.
+_HIGHEST_DIMENSION = 3.2
+_MOST_WORK = 60  # of a gradient, in visits to each step of the whole chain
+_LEAST_WORK = 3e6  # a gradient that costs less takes only milliseconds
+_THINNING = 0.01  # of a coarse matrix for fitting; the next coarse matrix needs all of it
+
+
+def fit_multiscale(
+    matrix: Sparse, null: Array | None, budget: int, progress: Progress
+) -> FittedChain:
+    """At most ``budget`` rotations for a positive semidefinite matrix with this null vector."""
+    n, objective, history = matrix.shape[0], Frobenius(matrix), [off_diagonal_energy(matrix)]
+    chain, matrix = split_twins(matrix, budget // 2)
+    progress.advance(len(chain))
+    null = None if null is None else analyzed(chain, null)
+    values, place, top = matrix.diagonal(), np.arange(n), True
+
+    def note(frequencies: Array) -> None:
+        values[place] = frequencies
+        # ‖S − S̄‖² is about ‖S‖² − Σd², a difference that says nothing once it is tiny.
+        if (value := max(objective.energy - values @ values, objective.goal(1e-4))) < history[-1]:
+            history.append(float(value))
+
+    note(values)
+    while (left := budget - len(chain)) and len(order := _coupled_in_order(matrix)):
+        matrix, place, null = (
+            matrix[order][:, order],
+            place[order],
+            None if null is None else null[order],
+        )
+        matrix.data /= (scale := float(np.abs(matrix.data).max()))
+        components = 0 if null is None else connected_components(matrix, directed=False)[0]
+        keep, share = _plan(len(place) - components)
+        if top and keep and spectral_dimension(matrix, components) > _HIGHEST_DIMENSION:
+            keep, share = 0, 1.0
+        thin = matrix if top else thinned(matrix, null, _THINNING if keep else _THINNING / 100)
+        level = Level(thin, components, keep, progress)
+        for _ in level.grow(round(share * left), left, max(_MOST_WORK * budget, _LEAST_WORK)):
+            note(level.d * scale)
+        note(level.d * scale)
+        chain += level.chain.renumbered(place, n)
+        if not level.keep:
+            break
+        kept, matrix, null = level.coarsen(matrix, null)
+        matrix.data *= scale
+        place, top = place[kept], False
+        note(matrix.diagonal())
+    return FittedChain(chain, Spectrum.of_real(values), history)
+
+
+def _coupled_in_order(matrix: Sparse) -> Array:
+    """The coordinates that are not yet eigenvectors, with neighbours next to each other."""
+    _, i, j, value = Triangle.of(matrix)
+    n = matrix.shape[0]
+    coupled = np.zeros(n, bool)
+    coupled[i] = coupled[j] = True
+    if len(value) > 6 * n:  # the clustering reads only so many, so the strongest go first
+        strongest = np.argsort(-np.abs(value).astype(np.float16), kind="stable")
+        i, j = i[strongest], j[strongest]
+    order = cluster_order(n, i, j)
+    return order[coupled[order]]
+
+
+def _plan(size: int) -> tuple[int, float]:
+    """How many coordinates a level hands on, and its share of the rotations that are left."""
+    sizes = [size]
+    while sizes[-1] > _LARGEST_LAST:
+        sizes.append(sizes[-1] // _SHRINKAGE)
+    shares = np.array(sizes) * _GROWTH ** np.arange(len(sizes))
+    shares[-1] /= 1 - _GROWTH / _SHRINKAGE  # the last level stands for all those below it too
+    return [*sizes, 0][1], shares[0] / shares.sum()

@@ -1,0 +1,200 @@
+"""The multiscale fit, graded by dense eigendecompositions."""
+
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, sparse
+
+import fastgft
+from fastgft import graphs
+from fastgft._chains.basis import Basis
+from fastgft._fitting import search
+from fastgft._fitting.multiscale import hierarchy
+from fastgft._fitting.multiscale.level import Level
+from fastgft._fitting.objective import Curve, Frobenius, RelativeError
+from fastgft._fitting.rotations import sparse_jacobi
+from fastgft._fitting.rotations.gradient import AngleGradient, Tiles
+from fastgft._fitting.rotations.sparse_jacobi import SparseJacobi, Triangle
+from fastgft._runtime.progress import Progress
+
+from .support import data_file, dense, noise, random_chain, true_error
+
+
+def dense_scale_errors(F, laplacian, frequencies):
+    """The mean over all white noise without null vectors, in symmetric coordinates."""
+    values, vectors = np.linalg.eigh(laplacian.toarray())
+    values, vectors = values[values > 1e-10], vectors[:, values > 1e-10]
+    overlap = (F.basis().T @ vectors) ** 2
+    gains = [(np.exp(-F.eigenvalues / f)[:, None], np.exp(-values / f)) for f in frequencies]
+    return np.array([np.sqrt(np.sum(overlap * (a - b) ** 2) / (b @ b)) for a, b in gains])
+
+
+def wild(n):
+    upper = sparse.triu(graphs.sensor(n).W).tocsr()
+    upper.data = 10 ** np.random.default_rng(0).uniform(-12, 0, upper.nnz)
+    return upper + upper.T
+
+
+@pytest.mark.parametrize("kind", ["combinatorial", "normalized"])
+def test_it_is_the_default_and_true_at_every_scale(kind):
+    graph = graphs.sensor(1500, seed=7)
+    F = fastgft.fit(graph, laplacian=kind, exact_modes=1)
+    laplacian, (frequencies, reported) = fastgft.laplacian(graph, kind), F.scale_errors()
+    truth = dense_scale_errors(F, laplacian, frequencies)
+    assert (F.method, F.n_transforms) == ("multiscale", round(1500 * np.log2(1500)))
+    assert len(frequencies) >= 4 and truth.max() < 0.15
+    assert_allclose(reported, truth, rtol=0.3)
+    assert F.error == pytest.approx(true_error(F, laplacian))
+    assert (np.diff(F.history) < 0).all()
+    greedy = fastgft.fit(graph, laplacian=kind, exact_modes=1, method="greedy")
+    assert greedy.scale_errors()[1].max() > 3 * truth.max()
+
+
+def test_a_smooth_signal_gets_its_true_frequency():
+    graph = graphs.sensor(3000)
+    x = graph.coords[:, 0] - graph.coords[:, 0].mean()
+    F = fastgft.fit(graph)
+    assert F.eigenvalues @ F.forward(x) ** 2 / (x @ graph.L @ x) == pytest.approx(1, abs=0.3)
+
+
+@pytest.mark.parametrize(("name", "target"), [("email", 0.09), ("minnesota", 0.14)])
+def test_real_graphs(name, target):
+    if name == "email":
+        data_file("out.arenas-email")
+    F = fastgft.fit(graphs.load(name))
+    assert F.scale_errors()[1].max() <= target
+    assert F.error <= 0.0772
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: graphs.sensor(200),
+        lambda: nx.path_graph(900),
+        lambda: nx.cycle_graph(900),
+        lambda: nx.barabasi_albert_graph(700, 2, seed=0),
+        lambda: nx.random_regular_graph(4, 700, seed=0),
+        lambda: sparse.block_diag(
+            [graphs.sensor(8 + 7 * k % 60, seed=k).W for k in range(25)] + [[[0]]]
+        ),
+        lambda: wild(800),
+    ],
+    ids=["small", "path", "ring", "hubs", "expander", "components", "twelve orders"],
+)
+def test_no_kind_of_graph_is_much_worse_off(build):
+    graph = build()
+    ours, refined = (
+        fastgft.fit(graph, method=m).scale_errors()[1].max() for m in ("auto", "refined")
+    )
+    assert ours <= refined + 0.02
+
+
+@pytest.mark.parametrize(
+    "graph", [nx.hypercube_graph(10), nx.windmill_graph(600, 5), nx.caveman_graph(300, 8)]
+)
+def test_what_the_paper_s_objective_diagonalises_stays_exact(graph):
+    assert fastgft.fit(graph).error < 1e-10
+
+
+def test_a_larger_alpha_is_better_at_every_scale():
+    errors = [
+        fastgft.fit(graphs.sensor(800), alpha=a, exact_modes=1).scale_errors()[1]
+        for a in (0.5, 1, 2)
+    ]
+    assert (np.diff(errors, axis=0) < 0).all()
+
+
+@pytest.mark.parametrize("count", [0, 1, 7, 300])
+@pytest.mark.filterwarnings("ignore::fastgft.FitWarning")
+def test_any_budget(count):
+    F = fastgft.fit(graphs.sensor(700), n_transforms=count)
+    assert F.n_transforms == count
+    assert_allclose(F.inverse(F.forward(noise(700))), noise(700), atol=1e-10)
+
+
+def test_where_refining_is_too_dear_the_budget_is_still_spent(monkeypatch):
+    graph = graphs.sensor(700)
+    usual = fastgft.fit(graph)
+    monkeypatch.setattr(hierarchy, "_LEAST_WORK", 0)
+    monkeypatch.setattr(hierarchy, "_MOST_WORK", 1)
+    F = fastgft.fit(graph)
+    assert F.n_transforms == usual.n_transforms and usual.error < F.error < 0.15
+
+
+def test_other_requests_keep_the_paper_s_objective():
+    graph = graphs.sensor(40)
+    others = (
+        fastgft.fit(graph, tol=0.1),
+        fastgft.fit(graph, transforms="T"),
+        fastgft.fit_matrix(graph.L),
+    )
+    assert {F.method for F in others} == {"refined"}
+    assert fastgft.fit(graph, laplacian="random_walk").method == "multiscale"
+
+
+def test_by_name_it_takes_tol_and_semidefinite_matrices():
+    graph = graphs.sensor(700)
+    assert 0.03 < fastgft.fit(graph, method="multiscale", tol=0.1).error <= 0.1
+    F = fastgft.fit_matrix(graph.L + 1e-3 * sparse.eye_array(700), method="multiscale")
+    assert F.scale_errors()[1].max() < 0.25
+    with pytest.raises(ValueError, match="negative eigenvalue"):
+        fastgft.fit_matrix(-graph.L, method="multiscale")
+    with pytest.raises(ValueError, match="orthonormal"):
+        fastgft.fit(graphs.sensor(20, directed=True), method="multiscale")
+
+
+def test_falling_back_on_greedy_is_announced(monkeypatch):
+    monkeypatch.setattr(search, "MULTISCALE_UP_TO", 10)
+    with pytest.warns(fastgft.FitWarning, match="not resolve low frequencies.*'multiscale'"):
+        assert fastgft.fit(graphs.sensor(40)).method == "greedy"
+
+
+def test_a_directed_graph_has_no_scales():
+    with pytest.raises(ValueError, match="undirected"):
+        fastgft.fit(graphs.sensor(20, directed=True)).scale_errors()
+
+
+def test_the_gradient_of_the_relative_error():
+    chain, matrix = (
+        random_chain("rotations", 20, 40, np.random.default_rng(0)),
+        fastgft.laplacian(graphs.sensor(20)),
+    )
+
+    def truth(angle):
+        basis = dense(replace(chain, angle=angle))
+        d = np.diag(basis.T @ matrix @ basis)
+        return np.sum(3 * (d + 0.1) ** -0.5 / -0.5 - 0.35 * d * d)
+
+    objective = RelativeError(Curve(3.0, 0.1, 1.5, 0.7))
+    value, slope = AngleGradient(
+        matrix, chain, np.ones(20), objective, Tiles.uniform(chain, 1e-9), Progress()
+    )(chain.angle)
+    assert value == pytest.approx(truth(chain.angle))
+    assert_allclose(slope, optimize.approx_fprime(chain.angle, truth), atol=1e-4)
+
+
+def test_a_coarse_matrix_has_the_low_eigenvalues():
+    graph = graphs.sensor(600)
+    matrix = fastgft.laplacian(graph)
+    level = Level(matrix, 1, 100, Progress())
+    list(level.grow(5000, 5000, np.inf))
+    kept, coarse, null = level.coarsen(matrix, np.ones(600))
+    true, found = (np.linalg.eigvalsh(m.toarray())[:20] for m in (matrix, coarse))
+    assert len(kept) == 101 and np.abs(coarse @ null).max() < 1e-2 * true[1]
+    assert_allclose(found[1:], true[1:], rtol=0.15)
+
+
+def test_regions_rotate_side_by_side_without_losing_track(monkeypatch):
+    monkeypatch.setattr(sparse_jacobi, "_SMALLEST_REGION", 40)
+    laplacian = fastgft.laplacian(nx.grid_2d_graph(80, 4)) + sparse.diags_array(noise(320) ** 2)
+    jacobi = SparseJacobi(Triangle.of(laplacian), Frobenius.curve, 0.0, np.inf, laplacian.nnz, 900)
+    chain, fall = jacobi.steps(900, np.inf, Progress())
+    working = Basis(chain).transformed(laplacian, np.eye(320))
+    assert len(chain) == 900
+    assert_allclose(jacobi.diagonal(), working.diagonal(), atol=1e-5)
+    assert fall == pytest.approx(
+        np.sum(working.diagonal() ** 2 - laplacian.diagonal() ** 2), rel=1e-4
+    )
