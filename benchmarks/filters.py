@@ -1,17 +1,31 @@
-"""Filtering beside PyGSP's default, Chebyshev of order 30, and beside the dense basis."""
+"""Filtering at equal error, beside PyGSP, the dense basis, expm_multiply and a rational filter."""
 
-from collections.abc import Iterator
+import argparse
+import warnings
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import count
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 from pygsp import filters
-from scipy import linalg
+from scipy import linalg, sparse
+from scipy.interpolate import AAA
+from scipy.sparse.linalg import expm_multiply, splu
 
 import fastgft
+from fastgft import graphs
+from fastgft._api.transform import operator_of
+from fastgft._cli.timing import median_seconds
+from fastgft._filtering.bank import nodes_of
+from fastgft._filtering.series import Series
 
 from .common import available, side_by_side, table, timed
+
+DENSE_UP_TO = 3000
+warnings.simplefilter("ignore", fastgft.AccuracyWarning)
 
 
 def relative(estimate: Any, truth: Any) -> float:
@@ -19,75 +33,151 @@ def relative(estimate: Any, truth: Any) -> float:
 
 
 def kernels(graph: Any) -> dict[str, Any]:
-    """The ideal low-pass keeps the lowest quarter of the modes; the last four are the hard ones."""
-    cut = graph.e[graph.N // 4 - 1 : graph.N // 4 + 1].mean()
-    return {f"heat({t})": filters.Heat(graph, t) for t in (10, 50, 500)} | {
-        "ideal": filters.Filter(graph, lambda lam: lam <= cut),
+    return {f"heat({t})": filters.Heat(graph, t) for t in (50, 500)} | {
         "MexicanHat 6": filters.MexicanHat(graph, 6),
-        "Itersine 12": filters.Itersine(graph, 12),
+        "Meyer 6": filters.Meyer(graph, 6),
     }
 
 
-def undirected(name: str, graph: Any) -> None:
-    _, dense_seconds = timed(graph.compute_fourier_basis)
-    F, seconds = timed(fastgft.fit, graph)
-    batch, ratios = np.random.default_rng(0).standard_normal((graph.N, 64)), []
-
-    def rows() -> Iterator[list[Any]]:
-        for label, h in kernels(graph).items():
-            truth = h.filter(batch, method="exact")
-            results = [h.filter(batch, order=order) for order in (30, 100)]
-            results += [F.filter(batch, h, order) for order in (0, "auto")]
-            theirs, longer, alone, ours = (relative(y, truth) for y in results)
-            ratios.append(ours / theirs)
-            speed = []
-            for x in (batch[:, 0].copy(), batch):
-                calls = partial(h.filter, x), partial(h.filter, x, "exact"), partial(F.filter, x, h)
-                chebyshev, dense, fast = side_by_side(*calls, rounds=3)
-                speed.append((chebyshev / fast, dense / fast))
-            columns = [
-                " / ".join(f"{ratio:.1f}×" for ratio in pair) for pair in zip(*speed, strict=True)
-            ]
-            yield [
-                label,
-                *(f"{e:.2g}" for e in (theirs, longer, alone)),
-                f"**{ours:.2g}**",
-                *columns,
-            ]
-
-    table(
-        f"{name}: fit {seconds:.2g} s, dense basis {dense_seconds:.2g} s",
-        ["kernel", "Chebyshev 30", "100", "`order=0`", "default", "speed-up on 30", "on dense"],
-        rows(),
-    )
-    mean = np.prod(ratios[2:]) ** 0.25
-    print(f"\nGeometric mean of the error ratio over the hard kernels: {mean:.2g}")
-    x, scales = batch[:, 0].copy(), count(500, 1e-3)
-    chebyshev, fast = side_by_side(
-        lambda: filters.Heat(graph, next(scales)).filter(x),
-        lambda: F.filter(x, filters.Heat(graph, next(scales))),
-    )
-    print(f"Speed-up with a new narrow heat kernel in every call: {chebyshev / fast:.1f}×")
+def least_order(error_at: Callable[[int], float], error: float) -> int:
+    low, high = 1, 16
+    while error_at(high) > error and high < 1000:
+        low, high = high, 2 * high
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if error_at(middle) > error else (low, middle)
+    return high
 
 
-def directed() -> Iterator[list[Any]]:
-    names = ["directed-sensor-256", "directed-community-256", "directed-er-256", "email-Eu-core"]
-    for name, graph in available(names):
-        F, laplacian = fastgft.fit(graph), fastgft.laplacian(graph).toarray()
-        rate = 5 / laplacian.diagonal().max()
-        truth, x = linalg.expm(-rate * laplacian), np.eye(graph.N)
-        errors = [
-            relative(F.filter(x, lambda lam, t=rate: np.exp(-t * lam), k), truth)
-            for k in (0, "auto")
+def at_equal_error(name: str, graph: Any) -> Iterator[list[Any]]:
+    graph.estimate_lmax()
+    F = fastgft.fit(graph, method="auto" if graph.N <= DENSE_UP_TO else "greedy")
+    batch = np.random.default_rng(0).standard_normal((graph.N, 64))
+    one, few, operator = batch[:, 0].copy(), batch[:, :2].copy(), operator_of(F)
+    for label, h in kernels(graph).items():
+        series = Series(h.evaluate(nodes_of(operator, 8192)))
+
+        def plain(x: Any, order: int, series: Any = series) -> Any:
+            out = np.zeros((len(x), x.size // len(x), len(series.values)))
+            operator.add_polynomials(series.polynomial(order), x.reshape(len(x), -1), out)
+            return out.squeeze()
+
+        truth, prepared = plain(few, 3000), F.prepare(h)
+        error = relative(prepared(few), truth)
+        theirs, own = (
+            least_order(lambda k, run=run, truth=truth: relative(run(few, order=k), truth), error)
+            for run in (h.filter, plain)
+        )
+        ratios = []
+        for x in (one, batch):
+            calls = partial(prepared, x), partial(h.filter, x, order=theirs), partial(plain, x, own)
+            ours, *others = side_by_side(*calls, rounds=3 if graph.N <= DENSE_UP_TO else 1)
+            ratios.append([other / ours for other in others])
+        cells = [
+            " / ".join(f"{ratio:.1f}×" for ratio in pair) for pair in zip(*ratios, strict=True)
         ]
-        yield [name, *(f"{error:.2g}" for error in errors)]
+        way = repr(prepared).split(", ")[1]
+        yield [name, label, way, f"{error:.1e}", f"{prepared.error:.1e}", theirs, *cells]
+
+
+def overheads() -> Iterator[list[str]]:
+    graph = graphs.minnesota()
+    graph.estimate_lmax()
+    F, x, scales = fastgft.fit(graph), np.ones((graph.N, 64)), count(1, 1e-6)
+    for t in (50, 500):
+        h = filters.Heat(graph, t)
+        design, apply, unfitted, theirs = side_by_side(
+            lambda t=t: F.prepare(filters.Heat(graph, t * next(scales))),
+            partial(F.prepare(h), x[:, 0].copy()),
+            lambda h=h: fastgft.prepare(graph, h)(x),
+            partial(h.filter, x),
+        )
+        yield [f"heat({t})", *(f"{1e3 * s:.2g} ms" for s in (design, apply, unfitted, theirs))]
+
+
+def rational(laplacian: Any, h: Any, top: float, tol: float) -> Callable[[Any], Any]:
+    """AAA's approximation, with one sparse factorisation for each pair of poles."""
+    points = top * np.r_[0, np.geomspace(1e-8, 1, 2000)]
+    fit = AAA(points, h(points), rtol=tol)
+    poles, residues = fit.poles(), fit.residues()
+    constant = np.mean(h(points) - (residues / (points[:, None] - poles)).sum(axis=1)).real
+    identity = sparse.eye_array(laplacian.shape[0])
+    terms = [
+        ((2 if pole.imag else 1) * residue, splu((laplacian - pole * identity).tocsc()))
+        for pole, residue in zip(poles, residues, strict=True)
+        if pole.imag >= 0
+    ]
+    return lambda x: constant * x + sum((c * lu.solve(x + 0j)).real for c, lu in terms)
+
+
+def draw(path: Path) -> None:
+    """Error against time for 64 signals on Minnesota, without the set-up and with it."""
+    graph = graphs.minnesota()
+    laplacian, x = fastgft.laplacian(graph), np.random.default_rng(0).standard_normal((graph.N, 64))
+    (values, vectors), dense_seconds = timed(linalg.eigh, laplacian.toarray())
+    F, fit_seconds = timed(fastgft.fit, graph)
+    graph.estimate_lmax()
+    figure = Figure((10, 7.5), layout="constrained")
+    for axes, scale in zip(figure.subplots(2, 2, sharey=True), (500, 10_000), strict=True):
+        t, tols = scale / values[-1], (0.2, 1e-2, 1e-3, 1e-5, 1e-8)
+
+        def h(lam: Any, t: float = t) -> Any:
+            return np.exp(-t * lam)
+
+        bank, truth = filters.Filter(graph, h), vectors @ (h(values)[:, None] * (vectors.T @ x))
+        orders = [int(k * np.sqrt(scale)) for k in (1, 2, 3, 4.5)]
+        makers = {
+            "fastgft, fitted": (fit_seconds, [partial(F.prepare, h, tol=tol) for tol in tols]),
+            "fastgft, no fit": (0, [partial(fastgft.prepare, graph, h, tol=tol) for tol in tols]),
+            "PyGSP": (0, [partial(partial, bank.filter, order=k) for k in orders]),
+            "rational": (
+                0,
+                [partial(rational, laplacian, h, values[-1], tol / 30) for tol in tols],
+            ),
+            "dense basis": (
+                dense_seconds,
+                [lambda h=h: lambda x: vectors @ (h(values)[:, None] * (vectors.T @ x))],
+            ),
+            "expm_multiply": (0, [partial(partial, expm_multiply, -t * laplacian)]),
+        }
+        for label, (before, some) in makers.items():
+            points = []
+            for make in some:
+                run, set_up = timed(make)
+                result, seconds = timed(run, x)
+                seconds = seconds if seconds > 0.3 else median_seconds(partial(run, x))
+                points.append(
+                    (seconds, before + set_up + seconds, max(relative(result, truth), 1e-10))
+                )
+            for ax, times in zip(axes, np.array(points).T, strict=False):
+                ax.loglog(1e3 * times, np.array(points)[:, 2], "o-", label=label, markersize=4)
+        for ax, title in zip(axes, ("applying only", "with the set-up"), strict=True):
+            ax.set(title=f"heat({scale:,}), {title}", xlabel="milliseconds for 64 signals")
+            ax.grid(alpha=0.25)
+        axes[0].set_ylabel("relative error, cut off at 1e-10")
+    figure.legend(
+        *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False
+    )
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path, dpi=100)
 
 
 def main() -> None:
-    print("Relative errors on white noise. Speed-ups are for one signal / for 64.")
-    for name, graph in available(["sensor-512", "email", "minnesota", "er-512"]):
-        undirected(name, graph)
-    table("exp(−5L/d) against expm", ["graph", "`order=0`", "default"], directed())
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--plot", type=Path, default=Path("build/figures/filters.png"))
+    path = parser.parse_args().plot
+    header = ["graph", "kernel", "what the default chose", "error", "its estimate"]
+    header += ["PyGSP's order for that error", "speed-up on PyGSP", "on our plain series"]
+    found = available(["minnesota", "cortex"])
+    table(
+        "Speed-ups are for one signal / for 64",
+        header,
+        (row for pair in found for row in at_equal_error(*pair)),
+    )
+    header = ["kernel", "designing it anew", "applying it to one signal"]
+    header += ["`fastgft.prepare` and 64 signals", "PyGSP's order 30 and 64 signals"]
+    table("Minnesota", header, overheads())
+    draw(path)
 
 
 if __name__ == "__main__":

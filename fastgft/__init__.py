@@ -12,14 +12,16 @@ from ._api.forms import FastCholesky, FastSchur
 from ._api.metrics import eigenspace_error
 from ._api.prepared import PreparedFilter
 from ._api.transform import FastGFT, load
+from ._api.unfitted import prepare
 from ._fitting.paper_options import PaperOptions
 from ._pygsp.accelerate import accelerate
-from ._runtime.errors import FitWarning, TooLargeError
+from ._runtime.errors import AccuracyWarning, FitWarning, TooLargeError
 from .graphs._laplacian import laplacian
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "AccuracyWarning",
     "FastCholesky",
     "FastGFT",
     "FastSchur",
@@ -37,4 +39,5 @@ __all__ = [
     "laplacian",
     "load",
     "plotting",
+    "prepare",
 ]

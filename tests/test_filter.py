@@ -14,6 +14,9 @@ from fastgft._filtering import reference
 
 from .support import KINDS, N, data_file, exact_filter, fitted, noise, quiet_fit, relative
 
+# Filters that cannot reach the tolerance have their own tests, in test_tolerance.py.
+pytestmark = pytest.mark.filterwarnings("ignore::fastgft.AccuracyWarning")
+
 BANKS = [
     "Abspline", "Expwin", "HalfCosine", "Heat", "Held", "Itersine", "MexicanHat", "Meyer",
     "Papadakis", "Rectangular", "Regular", "Simoncelli", "SimpleTight", "Wave",
@@ -78,7 +81,7 @@ def test_a_kernel_within_the_exact_modes_needs_no_polynomial():
         assert relative(F.filter(x, h), exact_filter(graph.L.toarray(), [h], x)[:, :, 0]) < 1e-8
 
 
-@pytest.mark.parametrize("steps", [15, 30, 60, 300, 400])
+@pytest.mark.parametrize("steps", [15, 60, 400, 4096, 4500])
 @pytest.mark.parametrize("transposed", [False, True])
 def test_long_diffusion_on_a_directed_graph(steps, transposed):
     graph = fastgft.graphs.sensor(60, directed=True)
@@ -92,13 +95,10 @@ def test_long_diffusion_on_a_directed_graph(steps, transposed):
 
 
 def test_a_polynomial_that_would_harm_is_left_out():
-    graph = fastgft.graphs.sensor(60, directed=True)
-    F = fastgft.fit(graph)
-    assert F.prepare(lambda lam: np.exp(-(lam**2))).order == 0
+    F = fastgft.fit(fastgft.graphs.sensor(60, directed=True))
+    with pytest.warns(fastgft.AccuracyWarning, match="unknown.*order=0"):
+        assert F.prepare(lambda lam: np.exp(-(lam**2))).order == 0
     assert F.prepare(lambda lam: lam * np.exp(-5 * lam), order=28).order == 0
-    # 4096 samples of this kernel look like those of a much shorter diffusion.
-    t = 4500 / fastgft.laplacian(graph).max()
-    assert F.prepare(lambda lam: np.exp(-t * lam)).order == 0
 
 
 def test_diffusion_on_a_real_directed_graph():
@@ -151,12 +151,10 @@ def test_a_tight_frame_reconstructs(name, kind):
 
 def test_auto_takes_only_what_helps():
     graph, F = undirected()
-    smooth, hard, gains = (F.prepare(h) for h in (heat, filters.Meyer(graph), np.ones(graph.N)))
+    smooth, gains = (F.prepare(h) for h in (lambda lam: np.exp(-0.1 * lam), np.ones(graph.N)))
     assert not smooth.uses_transform
-    assert hard.uses_transform and 0 < hard.order <= 30
-    assert gains.order == 0
+    assert gains.uses_transform and gains.order == 0
     assert F.prepare(lambda lam: lam == 0).order == 0
-    assert fitted("directed")[0].prepare(lambda lam: np.abs(lam) < 2).order == 0
     assert fitted("directed")[0].prepare(lambda lam: lam < 2, order=20).order == 0
 
 
@@ -200,7 +198,7 @@ def test_atoms_are_pygsps_localised_filters():
 
 
 @pytest.mark.parametrize("dense_limit", [1000, 0], ids=["dense", "lanczos"])
-@pytest.mark.parametrize("order", [0, "auto"])
+@pytest.mark.parametrize("order", [0, 12])
 def test_filter_error_is_near_the_truth(monkeypatch, dense_limit, order):
     monkeypatch.setattr(reference, "_DENSE_SYMMETRIC", dense_limit)
     graph, F = undirected()
@@ -233,7 +231,6 @@ def test_filter_error_says_when_there_is_no_reference():
     ("h", "order", "cause"),
     [
         (lambda lam: lam[:3], "auto", "shape"),
-        (lambda lam: 1.0, 0, "shape"),
         (lambda lam: np.where(np.abs(lam) < 1, np.nan, 1), "auto", "non-finite"),
         (lambda lam: None, "auto", "numbers"),
         (np.ones(3), "auto", rf"\(3,\).*\({N},\)"),

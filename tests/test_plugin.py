@@ -1,8 +1,13 @@
 import inspect
+import os
 import pickle
+import re
+import subprocess
+import sys
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pygsp
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -10,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import fastgft
 from fastgft import graphs
 
-from .support import noise, relative
+from .support import ROOT, noise, relative
 
 N = 40
 FILTERS = [
@@ -39,7 +44,7 @@ def test_every_filter_class_agrees_with_pygsp_when_the_fit_is_exact(cls):
 
 
 def test_it_serves_the_fast_transform():
-    fast, x = fastgft.accelerate(graphs.sensor(N)), noise(N, 2)
+    fast, x = fastgft.accelerate(graphs.sensor(N), alpha=1), noise(N, 2)
     fast.compute_fourier_basis()
     bank = pygsp.filters.Meyer(fast)
     assert isinstance(fast, pygsp.graphs.Graph)
@@ -74,7 +79,7 @@ def test_lmax_is_the_true_one():
 
 def test_changing_the_laplacian_refits():
     graph = graphs.sensor(N)
-    fast = fastgft.accelerate(graph)
+    fast = fastgft.accelerate(graph, alpha=1)
     stale = fast.U
     fast.compute_laplacian("normalized")
     graph.compute_laplacian("normalized")
@@ -97,8 +102,92 @@ def test_a_partial_basis_is_a_few_columns():
 
 def test_a_directed_graph_keeps_its_arrows():
     graph = graphs.sensor(N, directed=True)
-    fast, laplacian = fastgft.accelerate(graph), fastgft.laplacian(graph).toarray()
+    with pytest.warns(fastgft.AccuracyWarning, match=r"learning.*Chebyshev.*accelerate\(bank\)"):
+        fast, laplacian = fastgft.accelerate(graph), fastgft.laplacian(graph).toarray()
     fitted = fast.igft(fast.e[:, None] * fast.gft(np.eye(N)))
     assert_allclose(fast.L.toarray(), laplacian)
     assert relative(fitted, laplacian) == pytest.approx(fast.transform.error)
     assert fast.lmax >= np.abs(np.linalg.eigvals(laplacian)).max() - 1e-9
+
+
+@pytest.mark.parametrize("kind", ["combinatorial", "normalized", "random_walk"])
+def test_a_small_graph_is_exact_and_has_subgraphs(kind, tmp_path):
+    graph = graphs.sensor(N)
+    fast, laplacian = fastgft.accelerate(graph, laplacian=kind), fastgft.laplacian(graph, kind)
+    assert_allclose(laplacian @ fast.U, fast.U * fast.e, atol=1e-12)
+    assert fast.transform.error < 1e-14
+    fast.transform.save(tmp_path / "f")
+    assert_array_equal(fastgft.load(tmp_path / "f").basis(), fast.U)
+    part = fast.subgraph(np.arange(15))
+    assert part.lap_type == kind
+    assert_allclose(
+        part.L.toarray(), fastgft.laplacian(graph.W[:15, :15], kind).toarray(), atol=1e-14
+    )
+
+
+def test_pygsp_s_own_tests_pass_on_accelerated_graphs(tmp_path):
+    modules = ["pygsp.tests.test_filters", "pygsp.tests.test_learning"]
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        "-p",
+        "tests.accelerating",
+        "-p",
+        "no:cacheprovider",
+    ]
+    environment = os.environ | {"PYTHONPATH": str(ROOT), "MPLBACKEND": "Agg"}
+    run = subprocess.run(
+        [*command, "--pyargs", *modules],
+        cwd=tmp_path,
+        env=environment,
+        capture_output=True,
+        text=True,
+    )
+    assert run.returncode == 0, run.stdout[-3000:]
+    assert int(re.search(r"(\d+) graphs were accelerated", run.stdout)[1]) >= 5
+
+
+@pytest.mark.parametrize("fitted", [False, True])
+@pytest.mark.parametrize("shape", [(), (1,), (3,), (6,), (3, 1), (3, 6), (1, 6)])
+def test_an_accelerated_bank_has_pygsp_s_shapes_and_is_more_accurate(fitted, shape):
+    graph, x = graphs.sensor(N), noise(N, *shape)
+    graph.compute_fourier_basis()
+    plain = pygsp.filters.Meyer(graph)
+    bank = fastgft.accelerate(
+        pygsp.filters.Meyer(fastgft.accelerate(graph, alpha=1)) if fitted else plain
+    )
+    truth = plain.filter(x, method="exact")
+    assert isinstance(bank, pygsp.filters.Filter) and bank.filter(x).shape == truth.shape
+    assert relative(bank.filter(x), truth) < 1e-3 < relative(plain.filter(x), truth)
+    assert_allclose(bank.filter(x, method="exact"), truth, atol=1e-8)
+
+
+def test_an_accelerated_bank_follows_pygsp_s_conventions():
+    graph, x = graphs.sensor(N, directed=True), noise(N)
+    graph.compute_fourier_basis()
+    plain = pygsp.filters.Heat(graph, [5, 9])
+    bank = fastgft.accelerate(plain, tol=1e-9)
+    assert bank.scale == plain.scale
+    assert_allclose(bank.localize(3), plain.localize(3, method="exact"), atol=1e-7)
+    assert_allclose(bank.synthesize(bank.analyze(x)), plain.synthesize(plain.analyze(x)), atol=1e-7)
+    assert_allclose(bank.inverse().filter(bank.filter(x)), x, atol=1e-5)
+    graph.compute_laplacian("normalized")
+    graph.compute_fourier_basis()
+    assert_allclose((bank[1] + bank[0]) @ x, plain.filter(x, method="exact")[:, ::-1], atol=1e-7)
+    with pytest.raises(TypeError, match="only tol"):
+        fastgft.accelerate(plain, alpha=2)
+
+
+def test_a_bank_s_plot_shows_the_eigenvalues():
+    _, ax = pygsp.filters.Heat(fastgft.accelerate(graphs.sensor(N), alpha=1)).plot()
+    assert [len(lines.get_segments()) for lines in ax.collections] == [N]
+
+
+def test_labels():
+    fast, x = fastgft.accelerate(graphs.sensor(N)), noise(N)
+    assert_array_equal(fast.gft(pd.Series(x, np.arange(N)[::-1] + 5)), fast.gft(x))
+    named = fastgft.accelerate(nx.path_graph("abc"))
+    assert named.transform.nodes == ["a", "b", "c"]
+    assert_array_equal(named.gft(pd.Series({"c": 3, "a": 1, "b": 2})), named.gft([1, 2, 3]))

@@ -2,16 +2,16 @@
 
 from typing import Any, Literal
 
+from .._fitting.exact import solve_exactly
 from .._fitting.paper_options import PaperOptions
 from .._fitting.pipeline import solve
 from .._fitting.problem import Problem
 from .._fitting.settings import DEFAULT_ALPHA, FitSettings, checked_settings
-from .._inputs import checks
 from .._inputs.matrices import square_matrix
 from .._inputs.vertices import Vertices
 from .._storage.contents import TransformData
 from ..graphs._convert import adjacency_of
-from ..graphs._laplacian import KINDS
+from ..graphs._laplacian import kind_for
 from .transform import FastGFT
 
 
@@ -22,7 +22,7 @@ def fit(
     n_transforms: int | None = None,
     tol: float | None = None,
     method: str | PaperOptions = "auto",
-    laplacian: str = "combinatorial",
+    laplacian: str | None = None,
     exact_modes: int | Literal["auto"] = "auto",
     complex_pairs: bool = False,
     transforms: str = "auto",
@@ -56,8 +56,8 @@ def fit(
         others lower only the error of L: ``"greedy"`` is the quickest, ``"thorough"`` the most
         accurate, and ``"paper"`` the paper's Algorithm 1. In other cases ``"auto"`` is
         ``"refined"`` where that is affordable, else ``"greedy"``.
-    laplacian : {"combinatorial", "normalized", "random_walk"}
-        See `laplacian`.
+    laplacian : {"combinatorial", "normalized", "random_walk"}, optional
+        See `laplacian`. By default a PyGSP graph's ``lap_type``, else ``"combinatorial"``.
     exact_modes : int or "auto"
         How many of the lowest eigenpairs to make exact; 0 gives the bare chain. Any other value
         includes every component's null vector, which is all that a directed graph can have.
@@ -109,8 +109,7 @@ def fit(
     >>> F.n_transforms, F.error < 0.05
     (384, True)
     """
-    adjacency, nodes = adjacency_of(graph, weight)
-    problem = Problem.of_graph(adjacency, checks.one_of(laplacian, "laplacian", KINDS))
+    problem, nodes = problem_of(graph, laplacian, weight)
     settings = checked_settings(
         problem, alpha, n_transforms, tol, method,
         transforms, exact_modes, complex_pairs, seed, progress,
@@ -173,6 +172,19 @@ def fit_matrix(
         transforms, exact_modes, complex_pairs, seed, progress,
     )  # fmt: skip
     return _transform(problem, settings, None)
+
+
+def problem_of(graph: Any, laplacian: Any, weight: Any) -> tuple[Problem, list[Any] | None]:
+    """A user's graph as a Laplacian, and its vertices' labels."""
+    adjacency, nodes = adjacency_of(graph, weight)
+    return Problem.of_graph(adjacency, kind_for(graph, laplacian, "laplacian")), nodes
+
+
+def exact_transform(graph: Any, laplacian: str) -> FastGFT:
+    """An undirected graph's true Fourier transform, by a dense eigendecomposition."""
+    problem, nodes = problem_of(graph, laplacian, "weight")
+    fitted, report = solve_exactly(problem)
+    return FastGFT(TransformData(fitted, problem.operator, report, Vertices(problem.n, nodes)))
 
 
 def _transform(problem: Problem, settings: FitSettings, nodes: list[Any] | None) -> FastGFT:

@@ -1,7 +1,6 @@
 """PreparedFilter: a designed filter bound to its transform."""
 
 import uuid
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -12,26 +11,30 @@ from .._inputs.axes import along_axis, vertex_axis
 from .._inputs.signals import as_signal
 from .._pickling import restore
 from .._runtime.types import Array
-from .._storage.contents import TransformData
-from .._storage.state import State, data_from, state_of
+from .._storage.contents import GraphData, TransformData
+from .._storage.state import State, data_from, graph_from, graph_state, state_of
 
 
 class PreparedFilter:
-    """A filter or a bank whose correction is already chosen. Made by `FastGFT.prepare`.
+    """A filter or a bank that is already designed. Made by `FastGFT.prepare` or `prepare`.
 
     Calling it filters a signal, as `FastGFT.filter` does. It keeps numbers and not the kernels,
     so it can be pickled even if they cannot.
     """
 
-    def __init__(self, data: TransformData, plan: Plan) -> None:
+    def __init__(self, data: TransformData | GraphData, plan: Plan) -> None:
         self._data, self._plan = data, plan
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return restore, ("PreparedFilter", state_of(self._data) | {"plan": asdict(self._plan)})
+        data = self._data
+        state = state_of(data) if isinstance(data, TransformData) else graph_state(data)
+        return restore, ("PreparedFilter", state | {"plan": self._plan.state()})
 
     @classmethod
     def _from_state(cls, state: State) -> "PreparedFilter":
-        return cls(data_from(state), Plan.from_dict(state["plan"]))
+        n = len(state["matrix_indptr"]) - 1
+        data = data_from(state) if "chain" in state else graph_from(state, n)
+        return cls(data, Plan.from_state(state["plan"]))
 
     def __setstate__(self, state: State) -> None:
         """Release 0.1.0 pickled the attributes as they were."""
@@ -44,18 +47,29 @@ class PreparedFilter:
 
     @property
     def order(self) -> int:
-        """The degree of the polynomial; 0 if the transform works alone."""
+        """The degree of the polynomial; 0 if there is none."""
         return self._plan.order
 
     @property
     def uses_transform(self) -> bool:
-        """False if the polynomial is exact by itself."""
-        return self._plan.real.gains is not None
+        """False if a polynomial or a dense basis does the work without the fitted transform."""
+        return self._plan.real.gains is not None and self._plan.dense is None
+
+    @property
+    def error(self) -> float:
+        """The design's estimate of its relative error on white noise, or NaN if it is unknown.
+
+        It errs on the high side. It is unknown for gains, for an integer ``order``, and for a
+        kernel that is not analytic on a directed graph.
+        """
+        return float(self._plan.error)
 
     def __repr__(self) -> str:
-        parts = ["transform"] * self.uses_transform + [f"order {self.order}"] * (self.order > 0)
-        count = self.n_filters
-        return f"PreparedFilter({count} filter{'s' * (count > 1)}, {' + '.join(parts)})"
+        parts = ["transform"] * self.uses_transform + ["dense basis"] * bool(self._plan.dense)
+        parts += [f"order {self.order}"] * (self.order > 0 or not parts)
+        error = "unknown" if np.isnan(self.error) else f"{self.error:.2g}"
+        bank = f"{self.n_filters} filter{'s' * (self.n_filters > 1)}"
+        return f"PreparedFilter({bank}, {' + '.join(parts)}, error {error})"
 
     def __call__(self, x: Any, *, axis: int = 0, check_finite: bool = True) -> Any:
         """Filter a signal.
@@ -132,13 +146,17 @@ class PreparedFilter:
         )  # fmt: skip
 
 
-def _analyze(x: Array, axis: int, data: TransformData, plan: Plan, check_finite: bool) -> Array:
+def _analyze(
+    x: Array, axis: int, data: TransformData | GraphData, plan: Plan, check_finite: bool
+) -> Array:
     arguments = data.fitted, data.operator, check_finite
     result = along_axis(plan.analyze, as_signal(x), axis, data.vertices.n, *arguments)
     return result if plan.count > 1 else result[..., 0]
 
 
-def _synthesize(w: Array, axis: int, data: TransformData, plan: Plan, check_finite: bool) -> Array:
+def _synthesize(
+    w: Array, axis: int, data: TransformData | GraphData, plan: Plan, check_finite: bool
+) -> Array:
     n, w = data.vertices.n, as_signal(w)
     axis = vertex_axis(w.shape, axis, n)
     w = np.moveaxis(w if plan.count > 1 else w[..., None], axis, 0)

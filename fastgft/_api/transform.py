@@ -1,7 +1,6 @@
 """FastGFT: the fitted transform that users hold."""
 
 from collections.abc import Iterable, Iterator
-from functools import cached_property
 from os import PathLike
 from typing import Any, Literal
 
@@ -14,6 +13,7 @@ from .._filtering.design import Designer
 from .._filtering.reference import measured_error, probes_for
 from .._filtering.responses import responses_of
 from .._filtering.scales import ladder_errors
+from .._filtering.subject import Demand, Subject
 from .._inputs import lazy
 from .._inputs.axes import along_axis, by_parts
 from .._inputs.signals import as_signal
@@ -21,6 +21,7 @@ from .._inputs.vertices import coefficients
 from .._linalg.operator import Operator
 from .._pickling import restore
 from .._runtime import memory
+from .._runtime.caching import cached_property
 from .._runtime.types import Array
 from .._storage import file
 from .._storage.contents import TransformData
@@ -55,7 +56,11 @@ class FastGFT:
         self._data, self._basis = data, data.fitted.basis
         dtypes = () if len(data.fitted.spectrum.pairs) else (np.float64, np.float32)
         self._plain = [((self._basis.n,), np.dtype(dtype)) for dtype in dtypes]
-        self._designer = Designer(data.fitted, data.operator, data.report.error)
+
+    @cached_property
+    def _designer(self) -> Designer:
+        data = self._data
+        return Designer(Subject.of_fit(data.fitted, data.operator, self.laplacian, self.error))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return restore, ("FastGFT", state_of(self._data))
@@ -245,14 +250,14 @@ class FastGFT:
             is_complex=self.eigenvalues.dtype.kind == "c",
         )  # fmt: skip
 
-    def prepare(self, h: Any, order: Order = "auto") -> PreparedFilter:
+    def prepare(self, h: Any, order: Order = "auto", *, tol: float | None = None) -> PreparedFilter:
         """Design a filter or a bank once, so that a loop need not pay for it.
 
         Parameters
         ----------
         h : function, array of n gains, PyGSP Filter, or list of these
             As for `filter`.
-        order : int or "auto"
+        order, tol
             As for `filter`.
 
         Returns
@@ -272,26 +277,38 @@ class FastGFT:
         >>> np.allclose(smooth(np.ones(64)), 1)
         True
         """
-        return PreparedFilter(self._data, self._designer.plan(responses_of(h), order))
+        return prepared(self, h, Demand.checked(order, tol))
 
     def filter(
-        self, x: Any, h: Any, order: Order = "auto", *, axis: int = 0, check_finite: bool = True
+        self,
+        x: Any,
+        h: Any,
+        order: Order = "auto",
+        *,
+        tol: float | None = None,
+        axis: int = 0,
+        check_finite: bool = True,
     ) -> Any:
-        """Filter a signal: h(L)x ≈ p(L)x + B (h − p)(λ̄) B⁻¹x, for a polynomial p near h.
+        """Filter a signal: scale each of its frequencies λ by h(λ).
 
         Parameters
         ----------
         x : signal
-        h : function, array of n gains, PyGSP Filter, or list of these
-            A function takes an array of eigenvalues. A bank of several filters adds a last axis.
-        axis, check_finite
             As for `forward`.
+        h : function, array of n gains, PyGSP Filter, or list of these
+            A function of the eigenvalues, written for an array or for one number. One that depends
+            on the whole array, such as ``lam / lam[1]``, counts as its gains at `eigenvalues`.
+            Gains go through the transform alone. A bank of several filters adds a last axis.
         order : int or "auto"
-            The degree of p. With 0 the result is ``inverse(h(eigenvalues) * forward(x))``.
-            ``"auto"`` takes the cheapest degree that is nearly as accurate as any up to 30.
-            On a directed graph p is a Taylor polynomial, and goes on up to degree 1000 if it has
-            not converged by then. Gains have no correction, nor has a kernel that is not analytic
-            on a directed graph.
+            ``"auto"`` takes the cheapest way that reaches ``tol``. 0 is the transform alone,
+            ``inverse(h(eigenvalues) * forward(x))``. K adds a polynomial of that degree.
+        tol : float, optional
+            The relative error on white noise to reach; not with an integer ``order``. By default
+            1e-3, or less where a polynomial of degree 30 would leave less.
+        axis : int
+            The axis that runs over the vertices.
+        check_finite : bool
+            False skips the search for NaN and infinity.
 
         Returns
         -------
@@ -304,6 +321,17 @@ class FastGFT:
         ValueError
             For a bad signal, or a kernel that returns the wrong shape or non-finite values.
 
+        Warns
+        -----
+        AccuracyWarning
+            If the tolerance is out of reach at a sensible cost, as for an ideal filter.
+
+        Notes
+        -----
+        The result is h(L)x ≈ p(L)x + B (h − p)(λ̄) B⁻¹x, with p a polynomial of the true Laplacian
+        and λ̄ the fitted eigenvalues. Either term may be absent, and on a small graph the exact
+        basis may stand in for B.
+
         Examples
         --------
         >>> G = fastgft.graphs.sensor(64)
@@ -311,10 +339,17 @@ class FastGFT:
         >>> fastgft.fit(G).filter(np.ones(64), pygsp.filters.MexicanHat(G, Nf=6)).shape
         (64, 6)
         """
-        return self.prepare(h, order)(x, axis=axis, check_finite=check_finite)
+        return self.prepare(h, order, tol=tol)(x, axis=axis, check_finite=check_finite)
 
     def synthesize(
-        self, w: Any, bank: Any, order: Order = "auto", *, axis: int = 0, check_finite: bool = True
+        self,
+        w: Any,
+        bank: Any,
+        order: Order = "auto",
+        *,
+        tol: float | None = None,
+        axis: int = 0,
+        check_finite: bool = True,
     ) -> Any:
         """A bank's synthesis, which undoes `filter` for a tight frame.
 
@@ -324,7 +359,7 @@ class FastGFT:
             With one slice of the last axis for each filter, as `filter` returns it.
         bank : function, array of n gains, PyGSP Filter, or list of these
             As for `filter`.
-        order : int or "auto"
+        order, tol
             As for `filter`.
         axis : int
             The axis that runs over the vertices.
@@ -345,9 +380,13 @@ class FastGFT:
         -----
         With ``order=0`` on both sides, a tight frame reconstructs to rounding.
         """
-        return self.prepare(bank, order).synthesize(w, axis=axis, check_finite=check_finite)
+        return self.prepare(bank, order, tol=tol).synthesize(
+            w, axis=axis, check_finite=check_finite
+        )
 
-    def atoms(self, h: Any, vertices: Any, order: Order = "auto") -> Array:
+    def atoms(
+        self, h: Any, vertices: Any, order: Order = "auto", *, tol: float | None = None
+    ) -> Array:
         """The filters localised at some vertices: `filter` of a unit impulse at each.
 
         Parameters
@@ -356,7 +395,7 @@ class FastGFT:
             As for `filter`.
         vertices : label, or list of labels
             From `nodes`. A list adds an axis before the bank's.
-        order : int or "auto"
+        order, tol
             As for `filter`.
 
         Returns
@@ -380,16 +419,16 @@ class FastGFT:
         positions = known.positions(list(vertices) if several else [vertices])
         impulses = np.zeros((known.n, len(positions)))
         impulses[positions, np.arange(len(positions))] = 1
-        return self.filter(impulses if several else impulses[:, 0], h, order)
+        return self.filter(impulses if several else impulses[:, 0], h, order, tol=tol)
 
-    def filter_error(self, h: Any, order: Order = "auto") -> float:
+    def filter_error(self, h: Any, order: Order = "auto", *, tol: float | None = None) -> float:
         """Measure the relative error of `filter` on white noise, over all filters of a bank.
 
         Parameters
         ----------
         h : function, array of n gains, PyGSP Filter, or list of these
             As for `filter`.
-        order : int or "auto"
+        order, tol
             As for `filter`.
 
         Returns
@@ -405,12 +444,14 @@ class FastGFT:
 
         Notes
         -----
-        The truth does not use the fitted basis. It comes from a dense eigendecomposition for a
-        small graph, and else from Lanczos or Arnoldi iterations, which take seconds.
+        The truth does not use the fitted basis. For an undirected graph it comes from a dense
+        eigendecomposition or from Lanczos iterations, and for a directed one from Arnoldi
+        iterations. Where those fail, the kernel's whole Taylor series is summed, which checks
+        where the filter cut that series but not its coefficients. All this takes seconds.
         """
         data, responses = self._data, responses_of(h)
         probes = probes_for(self.n_vertices)
-        plan = self._designer.plan(responses, order)
+        plan = self._designer.plan(responses, Demand.checked(order, tol))
         result = plan.analyze(probes, data.fitted, data.operator, False)
         scale = data.fitted.basis.vertex_scale
         return measured_error(result, probes, responses, data.operator, scale)
@@ -524,6 +565,11 @@ def load(path: str | PathLike[str]) -> FastGFT:
     return FastGFT(file.read(path))
 
 
+def prepared(F: FastGFT, h: Any, demand: Demand) -> PreparedFilter:
+    """`FastGFT.prepare` for a demand that is checked already."""
+    return PreparedFilter(F._data, F._designer.checked_plan(responses_of(h), demand))
+
+
 def kind_of(F: FastGFT) -> ChainKind:
     """For the command line."""
     return F._basis.kind
@@ -541,7 +587,7 @@ def scale_ladder(F: FastGFT) -> Iterator[tuple[float, float]]:
         raise ValueError(
             "scale_errors needs real frequencies, so an undirected graph; use filter_error"
         )
-    return ladder_errors(data.fitted, data.operator, F.laplacian)
+    return ladder_errors(F._designer.subject)
 
 
 def _forward(x: Array, fitted: Factorization, check_finite: bool) -> Array:

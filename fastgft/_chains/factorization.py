@@ -1,10 +1,10 @@
 """A basis together with its eigenvalues: M̄ = B Λ̄ B⁻¹."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from .._runtime.caching import cached_property
 from .._runtime.types import Array, Sparse
 from .basis import Basis
 from .spectrum import Spectrum

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._runtime.atomics import claim
 from .._runtime.jit import inline, kernel
-from .._runtime.simd import as_read_only, claim, load, store, zero
+from .._runtime.simd import as_read_only, load, store, zero
 from .._runtime.tiles import gather, scatter
 from .._runtime.types import Array
 from .schedule import LONGEST_STAR

@@ -1,46 +1,82 @@
-"""From a user's filter and ``order`` to a plan."""
-
-from functools import cached_property
-from typing import Any
+"""From a user's filter and demand to a plan, with a warning if it may fall short."""
 
 import numpy as np
 
-from .._chains.factorization import Factorization
-from .._inputs import checks
-from .._linalg.operator import Operator
 from .._runtime import memory
-from .chebyshev import ChebyshevDesigner
+from .._runtime.caching import cached_property
+from .._runtime.errors import AccuracyWarning, warn
 from .plan import Plan
-from .power_series import PowerSeriesDesigner, gains_of
+from .power_series import ComplexPlanner, gains_of
+from .real_planner import DENSE_ASKED, RealPlanner
 from .responses import Response
+from .samples import NEEDS_EIGENVALUES
+from .subject import DEFAULT_TOL, Demand, Subject
 
 _EXACT = 1e-11  # a basis with a smaller error needs no correction
-_HIGHEST_ORDER = 100_000
 
 
 class Designer:
-    def __init__(self, fitted: Factorization, operator: Operator, error: float) -> None:
-        self._fitted, self._operator, self._error = fitted, operator, error
+    """Designs filters for one matrix. What it measures on the way, it keeps."""
+
+    def __init__(self, subject: Subject) -> None:
+        self.subject = subject
 
     @cached_property
-    def _corrector(self) -> ChebyshevDesigner | PowerSeriesDesigner:
-        kind = ChebyshevDesigner if self._operator.real else PowerSeriesDesigner
-        return kind(self._fitted, self._operator)
+    def _planner(self) -> RealPlanner | ComplexPlanner:
+        return (RealPlanner if self.subject.operator.real else ComplexPlanner)(self.subject)
 
-    def plan(self, responses: list[Response], order: Any) -> Plan:
-        fitted, operator = self._fitted, self._operator
-        order = checks.auto_or_whole_number(order, "order")
+    def plan(self, responses: list[Response], demand: Demand) -> Plan:
+        subject, count = self.subject, len(responses)
+        fitted, operator = subject.fitted, subject.operator
         fixed = any(response.function is None for response in responses)
-        if order and fixed:
+        if demand.order and fixed:
             raise ValueError(
                 "an array of gains has no polynomial correction: use order=0 or 'auto', "
                 "or pass the filter as a function"
             )
-        if order and order > _HIGHEST_ORDER:
-            raise ValueError(f"order must be at most {_HIGHEST_ORDER:,}, not {order:,}")
-        count = len(responses)
-        memory.require(40 * count * fitted.basis.n, f"a bank of {count:,} filters", "use fewer")
-        if order == 0 or fixed or operator.radius == 0 or (order is None and self._error < _EXACT):
-            gains = np.array([gains_of(r, fitted.eigenvalues, operator) for r in responses])
-            return Plan.of(gains, None, fitted.spectrum.pairs)
-        return self._corrector.plan(responses, order)
+        memory.require(40 * count * subject.n, f"a bank of {count:,} filters", "use fewer")
+        if operator.radius == 0 and not fixed:  # a multiple of the identity
+            values = [response(np.full(subject.n, operator.centre))[:1] for response in responses]
+            return Plan.of(None, np.array(values), error=0.0)
+        if fitted is None and fixed and not operator.real:
+            raise ValueError(NEEDS_EIGENVALUES)
+        if fitted is None or not (demand.order == 0 or fixed or self._is_exact(demand)):
+            return self._planner.plan(responses, demand)
+        gains = np.array([gains_of(r, fitted.eigenvalues, operator) for r in responses])
+        error = 1e3 * subject.fit_error + 1e-13 if self._is_exact(demand) else np.nan
+        return Plan.of(gains, None, fitted.spectrum.pairs, error=error)
+
+    def _is_exact(self, demand: Demand) -> bool:
+        subject = self.subject
+        limit = min(_EXACT, 1e-3 * (demand.tol or 1))
+        return not demand.order and subject.fit_error * subject.spread < limit
+
+    def checked_plan(self, responses: list[Response], demand: Demand) -> Plan:
+        """`plan`, with an `AccuracyWarning` if it is not known to reach the tolerance."""
+        plan, tol = self.plan(responses, demand), demand.tol or DEFAULT_TOL
+        if demand.order is not None or plan.error <= tol:
+            return plan
+        if np.isfinite(plan.error):
+            accepted = float(f"{1.6 * plan.error:.1g}")
+            remedy = f"Pass tol={accepted:g} to accept that, or use a smoother kernel"
+            if demand.tol is None and self.subject.operator.real and self.subject.n <= DENSE_ASKED:
+                remedy += f", or pass tol={tol:g} to allow a dense eigendecomposition"
+            warn(
+                f"the filter's estimated error is {plan.error:.2g}, above tol={tol:g}. {remedy}",
+                AccuracyWarning,
+            )
+        elif not self.subject.operator.real and all(r.function for r in responses):
+            warn(
+                "the filter's error is unknown, and may be as large as the result: on a directed "
+                "graph a kernel that is not analytic and bounded around the eigenvalues goes "
+                f"through the transform alone, whose error of L is {self.subject.fit_error:.2g}. "
+                "Pass order=0 to accept that, or use a kernel such as exp(-t * lam)",
+                AccuracyWarning,
+            )
+        elif demand.tol is not None:
+            warn(
+                f"the filter's error is unknown, so tol={tol:g} cannot be promised: its gains "
+                "belong to the fitted eigenvalues. Pass order=0, or a function of one eigenvalue",
+                AccuracyWarning,
+            )
+        return plan

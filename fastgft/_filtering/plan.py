@@ -1,10 +1,13 @@
 """A bank of filters ready to run: y = p(M)x + B diag(gains) B⁻¹x."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .._chains.basis import Basis
+from .._chains.dense import DenseBasis
 from .._chains.factorization import Factorization
 from .._inputs.axes import by_parts
 from .._linalg.operator import Operator
@@ -14,48 +17,16 @@ from .._runtime.tiles import read_only
 from .._runtime.types import Array
 
 _ROUNDING = 1e-11
+_LONGEST_IN_FLOAT32 = 100  # the rounding of a polynomial grows as the square of its degree
 
 
 @dataclass(frozen=True, eq=False)
-class _RealPart:
+class RealPart:
     """Filters that take real signals to real signals. Either term may be absent."""
 
     gains: Array | None  # (n, filters)
     cross: Array  # (pairs, filters): the imaginary parts, which mix each complex pair
     coefficients: Array | None  # (filters, order + 1)
-
-    def analyze(self, x: Array, fitted: Factorization, operator: Operator, check: bool) -> Array:
-        if self.gains is None:
-            assert self.coefficients is not None
-            out = np.zeros((*x.shape, len(self.coefficients)), x.dtype)
-        else:
-            weighted = self._weighted(fitted.basis.analyze(x, check)[:, :, None], fitted)
-            out = fitted.basis.synthesize(weighted.reshape(len(x), -1)).reshape(weighted.shape)
-        if self.coefficients is not None:
-            operator.add_polynomials(self.coefficients, x, out, check)
-        return out
-
-    def synthesize(self, w: Array, fitted: Factorization, operator: Operator, check: bool) -> Array:
-        if self.gains is None:
-            out = np.zeros(w.shape[:2], w.dtype)
-        else:
-            spectra = fitted.basis.analyze(w.reshape(len(w), -1), check).reshape(w.shape)
-            out = fitted.basis.synthesize(self._weighted(spectra, fitted).sum(axis=2))
-        if self.coefficients is not None:
-            for f, row in enumerate(self.coefficients):
-                if row.any() or self.gains is None:
-                    operator.add_polynomials(row[None], w[:, :, f], out[:, :, None], check)
-        return out
-
-    def _weighted(self, spectra: Array, fitted: Factorization) -> Array:
-        assert self.gains is not None
-        weighted = aligned_empty((*spectra.shape[:2], self.gains.shape[1]), spectra.dtype)
-        _multiply(spectra, read_only(self.gains), weighted)
-        if len(self.cross):
-            first, second = fitted.spectrum.pairs.T
-            weighted[first] += self.cross[:, None] * spectra[second]
-            weighted[second] -= self.cross[:, None] * spectra[first]
-        return weighted
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,58 +34,136 @@ class Plan:
     """The bank ``real`` + i·``imaginary``: plain data, so that other processes can have it."""
 
     count: int
-    real: _RealPart
-    imaginary: _RealPart | None
+    real: RealPart
+    imaginary: RealPart | None
+    error: float = np.nan  # the estimate of the relative error on white noise, if there is one
+    above: float = -1.0  # the series are on this part of the operator's interval
+    dense: DenseBasis | None = None  # stands in for the fitted basis
 
     @classmethod
-    def of(cls, gains: Array | None, coefficients: Array | None, pairs: Array) -> "Plan":
+    def of(
+        cls,
+        gains: Array | None,
+        coefficients: Array | None,
+        pairs: Array | None = None,
+        **others: Any,
+    ) -> "Plan":
         """From gains at the eigenvalues, (filters, n), and the polynomials; both may be complex."""
         present = [array for array in (gains, coefficients) if array is not None]
+        first, second = np.zeros((2, 0), int) if pairs is None else pairs.T
 
-        def part(turn: complex) -> _RealPart:
+        def part(turn: complex) -> RealPart:
             values, cross = None, np.zeros((0, len(present[0])))
             if gains is not None:
                 turned = gains.T * turn
                 values = turned.real.copy()
-                first, second = turned[pairs[:, 0]], turned[pairs[:, 1]]
-                values[pairs[:, 0]] = values[pairs[:, 1]] = (first.real + second.real) / 2
-                cross = (first.imag - second.imag) / 2
-            return _RealPart(
+                values[first] = values[second] = (turned[first].real + turned[second].real) / 2
+                cross = (turned[first].imag - turned[second].imag) / 2
+            return RealPart(
                 values, cross, None if coefficients is None else (coefficients * turn).real
             )
 
         imaginary = None
-        if len(pairs) or any(array.dtype.kind == "c" for array in present):
+        if len(first) or any(array.dtype.kind == "c" for array in present):
             imaginary = part(-1j)
             rest = imaginary.gains, imaginary.cross, imaginary.coefficients
             size = max(np.abs(array).max(initial=0) for array in rest if array is not None)
             if size <= _ROUNDING * max(np.abs(array).max() for array in present):
                 imaginary = None
-        return cls(len(present[0]), part(1), imaginary)
+        return cls(len(present[0]), part(1), imaginary, **others)
+
+    def state(self) -> dict[str, Any]:
+        """Only arrays and plain values, for a pickle."""
+        parts = {name: getattr(self, name) for name in ("real", "imaginary", "dense")}
+        plain = {"count": self.count, "error": self.error, "above": self.above}
+        return plain | {name: part and dict(vars(part)) for name, part in parts.items()}
 
     @classmethod
-    def from_dict(cls, state: dict[str, Any]) -> "Plan":
-        imaginary = state["imaginary"] and _RealPart(**state["imaginary"])
-        return cls(state["count"], _RealPart(**state["real"]), imaginary)
+    def from_state(cls, state: dict[str, Any]) -> "Plan":
+        kinds = {"real": RealPart, "imaginary": RealPart, "dense": DenseBasis}
+        return cls(
+            **state | {name: state[name] and kind(**state[name]) for name, kind in kinds.items()}
+        )
 
     @property
     def order(self) -> int:
         coefficients = self.real.coefficients
         return 0 if coefficients is None else coefficients.shape[1] - 1
 
-    def analyze(self, x: Array, fitted: Factorization, operator: Operator, check: bool) -> Array:
+    def analyze(
+        self, x: Array, fitted: Factorization | None, operator: Operator, check: bool
+    ) -> Array:
         """From (n, signals) to (n, signals, filters)."""
-        out = by_parts(self.real.analyze, x, fitted, operator, check)
-        if self.imaginary is None:
-            return out
-        return out + 1j * by_parts(self.imaginary.analyze, x, fitted, operator, check)
+        return self._run(self._analyze, 1j, x, fitted, operator, check)
 
-    def synthesize(self, w: Array, fitted: Factorization, operator: Operator, check: bool) -> Array:
+    def synthesize(
+        self, w: Array, fitted: Factorization | None, operator: Operator, check: bool
+    ) -> Array:
         """From (n, signals, filters) to (n, signals), through the conjugate filters."""
-        out = by_parts(self.real.synthesize, w, fitted, operator, check)
+        return self._run(self._synthesize, -1j, w, fitted, operator, check)
+
+    def _run(self, method: Callable[..., Array], turn: complex, x: Array, *args: Any) -> Array:
+        if x.dtype.char in "fF" and self.order > _LONGEST_IN_FLOAT32:
+            wide = self._run(method, turn, x.astype(np.result_type(x, float)), *args)
+            return wide.astype(np.complex64 if wide.dtype.kind == "c" else np.float32)
+        out = by_parts(method, x, self.real, *args)
         if self.imaginary is None:
             return out
-        return out - 1j * by_parts(self.imaginary.synthesize, w, fitted, operator, check)
+        return out + turn * by_parts(method, x, self.imaginary, *args)
+
+    def _basis(self, fitted: Factorization | None) -> Basis | DenseBasis:
+        if self.dense is not None:
+            return self.dense
+        assert fitted is not None
+        return fitted.basis
+
+    def _analyze(
+        self,
+        x: Array,
+        part: RealPart,
+        fitted: Factorization | None,
+        operator: Operator,
+        check: bool,
+    ) -> Array:
+        if part.gains is None:
+            out = np.zeros((*x.shape, self.count), x.dtype)
+        else:
+            basis = self._basis(fitted)
+            weighted = _weighted(basis.analyze(x, check)[:, :, None], part, fitted)
+            out = basis.synthesize(weighted.reshape(len(x), -1)).reshape(weighted.shape)
+        if part.coefficients is not None:
+            operator.add_polynomials(part.coefficients, x, out, check, self.above)
+        return out
+
+    def _synthesize(
+        self,
+        w: Array,
+        part: RealPart,
+        fitted: Factorization | None,
+        operator: Operator,
+        check: bool,
+    ) -> Array:
+        if part.gains is None:
+            out = np.zeros(w.shape[:2], w.dtype)
+        else:
+            basis = self._basis(fitted)
+            spectra = basis.analyze(w.reshape(len(w), -1), check).reshape(w.shape)
+            out = basis.synthesize(_weighted(spectra, part, fitted).sum(axis=2))
+        for f, row in enumerate(() if part.coefficients is None else part.coefficients):
+            if row.any() or part.gains is None:
+                operator.add_polynomials(row[None], w[:, :, f], out[:, :, None], check, self.above)
+        return out
+
+
+def _weighted(spectra: Array, part: RealPart, fitted: Factorization | None) -> Array:
+    assert part.gains is not None
+    weighted = aligned_empty((*spectra.shape[:2], part.gains.shape[1]), spectra.dtype)
+    _multiply(spectra, read_only(part.gains), weighted)
+    if fitted is not None and len(part.cross):
+        first, second = fitted.spectrum.pairs.T
+        weighted[first] += part.cross[:, None] * spectra[second]
+        weighted[second] -= part.cross[:, None] * spectra[first]
+    return weighted
 
 
 @kernel
@@ -127,3 +176,6 @@ def _multiply(spectra: Array, gains: Array, out: Array) -> None:
             gain = gains[r, f]
             for s in range(count):
                 out[r, s, f] = gain * spectra[r, s, step * f]
+
+
+_RealPart = RealPart  # the name in pickles of release 0.1.0

@@ -1,26 +1,27 @@
-"""Designing the correction where eigenvalues may be complex: Taylor series on their disc.
+"""Designing a filter where eigenvalues may be complex: Taylor series on their disc.
 
 For a directed Laplacian X = L/d − I has ‖X‖_∞ = 1, so the coefficients left out bound the error
 of the polynomial however ill conditioned the true eigenvectors are.
 """
 
 import numpy as np
-from scipy import fft
+from scipy import fft, sparse
 
-from .._chains.factorization import Factorization
 from .._linalg.operator import Operator
+from .._runtime.caching import cached_property
 from .._runtime.types import Array
-from .chebyshev import AUTO_ORDER
+from .costs import Costs
 from .plan import Plan
+from .plan_memory import PlanMemory
 from .responses import Response
+from .samples import NEEDS_EIGENVALUES, Sampler
+from .subject import DEFAULT_TOL, Demand, Subject
 
-_SAMPLE_COUNTS = (256, 4096, 65536)
+_SAMPLE_COUNTS = (256, 4096, 65536, 2**18)
 _ANALYTIC = 1e-10  # how small the coefficients of negative powers must be
 _GOLDEN_ANGLE = 2.399963
-_ENOUGH = 1e-9
-# Unlike a Chebyshev series, a Taylor series is of little use until it has nearly converged. So
-# "auto" goes beyond its usual order until the remainder is this small.
-_USABLE, _LONGEST = 1e-5, 1000
+_ENOUGH = 1e-9  # a remainder at which the default stops, if a usual degree gets there
+_USABLE = 1e-5  # and the largest that it accepts otherwise
 _MOST_CANCELLED = 1e6  # larger terms, relative to their sum, would swamp float32
 
 
@@ -42,10 +43,18 @@ def taylor_series(response: Response, operator: Operator) -> Array | None:
             weights = factors[1] ** powers, 0.5 ** np.minimum(powers, 200)
             if np.abs(fft.ifft(series * weights) * count - others).max() <= 1e3 * tolerance:
                 return series[: count // 2]
-        if count > _SAMPLE_COUNTS[0] and np.abs(series[-8:]).max() > max(
-            tolerance, 0.1 * np.abs(series[8:16]).max()
+        # True negative powers, which more samples would not remove, turn with the circle.
+        negative, turned = (
+            series[-8:],
+            fft.fft(others[0] / count)[-8:] * factors[1] ** np.arange(8, 0, -1),
+        )
+        size = np.abs(negative).max()
+        if (
+            count > _SAMPLE_COUNTS[0]
+            and size > tolerance
+            and np.abs(turned - negative).max() < 0.02 * size
         ):
-            return None  # true negative powers, which more samples would not remove
+            return None
     return None
 
 
@@ -70,46 +79,128 @@ def _extends_off_axis(series: Array | None, response: Response, operator: Operat
     return bool(np.abs(series).sum() <= 100 * np.abs(on_axis).max())
 
 
-class PowerSeriesDesigner:
-    def __init__(self, fitted: Factorization, operator: Operator) -> None:
-        self._fitted, self._operator = fitted, operator
+class ComplexPlanner:
+    """Taylor polynomials, with the transform for kernels that have none."""
+
+    def __init__(self, subject: Subject) -> None:
+        self._subject, operator, fitted = subject, subject.operator, subject.fitted
         # Where a kernel's size is read: the disc may reach far beyond the spectrum. The line runs
         # just off the real axis, since kernels such as sin(λ)/λ cannot be evaluated at 0.
-        centre, radius, real = operator.centre, operator.radius, np.r_[fitted.spectrum.real, 0]
+        centre, radius = operator.centre, operator.radius
+        real = np.r_[operator.matrix.diagonal() if fitted is None else fitted.spectrum.real, 0]
         ends = np.clip([real.min(), real.max()], centre - radius, centre + radius)
-        self._axis = ends[0] + np.ptp(ends) * np.linspace(0, 1, 257) ** 3 + 1e-9j * radius
+        line = (
+            ends[0]
+            + np.ptp(ends) * np.r_[0, np.geomspace(1e-7, 1e-2, 64), np.linspace(0.01, 1, 192)]
+        )
+        self._axis = line + 1e-9j * radius
+        self._sampler = Sampler(
+            line[1:], np.sort(line[1::2] if fitted is None else np.abs(fitted.eigenvalues))
+        )
+        self._memory = PlanMemory()
 
-    def plan(self, responses: list[Response], order: int | None) -> Plan:
-        fitted, operator = self._fitted, self._operator
-        gains = np.array([gains_of(r, fitted.eigenvalues, operator) for r in responses], complex)
-        polynomials = [self._polynomial(r, order) for r in responses]
-        terms = max(map(len, polynomials))
-        if terms == 0:
+    def plan(self, responses: list[Response], demand: Demand) -> Plan:
+        fitted, operator = self._subject.fitted, self._subject.operator
+        with np.errstate(all="ignore"):
+            values = self._sampler(responses)[0]
+        gains = np.zeros((len(responses), 0), complex)
+        if fitted is not None:
+            gains = np.array(
+                [gains_of(r, fitted.eigenvalues, operator) for r in responses], complex
+            )
+        if values is None:
+            if fitted is None:
+                raise ValueError(NEEDS_EIGENVALUES)
             return Plan.of(gains, None, fitted.spectrum.pairs)
-        coefficients = np.array([np.pad(p, (0, terms - len(p))) for p in polynomials], complex)
+        return self._memory.recall(
+            demand, (values, gains), lambda: self._design(responses, gains, demand)
+        )
+
+    def _design(self, responses: list[Response], gains: Array, demand: Demand) -> Plan:
+        fitted, operator = self._subject.fitted, self._subject.operator
+        found = [self._series(response) for response in responses]
+        terms = max(2, *(len(series) for series, _ in found))
+        series = np.array(
+            [np.pad(series, (0, terms - len(series))) for series, _ in found], complex
+        )
+        sizes = np.array([size for _, size in found])
+        # With degree k, a filter's remainder is at most left[:, k] anywhere on the disc.
+        left = np.c_[np.cumsum(np.abs(series[:, :0:-1]), axis=1)[:, ::-1], np.zeros(len(series))]
+        if demand.order is None:
+            order, error = self._order(
+                series, np.linalg.norm(left, axis=0), float(np.linalg.norm(sizes)), demand
+            )
+        else:
+            order, error = min(demand.order, terms - 1), np.nan
+        helps = (left[:, order] <= sizes) & np.array([len(series) > 0 for series, _ in found])
+        coefficients = series[:, : order + 1] * helps[:, None]
+        if helps.all() and (demand.order is None or fitted is None):
+            return Plan.of(None, coefficients, error=error)
+        if fitted is None:
+            raise ValueError(
+                "on a directed graph only a kernel that is analytic on the disc of the eigenvalues "
+                "can do without a transform; use fastgft.fit(graph).filter"
+            )
+        if not helps.any():
+            return Plan.of(gains, None, fitted.spectrum.pairs)
         points = (fitted.eigenvalues - operator.centre) / operator.radius
         # No true eigenvalue is outside the disc, where the remainder has no bound.
         outside = np.abs(points) > 1 + 1e-9
         rest = gains - np.polynomial.polynomial.polyval(points * ~outside, coefficients.T)
-        rest[np.ix_(coefficients.any(axis=1), outside)] = 0
+        rest[np.ix_(helps, outside)] = 0
         done = np.abs(rest).max() <= _ENOUGH * np.abs(gains).max()
         return Plan.of(None if done else rest, coefficients, fitted.spectrum.pairs)
 
-    def _polynomial(self, response: Response, order: int | None) -> Array:
-        """The Taylor polynomial, or none where it would not help."""
-        series = taylor_series(response, self._operator)
+    def _series(self, response: Response) -> tuple[Array, float]:
+        """The Taylor series, empty where it would not help, and the kernel's size."""
+        series = taylor_series(response, self._subject.operator)
         if series is None or (on_axis := response.on_complex(self._axis)) is None:
-            return np.zeros(0)
-        size = np.abs(on_axis).max()
-        # With order k, the remainder is at most left[k] · size anywhere on the disc.
-        tail = np.cumsum(np.abs(series[::-1]))[::-1] / (size or 1)
-        total, left = tail[0], np.r_[tail[1:], 0]
-        if order is None:
-            order = _first(left <= _ENOUGH, AUTO_ORDER)
-            order = max(1, order, _first(left <= _USABLE, _LONGEST))
-        helps = left[min(order, len(left) - 1)] < 1 and total <= _MOST_CANCELLED
-        return series[: order + 1] if helps else np.zeros(0)
+            return np.zeros(0), 0.0
+        size, terms = float(np.abs(on_axis).max()), np.abs(series)
+        if terms.sum() > _MOST_CANCELLED * size:
+            return np.zeros(0), 0.0
+        return series[: 1 + np.flatnonzero(terms >= 1e-15 * terms.sum())[-1]], size
 
+    def _order(self, series: Array, left: Array, size: float, demand: Demand) -> tuple[int, float]:
+        """The degree that reaches the tolerance, and a bound on its error."""
+        subject, tol = self._subject, demand.tol or DEFAULT_TOL
+        most = min(len(left) - 1, Costs.of(subject.operator, None, len(series)).highest_degree)
 
-def _first(reached: Array, most: int) -> int:
-    return min(int(np.argmax(reached)), most)
+        def first(remainder: float) -> int:
+            return min(int(np.argmax(left <= remainder)), most)
+
+        # The result's root mean square on white noise. A null vector alone gives it this much.
+        at_zero = np.linalg.norm(series @ (-1.0) ** np.arange(len(left))) * (
+            subject.null is not None
+        )
+        output = at_zero / np.sqrt(subject.n)
+        if at_zero <= 0.1 * size:
+            probe = np.random.default_rng(0).standard_normal((subject.n, 1))
+            rough = Plan.of(None, series[:, : first(1e-3 * tol * size) + 1])
+            output = (
+                np.linalg.norm(rough.analyze(probe, None, subject.operator, False))
+                / np.linalg.norm(probe)
+                / 3
+            )
+        output = max(output, 1e-7 * size, 1e-300) / self._growth
+        order = first(0.9 * tol * output)
+        if demand.tol is None:
+            order = max(order, min(first(_ENOUGH * size), demand.at_least), first(_USABLE * size))
+        order = max(order, 1)
+        return order, float((left[order] + 1e-16 * np.abs(series).sum()) / output + 1e-16 * order)
+
+    @cached_property
+    def _growth(self) -> float:
+        """How far powers of X can enlarge a signal: 1, except for a normalized Laplacian."""
+        operator = self._subject.operator
+        size = (
+            abs(operator.matrix - operator.centre * sparse.eye_array(self._subject.n))
+            / operator.radius
+        )
+        if min(size.sum(axis=0).max(), size.sum(axis=1).max()) <= 1 + 1e-9:
+            return 1.0
+        x, largest = np.ones(self._subject.n), 1.0
+        for _ in range(50):
+            x = size @ x
+            largest = max(largest, float(np.sqrt(np.mean(x**2))))
+        return largest

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -9,8 +10,11 @@ from scipy import linalg
 from .._linalg.lanczos import lanczos
 from .._linalg.operator import Operator
 from .._runtime.types import Array, Sparse
+from .offers import WIDEST_SPREAD
 from .power_series import taylor_series
 from .responses import Response
+from .samples import Sampler
+from .series import chebyshev_nodes
 
 _DENSE_SYMMETRIC, _DENSE_GENERAL = 3200, 2000
 _LANCZOS_STEPS = (50, 100, 200, 400, 800, 1600, 3200)
@@ -32,11 +36,20 @@ def measured_error(
     result: Array, probes: Array, responses: list[Response], operator: Operator, scale: Array
 ) -> float:
     """‖result − h(M) probes‖ / ‖h(M) probes‖; ``scale`` symmetrises M, if it is not empty."""
-    if any(response.function is None for response in responses):
-        raise ValueError(
-            "no reference is meaningful for an array of gains, which belong to the fitted "
-            "eigenvalues and not to the true ones; pass the filter as a function"
+    line = operator.centre + operator.radius * np.linspace(-0.999, 1, len(probes))
+    with np.errstate(all="ignore"):
+        pointwise = (
+            Sampler(chebyshev_nodes(64) * operator.radius + operator.centre, line)(responses)[0]
+            is not None
         )
+    if not pointwise:
+        raise ValueError(
+            "no reference is meaningful for gains, which belong to the fitted eigenvalues and "
+            "not to the true ones; pass a function of one eigenvalue"
+        )
+    if operator.real and len(scale) and scale.max() > WIDEST_SPREAD * scale.min():
+        # Undoing so wide a scaling would magnify rounding, so the matrix is taken as it is.
+        operator = Operator(operator.matrix, 1.0, 1.0, False)
     if operator.real:
         estimates = _symmetric(
             operator, scale if len(scale) else np.ones(len(probes)), probes, responses
@@ -95,7 +108,10 @@ def _by_eigenvectors(
 ) -> tuple[Array, float] | None:
     """h(matrix) z and the condition of the eigenvectors, if there are enough of them."""
     values, vectors = linalg.eig(matrix)
-    gains = [response.on_complex(values) for response in responses]
+    if np.abs(values.imag).max() <= 1e-7 * np.abs(values).max() and values.real.min() > -1e-12:
+        gains: list[Any] = [response(np.maximum(values.real, 0)) for response in responses]
+    else:
+        gains = [response.on_complex(values) for response in responses]
     condition = np.linalg.cond(vectors)
     if any(g is None for g in gains) or not condition < 1e10:
         return None
@@ -108,6 +124,7 @@ def _general(operator: Operator, probes: Array, responses: list[Response]) -> _E
     if all(s is not None for s in series):
         yield from _arnoldi(matrix, probes, responses)
         # Where M is defective so is Arnoldi's small matrix, but the whole series still converges.
+        # It shares its coefficients with the filter, so it is the last resort.
         yield _summed(operator, probes, [s for s in series if s is not None]), 0.0
     elif n <= _DENSE_GENERAL and (found := _by_eigenvectors(matrix.toarray(), probes, responses)):
         yield found[0], 1e-15 * found[1] * float(np.linalg.norm(found[0]))

@@ -1,7 +1,5 @@
 """A filter's frequency responses, in any of the forms that users give them."""
 
-import threading
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,48 +7,78 @@ import numpy as np
 
 from .._runtime.imports import is_instance
 from .._runtime.types import Array
+from .strict_complex import casts_to_real
 
-_warnings_lock = threading.Lock()
+_PLAIN_BANKS = {
+    "Abspline", "Expwin", "HalfCosine", "Heat", "Held", "Itersine", "MexicanHat", "Meyer",
+    "Papadakis", "Regular", "Simoncelli", "SimpleTight", "Wave",
+}  # fmt: skip
 
 
 class Response:
     """A function of the eigenvalues, or fixed gains."""
 
-    def __init__(self, source: Any, from_pygsp: bool = False) -> None:
+    def __init__(self, source: Any, from_pygsp: bool = False, plain: bool = False) -> None:
         self.function: Callable[[Array], Any] | None = source if callable(source) else None
         self.from_pygsp = from_pygsp
+        self.plain = plain  # known to take each eigenvalue by itself, and to have no narrow band
         self._gains = source
+        self._casts: bool | None = None
+
+    def unchecked(self, points: Array) -> Array:
+        """The response, which may not be finite. Fixed gains are right only at the eigenvalues."""
+        if self.function is None:
+            return _checked(self._gains, points, "the array of gains")
+        return _checked(_evaluated(self.function, points), points, "the kernel's result")
 
     def __call__(self, points: Array) -> Array:
-        """The checked response. Fixed gains are right only at the eigenvalues."""
-        if self.function is None:
-            values = _checked(self._gains, points, "the array of gains")
-        else:
-            try:
-                values = self.function(points.copy())
-            except TypeError as error:
-                error.add_note("A filter's kernel is called with an array of eigenvalues.")
-                raise
-            values = _checked(values, points, "the kernel's result")
-        if not np.isfinite(values).all():
-            k = np.argmin(np.isfinite(values))
-            raise ValueError(
-                f"the filter has the non-finite value {values[k]} at eigenvalue {points[k]:.6g}; "
-                "its kernel or gains must be finite"
-            )
-        return values
+        return finite(self.unchecked(points), points)
 
     def on_complex(self, points: Array) -> Array | None:
         """The response, or None if the kernel takes only real numbers or overflows."""
         assert self.function is not None
-        with _warnings_lock, warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("error", np.exceptions.ComplexWarning)
+        points = points.astype(complex)
+        with np.errstate(all="ignore"):
+            if self._casts is None:
+                line = np.abs(points).max() * np.geomspace(1e-3, 1, 32)
+                self._casts = casts_to_real(
+                    self.function, np.r_[points[:: 1 + len(points) // 8], line]
+                )
+            if self._casts:
+                return None
             try:
-                values = self.function(points.astype(complex))
-            except (TypeError, ValueError, np.exceptions.ComplexWarning):
+                values = _evaluated(self.function, points)
+            except (TypeError, ValueError, ArithmeticError):
                 return None
         values = _checked(values, points, "the kernel's result")
         return values if np.isfinite(values).all() else None
+
+
+def finite(values: Array, points: Array) -> Array:
+    if not np.isfinite(values).all():
+        k = np.argmin(np.isfinite(values))
+        raise ValueError(
+            f"the filter has the non-finite value {values[k]} at eigenvalue {points[k]:.6g}; "
+            "its kernel or gains must be finite"
+        )
+    return values
+
+
+def _evaluated(function: Callable[..., Any], points: Array) -> Any:
+    """The kernel of the whole array or, if it was written for one number, of each in turn."""
+    try:
+        values = function(points.copy())
+    except (TypeError, ValueError) as error:
+        try:
+            return [function(point) for point in points.tolist()]
+        except (TypeError, AttributeError):
+            raise error from None
+    if np.ndim(values) > 0:
+        return values
+    try:
+        return [function(point) for point in points.tolist()]
+    except (TypeError, AttributeError):  # one number for the whole array, such as its mean
+        return np.full(len(points), values)
 
 
 def _checked(values: Any, points: Array, subject: str) -> Array:
@@ -75,7 +103,9 @@ def responses_of(h: Any) -> list[Response]:
         )
     if is_instance(h, "pygsp.filters", "Filter"):
         # Filter.evaluate would drop the imaginary parts that a directed graph needs.
-        found = [Response(kernel, from_pygsp=True) for kernel in h._kernels]
+        kind = type(getattr(h, "_source", h))
+        plain = kind.__module__.startswith("pygsp.") and kind.__name__ in _PLAIN_BANKS
+        found = [Response(kernel, True, plain) for kernel in h._kernels]
     elif isinstance(h, list | tuple) and not any(np.isscalar(item) for item in h):
         found = [response for item in h for response in responses_of(item)]
     elif callable(h) or np.ndim(h) > 0:

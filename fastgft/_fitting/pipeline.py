@@ -1,7 +1,5 @@
 """From a checked problem to a finished factorisation, with its report."""
 
-import warnings
-
 import numpy as np
 
 from .._chains.basis import Basis
@@ -9,9 +7,10 @@ from .._chains.factorization import Factorization
 from .._chains.report import FitReport
 from .._chains.spectrum import Spectrum
 from .._filtering.scales import ladder_errors
+from .._filtering.subject import Subject
 from .._linalg.norms import energy, normalised, off_diagonal_energy
 from .._linalg.permutations import inverse_permutation
-from .._runtime.errors import FitWarning
+from .._runtime.errors import FitWarning, warn
 from .._runtime.progress import reporting
 from .._runtime.threads import serial_blas
 from .modes.lowest import Modes, find_modes
@@ -66,7 +65,7 @@ def solve(problem: Problem, settings: FitSettings) -> tuple[Factorization, FitRe
         history=tuple(value * problem.scale * problem.scale for value in fit.history),
     )
     for complaint in _complaints(problem, settings, report, len(fit.chain), budget):
-        warnings.warn(complaint, FitWarning, stacklevel=4)
+        warn(complaint, FitWarning)
     return fitted, report
 
 
@@ -83,7 +82,12 @@ def _truest(
     candidates = [(fit, _assemble(problem, settings, fit, modes)) for fit in fits]
 
     def worst(candidate: tuple[FittedChain, Factorization]) -> float:
-        errors = [error for _, error in ladder_errors(candidate[1], problem.operator, problem.kind)]
+        errors = [
+            error
+            for _, error in ladder_errors(
+                Subject.of_fit(candidate[1], problem.operator, problem.kind)
+            )
+        ]
         return max(errors, default=candidate[0].history[-1])
 
     return candidates[0] if len(candidates) == 1 else min(candidates, key=worst)
@@ -147,7 +151,19 @@ def _complaints(
             f"poor fit: the error is {error:.3f}, against {untouched:.3f} with no transform. "
             f"Try {' or '.join(remedies)}, and check filters with filter_error"
         )
-    if report.condition > _ILL_CONDITIONED and not settings.family.kind.orthonormal:
+    if problem.vertex_scale is not None and np.ptp(np.log(problem.vertex_scale)) > np.log(
+        _ILL_CONDITIONED
+    ):
+        scale = problem.vertex_scale
+        tiny = np.flatnonzero(scale * _ILL_CONDITIONED < scale.max())
+        complaints.append(
+            f"the random-walk basis has condition number {report.condition:.1e}, because "
+            f"{len(tiny):,} vertices have tiny degrees: number {scale.argmin()} has "
+            f"{(scale.min() / scale.max()) ** 2:.1e} of the largest. The default filters avoid "
+            "the basis, but forward, inverse and order=0 are unreliable at those vertices. Remove "
+            "them, or use laplacian='normalized'"
+        )
+    elif report.condition > _ILL_CONDITIONED and not settings.family.kind.orthonormal:
         complaints.append(
             f"the basis has condition number {report.condition:.1e}, so transforms lose about "
             f"{np.log10(report.condition):.0f} digits. method='refined' keeps it better conditioned"

@@ -1,7 +1,6 @@
 """The matrix to be fitted, and what is known about its eigenvalues."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +9,7 @@ from .._inputs.matrices import is_symmetric
 from .._linalg.lanczos import extreme_eigenvalues
 from .._linalg.norms import normalised
 from .._linalg.operator import Operator
+from .._runtime.caching import cached_property
 from .._runtime.types import Array, Sparse
 from ..graphs._laplacian import degrees, laplacian_of
 from .objective import Frobenius
@@ -74,7 +74,9 @@ class Problem:
         """``target``, with an interval or a disc that holds its eigenvalues."""
         matrix = self.target
         if self.symmetric:
-            low, high = extreme_eigenvalues(matrix.dot, self.n, 1e-12, 600, both=not self.kind)
+            low, high = extreme_eigenvalues(
+                matrix.dot, self.n, 1e-12, 600, both=not self.kind, outward=True
+            )
             low = 0.0 if self.kind else low
             return Operator(matrix, (high + low) / 2, (high - low) / 2, True)
         if self.kind in ("normalized", "random_walk"):
@@ -87,6 +89,14 @@ class Problem:
             discs = _gershgorin(matrix), _gershgorin(matrix.T)
             low, high = min(discs, key=lambda ends: (ends[0] < -1e-9, ends[1] - ends[0]))
         return Operator(matrix, (high + low) / 2, (high - low) / 2, False)
+
+    def quick_operator(self) -> Operator:
+        """A Laplacian's `operator`, with a looser bound that takes far less time."""
+        if not self.symmetric:
+            return self.operator
+        high = 1.01 * extreme_eigenvalues(self.target.dot, self.n, 0, 40, outward=True)[1]
+        half = min(high * self.scale, np.inf if self.kind == "combinatorial" else 2) / 2
+        return Operator(self.matrix, half, half, True)
 
     @cached_property
     def operator(self) -> Operator:

@@ -1,11 +1,11 @@
 """The labels of the vertices, and lining labelled signals up with them."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .._runtime.caching import cached_property
 from .._runtime.imports import is_instance
 from .._runtime.types import Array
 from .signals import as_signal

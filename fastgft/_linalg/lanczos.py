@@ -27,12 +27,19 @@ def lanczos(apply: Callable[[Array], Array], start: Array) -> Iterator[tuple[Arr
 
 
 def extreme_eigenvalues(
-    apply: Callable[[Array], Array], n: int, tolerance: float, most: int, both: bool = False
+    apply: Callable[[Array], Array],
+    n: int,
+    tolerance: float,
+    most: int,
+    both: bool = False,
+    outward: bool = False,
 ) -> tuple[float, float]:
     """A symmetric operator's least and greatest eigenvalue, approached from within.
 
     Stops after ``most`` steps, or once the greatest (or ``both``) has settled. ARPACK would insist
     on eigenvectors, which takes very long where the top of the spectrum is crowded, as on a grid.
+    With ``outward``, an end that is still moving is taken well beyond where it is heading, because
+    a long polynomial is huge just outside its interval.
     """
     alphas: list[float] = []
     betas: list[float] = []
@@ -48,7 +55,9 @@ def extreme_eigenvalues(
             now = ends()
             settled = np.abs(now - before) <= tolerance * np.abs(now).max()
             if len(alphas) >= most or (settled.all() if both else settled[1]):
-                break
+                # The distance that is left falls as the square of the number of steps.
+                beyond = np.where(settled, 0, now - before) * len(alphas) / 10 * outward
+                return float(now[0] + beyond[0]), float(now[1] + beyond[1])
             before = now
     low, high = ends()
     return float(low), float(high)

@@ -2,18 +2,31 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from .._runtime.atomics import new_counters
+from .._runtime.caching import cached_property
 from .._runtime.errors import NonFiniteSignalError
+from .._runtime.threads import share
 from .._runtime.tiles import for_each_tile, read_only
 from .._runtime.types import Array, Sparse
 from .permutations import inverse_permutation
-from .recurrence import RING, ROW_BLOCK, as_tiles, chebyshev_steps, from_tiles, run_polynomials
+from .recurrence import (
+    RING,
+    ROW_BLOCK,
+    as_tiles,
+    chebyshev_steps,
+    from_tiles,
+    overlaps,
+    run_polynomials,
+    share_terms,
+)
+
+_SHARED_ENTRIES = 60_000  # from here on, even one signal is worth several threads
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +65,22 @@ class Operator:
         return int((reach - np.arange(len(reach))).max())
 
     def layout(self, dtype: str) -> tuple[Array, ...]:
-        """Each vertex's row; how many rows those up to each one touch; the CSR arrays of X."""
+        """Each vertex's row; how many rows those up to each one touch; the arrays of X."""
         if dtype not in self._layouts:
             row, reach, x = self._ordered
-            matrix = x.indptr.astype(np.uint64), x.indices.astype(np.uint32), x.data.astype(dtype)
-            self._layouts[dtype] = (row.astype(np.uint32), reach.astype(np.int64), *matrix)
+            rest = (x - sparse.diags_array(x.diagonal())).tocsr()
+            alike = rest.nnz and np.ptp(rest.data) == 0  # as in a graph without weights
+            values = (
+                (rest.data[:1] if alike else rest.data).astype(dtype),
+                x.diagonal().astype(dtype),
+            )
+            indices = rest.indptr.astype(np.uint64), rest.indices.astype(np.uint32)
+            self._layouts[dtype] = (
+                row.astype(np.uint32),
+                reach.astype(np.int64),
+                *indices,
+                *values,
+            )
         return self._layouts[dtype]
 
     def chebyshev_terms(self, x: Array, count: int) -> Iterator[Array]:
@@ -68,19 +92,56 @@ class Operator:
             for tile in tiles:
                 chebyshev_steps(tile, 1.0, 0.0, k, k + 1, *matrix)
 
+    def moments(self, probes: Array, count: int) -> Array:
+        """The mean of zᵀTₖ(X)z over a tile of probes, for a symmetric X and an even ``count``."""
+        row, _, *matrix = self.layout("d")
+        (tile,), sums = as_tiles(probes, row), np.empty((count // 2, 2))
+        for k in range(count // 2):
+            chebyshev_steps(tile, 1.0, 0.0, k, k + 1, *matrix)
+            products = overlaps(tile)
+            sums[k] = products[k % 2 * 2], products[1]
+        return (2 * sums - sums[0]).ravel() / probes.shape[1]  # Tₖ₊ₘ = 2TₖTₘ − Tₖ₋ₘ
+
+    def symmetrised(self) -> "Operator":
+        """The symmetric matrix that a diagonal scaling turns this one into, if it is ``real``."""
+        matrix, turned = self.matrix, self.matrix.T.tocsr()
+        if (matrix != turned).nnz == 0:
+            return self
+        root = abs(matrix).sqrt()
+        return Operator((matrix.sign() * root * root.T).tocsr(), self.centre, self.radius, True)
+
     def add_polynomials(
-        self, coefficients: Array, x: Array, out: Array, check_finite: bool = False
+        self,
+        coefficients: Array,
+        x: Array,
+        out: Array,
+        check_finite: bool = False,
+        above: float = -1.0,
     ) -> None:
-        """``out[:, s, f] += p_f(M) x[:, s]``, for one row of coefficients a polynomial."""
+        """``out[:, s, f] += p_f(M) x[:, s]``, for one row of coefficients a polynomial.
+
+        The series are on the part of the interval where X is at least ``above``.
+        """
+        stretch, shift = 2 / (1 - above), -(1 + above) / (1 - above)
         n, (count, terms) = self.matrix.shape[0], coefficients.shape
         if len(x) != n or out.shape != (*x.shape, count) or out.dtype != x.dtype:
             raise ValueError(f"signals of shape {x.shape} do not suit a result of {out.shape}")
         padded = np.zeros((count, -(-terms // RING) * RING), x.dtype)
         padded[:, :terms] = coefficients
         signals, layout = read_only(x), self.layout(x.dtype.char)
+        if x.shape[1] == 1 and self.matrix.nnz >= _SHARED_ENTRIES and terms > RING:
+            if check_finite and not np.isfinite(x).all():
+                raise NonFiniteSignalError
+            row, _, *matrix = layout
+            work, counters = np.zeros((RING + count, n), x.dtype), new_counters()
+            work[0, row] = x[:, 0]
+            arguments = work.ravel(), counters, padded, terms, self.real, stretch, shift, *matrix
+            share(lambda: share_terms(*arguments), 4)
+            out[:, 0] += work[RING:].take(row, axis=1).T
+            return
         finite = for_each_tile(
             lambda work, counter: run_polynomials(
-                signals, out, work, counter, padded, terms, self.real, *layout
+                signals, out, work, counter, padded, terms, self.real, stretch, shift, *layout
             ),
             signals,
             (RING + count) * n,

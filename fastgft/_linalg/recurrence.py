@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime.atomics import claim, finish, wait_for
 from .._runtime.jit import inline, kernel
-from .._runtime.simd import claim, lane_count, load, new_tile, store, zero
+from .._runtime.simd import lane_count, load, new_tile, store, total, zero
 from .._runtime.tiles import gather
 from .._runtime.types import Array
 
 RING = 4  # terms kept at once, and added to the sums together
+_TASKS = 8  # into which one term is cut
 ROW_BLOCK = 128  # rows
 
 
@@ -20,24 +22,54 @@ def _recur(
     weights: tuple[Any, Any, Any],
     first: int,
     stop: int,
-    start: Array,
-    column: Array,
-    value: Array,
+    matrix: tuple[Array, ...],
 ) -> None:
-    """new = (w₀X + w₁) last + w₂ older on some rows; the terms are in ``work`` at ``offsets``."""
+    """new = (w₀X + w₁) last + w₂ older on some rows; the terms are in ``work`` at ``offsets``.
+
+    X is its diagonal and the CSR arrays of the rest, with a single value if those are all alike.
+    """
+    start, column, value, diagonal = matrix
     new, last, older = np.uint64(offsets[0]), np.uint64(offsets[1]), np.uint64(offsets[2])
+    alike, one = len(value) == 1, np.uint64(1)
+    factor = weights[0] * value[0] if alike else weights[0]
     for r in range(np.uint64(first), np.uint64(stop)):
         even = odd = zero(work)
-        k, end, one = start[r], start[r + np.uint64(1)], np.uint64(1)
+        k, end = start[r], start[r + one]
         # Unrolled by hand: rows are too short for the vectoriser's set-up to pay.
+        while alike and k + one < end:
+            even, odd = (
+                even + load(work, last + column[k]),
+                odd + load(work, last + column[k + one]),
+            )
+            k += one + one
         while k + one < end:
             even = even + value[k] * load(work, last + column[k])
             odd = odd + value[k + one] * load(work, last + column[k + one])
             k += one + one
         if k < end:
-            even = even + value[k] * load(work, last + column[k])
-        rest = weights[1] * load(work, last + r) + weights[2] * load(work, older + r)
-        store(work, new + r, weights[0] * (even + odd) + rest)
+            odd = odd + (
+                load(work, last + column[k]) if alike else value[k] * load(work, last + column[k])
+            )
+        own = (weights[0] * diagonal[r] + weights[1]) * load(work, last + r)
+        store(work, new + r, factor * (even + odd) + (own + weights[2] * load(work, older + r)))
+
+
+@inline
+def _advance(
+    work: Array,
+    k: int,
+    chebyshev: bool,
+    stretch: float,
+    shift: float,
+    first: int,
+    stop: int,
+    matrix: tuple[Array, ...],
+) -> None:
+    """Some rows of term ``k``, in the ring of terms."""
+    n, number, factor = len(matrix[3]), work.dtype.type, 2 if chebyshev and k > 1 else 1
+    weights = number(factor * stretch), number(factor * shift), number(1 - factor)
+    offsets = k % RING * n, (k - 1) % RING * n, (k - 2) % RING * n
+    _recur(work, offsets, weights, first, stop, matrix)
 
 
 def as_tiles(x: Array, row: Array) -> list[Array]:
@@ -62,11 +94,21 @@ def chebyshev_steps(
 ) -> None:
     """Advance Tₖ(stretch · X + shift) from k = ``first`` to ``stop``; term k is in half k mod 2."""
     n = len(work) // 2
-    start, column, value = matrix
     for k in range(first, stop):
         weights = (2 * stretch, 2 * shift, -1.0) if k else (stretch, shift, 0.0)
         last, other = k % 2 * n, (k + 1) % 2 * n
-        _recur(work, (other, last, other), weights, np.int64(0), n, start, column, value)
+        _recur(work, (other, last, other), weights, np.int64(0), n, matrix)
+
+
+@kernel
+def overlaps(work: Array) -> tuple[float, float, float]:
+    """The squared norm of the first half, the halves' inner product, and that of the second."""
+    n = len(work) // 2
+    first = across = second = zero(work)
+    for r in range(n):
+        u, v = load(work, r), load(work, n + r)
+        first, across, second = first + u * u, across + u * v, second + v * v
+    return total(first), total(across), total(second)
 
 
 @inline
@@ -81,15 +123,21 @@ def _accumulate(work: Array, n: int, f: int, c: Array, first: int, stop: int) ->
 
 @kernel
 def _sum_terms(
-    work: Array, coefficients: Array, terms: int, chebyshev: bool, reach: Array, *matrix: Array
+    work: Array,
+    coefficients: Array,
+    terms: int,
+    chebyshev: bool,
+    stretch: float,
+    shift: float,
+    reach: Array,
+    *matrix: Array,
 ) -> None:
-    """From the zeroth term, each polynomial's sum.
+    """From the zeroth term, the sum of each polynomial in stretch · X + shift.
 
     A ring of terms advances through the rows together, each just far enough ahead for the next,
     so a tile's rows are used again before they leave the cache.
     """
-    start, column, value = matrix
-    n, number = len(start) - 1, work.dtype.type
+    n = len(reach)
     size = ROW_BLOCK if work.ndim == 2 else n
     done, needed = np.empty(RING, np.int64), np.empty(RING, np.int64)
     for base in range(0, terms, RING):
@@ -99,10 +147,8 @@ def _sum_terms(
             for slot in range(RING - 1, 0, -1):
                 needed[slot - 1] = reach[needed[slot] - 1]
             for k in range(max(base, 1), min(terms, base + RING)):
-                slot, doubled = k % RING, chebyshev and k > 1
-                weights = number(2 if doubled else 1), number(0), number(-1 if doubled else 0)
-                offsets = slot * n, (k - 1) % RING * n, (k - 2) % RING * n
-                _recur(work, offsets, weights, done[slot], needed[slot], start, column, value)
+                slot = k % RING
+                _advance(work, k, chebyshev, stretch, shift, done[slot], needed[slot], matrix)
                 done[slot] = needed[slot]
             for f in range(len(coefficients)):
                 _accumulate(work, n, f, coefficients[f, base:], first, stop)
@@ -117,6 +163,8 @@ def run_polynomials(
     coefficients: Array,
     terms: int,
     chebyshev: bool,
+    stretch: float,
+    shift: float,
     row: Array,
     reach: Array,
     *matrix: Array,
@@ -130,7 +178,7 @@ def run_polynomials(
         finite &= gather(signals, column, row, ones, work[:n])
         for r in range(n, len(work)):
             store(work, r, 0.0)
-        _sum_terms(work, coefficients, terms, chebyshev, reach, *matrix)
+        _sum_terms(work, coefficients, terms, chebyshev, stretch, shift, reach, *matrix)
         width = min(lanes, count - column)
         for r in range(n):
             for f in range(filters):
@@ -139,3 +187,30 @@ def run_polynomials(
                     out[r, np.uint64(column + lane), f] += cells[source, lane]
         column = claim(counter) * lanes
     return finite
+
+
+@kernel
+def share_terms(
+    work: Array,
+    counters: Array,
+    coefficients: Array,
+    terms: int,
+    chebyshev: bool,
+    stretch: float,
+    shift: float,
+    *matrix: Array,
+) -> None:
+    """`_sum_terms` for one signal on several threads: each term is a phase of tasks."""
+    n = len(matrix[3])
+    task = claim(counters)
+    while task < terms * _TASKS:
+        k, part = task // _TASKS, task % _TASKS
+        first, stop = n * part // _TASKS, n * (part + 1) // _TASKS
+        wait_for(counters, k * _TASKS)
+        if k:
+            _advance(work, k, chebyshev, stretch, shift, first, stop, matrix)
+        if k % RING == RING - 1 or k == terms - 1:
+            for f in range(len(coefficients)):
+                _accumulate(work, n, f, coefficients[f, k - k % RING :], first, stop)
+        finish(counters)
+        task = claim(counters)

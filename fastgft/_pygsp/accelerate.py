@@ -1,40 +1,69 @@
-"""`accelerate`: a PyGSP graph whose Fourier basis is a FastGFT."""
+"""`accelerate`: PyGSP graphs and filter banks that run on this package."""
 
 from typing import Any
 
+from .._filtering.subject import Demand
 from .._runtime.imports import is_instance
 from ..graphs._convert import adjacency_of, to_pygsp
 
 
 def accelerate(G: Any, **fit_options: Any) -> Any:
-    """A copy of a graph whose ``gft``, ``igft`` and ``e`` are served by a fast transform.
+    """A copy of a PyGSP filter bank or graph that runs on this package.
 
-    Existing PyGSP code runs on it unchanged, and forms no dense basis unless it asks for ``U``.
-    Nothing in PyGSP is patched, and ``G`` is left as it was. Filtering with ``method="exact"``
-    then equals `FastGFT.filter` with ``order=0``: it is as exact as the fit is. The transform
-    itself is the graph's ``transform``, whose `FastGFT.filter` is more accurate.
+    Existing PyGSP code runs on either unchanged. Nothing in PyGSP is patched, and ``G`` is left as
+    it was.
+
+    A *bank's* ``filter``, ``analyze``, ``synthesize`` and ``localize`` are designed to a tolerance,
+    as in `FastGFT.filter`. They use the graph's transform if it has one, and otherwise need no fit.
+
+    A *graph's* ``gft``, ``igft`` and ``e`` are served by a `FastGFT`, its ``transform``. No dense
+    basis is formed unless code asks for ``U``. PyGSP's ``method="exact"`` is then as exact as that
+    transform. With no options, an undirected graph of up to 1,000 vertices gets its exact basis.
 
     Parameters
     ----------
-    G : PyGSP graph, or anything that `fit` takes
+    G : PyGSP Filter, PyGSP graph, or anything that `fit` takes
+        What to accelerate.
     **fit_options
-        Passed to `fit`. The Laplacian is ``G.lap_type`` unless ``laplacian`` is given.
+        For a graph, passed to `fit`. A bank takes only ``tol``.
 
     Returns
     -------
-    pygsp.graphs.Graph
-        Changing its Laplacian with ``compute_laplacian`` fits again. If it is directed, its ``L``
-        is the directed Laplacian, and ``lmax`` is that matrix's spectral radius.
+    pygsp.filters.Filter or pygsp.graphs.Graph
+        A graph fits again when ``compute_laplacian`` changes its Laplacian. If it is directed,
+        its ``L`` is the directed Laplacian, and ``lmax`` is that matrix's spectral radius.
+
+    Raises
+    ------
+    TypeError
+        For a ``Modulation`` bank, which has no kernels; accelerate its graph instead.
+
+    Warns
+    -----
+    AccuracyWarning
+        For a directed graph, on which PyGSP's own Chebyshev filters and ``learning`` are wrong.
 
     Examples
     --------
-    >>> G = fastgft.accelerate(fastgft.graphs.sensor(64))
-    >>> pygsp.filters.Meyer(G).filter(np.ones(64), method="exact").shape
+    >>> G = fastgft.graphs.sensor(64)
+    >>> G.estimate_lmax()
+    >>> fastgft.accelerate(pygsp.filters.Meyer(G)).filter(np.ones(64)).shape
     (64, 6)
+    >>> fastgft.accelerate(G).gft(np.ones(64)).shape
+    (64,)
     """
+    # Both subclass PyGSP's classes, and PyGSP is slow to import.
+    from .bank import FastFilter
     from .graph import FastGraph
 
+    if is_instance(G, "pygsp.filters", "Filter"):
+        tol = Demand.checked("auto", fit_options.pop("tol", None)).tol
+        if fit_options:
+            raise TypeError(
+                f"a filter bank takes only tol; give {', '.join(fit_options)} to its graph"
+            )
+        return FastFilter(G, tol)
     if not is_instance(G, "pygsp.graphs", "Graph"):
         G = to_pygsp(*adjacency_of(G, fit_options.pop("weight", "weight")))
-    kind = fit_options.pop("laplacian", G.lap_type)
+    kind = fit_options.pop("laplacian", None) or G.lap_type
     return FastGraph(G, kind, fit_options)

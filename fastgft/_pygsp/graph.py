@@ -9,16 +9,19 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import ArpackNoConvergence, eigs
 
-from .._api.fit import fit
+from .._api.fit import exact_transform, fit
 from .._api.transform import FastGFT, operator_of
 from .._inputs import checks
+from .._inputs.vertices import is_pandas
 from .._linalg.columns import identity_blocks
 from .._pickling import restore
 from .._runtime import memory
+from .._runtime.errors import AccuracyWarning, warn
 from .._runtime.types import Array, Sparse
 from .._storage.state import State
 from ..graphs._convert import adjacency_of, quiet_pygsp
 
+_EXACT_UP_TO = 1000  # vertices; the dense basis then costs less than a fit
 _DENSE_RADIUS_UP_TO = 500
 
 
@@ -30,6 +33,8 @@ class FastGraph(pygsp.graphs.Graph):
 
     def __init__(self, graph: Any, lap_type: str, options: dict[str, Any]) -> None:
         self._options = options
+        if hasattr(graph, "nodes"):  # first, since PyGSP's constructor starts the fit
+            self.nodes = list(graph.nodes)
         with quiet_pygsp():
             super().__init__(adjacency_of(graph)[0], lap_type)
         for name, value in vars(graph).items():
@@ -53,6 +58,7 @@ class FastGraph(pygsp.graphs.Graph):
     def __setstate__(self, state: State) -> None:
         """Release 0.1.0 kept the options inside a partial call of `fit`."""
         self.__dict__.update(state, _options=state["_fit"].keywords)
+        self._e = self.transform.eigenvalues
         del self._fit
 
     def _get_extra_repr(self) -> dict[str, str]:
@@ -63,10 +69,14 @@ class FastGraph(pygsp.graphs.Graph):
         if hasattr(self, "transform") and self.transform.laplacian == lap_type:
             return
         # The fit comes first, so that a failure changes nothing.
-        transform = fit(self, laplacian=lap_type, **self._options)
+        if self._options or self.is_directed() or self.n_vertices > _EXACT_UP_TO:
+            transform = fit(self, laplacian=lap_type, **self._options)
+        else:
+            transform = exact_transform(self, lap_type)
         operator = operator_of(transform)
         self.transform, self.lap_type = transform, lap_type
         self.L = sparse.csr_matrix(operator.matrix, copy=True)
+        self._e = transform.eigenvalues  # PyGSP looks here to see whether there are any
         self._U: Array | None = None
         self._coherence: float | None = None
         self._D = None
@@ -75,9 +85,12 @@ class FastGraph(pygsp.graphs.Graph):
             largest = operator.centre + operator.radius
         else:
             largest = _spectral_radius(operator.matrix, operator.centre + operator.radius)
-            self.logger.warning(
-                "The Laplacian is directed, so PyGSP's Chebyshev filters may diverge on it. "
-                "Use method='exact' or G.transform.filter."
+            warn(
+                "this graph's L is the directed Laplacian, and pygsp.learning and PyGSP's "
+                "Chebyshev filters assume a symmetric one, so they give wrong answers on it. "
+                "Filter with fastgft.accelerate(bank) or G.transform.filter, and give "
+                "pygsp.learning the original graph",
+                AccuracyWarning,
             )
         self._lmax = max(largest, float(np.abs(transform.eigenvalues).max()))
 
@@ -123,12 +136,26 @@ class FastGraph(pygsp.graphs.Graph):
         return self._coherence
 
     def gft(self, s: Any) -> Array:
-        """`FastGFT.forward`."""
+        """`FastGFT.forward`. Without labels of its own, the graph takes pandas by position."""
+        s = s.to_numpy() if is_pandas(s) and not hasattr(self, "nodes") else s
         return self.transform.forward(s)[: self._count()]
 
     def igft(self, s_hat: Any) -> Array:
         """`FastGFT.inverse`."""
-        return self.transform.inverse(s_hat)
+        return self.transform.inverse(s_hat.to_numpy() if is_pandas(s_hat) else s_hat)
+
+    def subgraph(self, vertices: Any) -> Any:
+        """As in PyGSP; but accelerated, under a Laplacian that PyGSP does not have."""
+        plain = pygsp.graphs.Graph.__new__(pygsp.graphs.Graph)
+        known = self.lap_type in ("combinatorial", "normalized")
+        plain.__dict__.update(vars(self), lap_type=self.lap_type if known else "combinatorial")
+        part = plain.subgraph(vertices)
+        if hasattr(self, "nodes"):
+            part.nodes = [self.nodes[k] for k in np.arange(self.n_vertices)[vertices]]
+        options = {
+            k: v for k, v in self._options.items() if k not in ("n_transforms", "exact_modes")
+        }
+        return part if known else FastGraph(part, self.lap_type, options)
 
 
 def _spectral_radius(matrix: Sparse, bound: float) -> float:

@@ -1,8 +1,23 @@
 """The package's own warning and error types."""
 
+import sys
+import warnings
+
 
 class FitWarning(UserWarning):
     """A fit is usable, but is poor or falls short of what was asked for."""
+
+
+class AccuracyWarning(UserWarning):
+    """A filter may be less accurate than was asked for. The message says by how much."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn, naming the line of the nearest caller outside this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("fastgft.", "pygsp.")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 class TooLargeError(MemoryError, ValueError):

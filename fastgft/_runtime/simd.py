@@ -163,17 +163,6 @@ def as_read_only(_: Any, array: Any) -> Any:
     return array.copy(readonly=True)(array), generate
 
 
-@intrinsic
-def claim(_: Any, counter: Any) -> Any:
-    """Atomically return ``counter[0]`` and add one to it: how threads share out tiles."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(counter)(context, builder, args[0]).data
-        return builder.atomic_rmw("add", data, ir.IntType(64)(1), "monotonic")
-
-    return types.int64(counter), generate
-
-
 def _define_operator(function: Callable[..., Any], instruction: str) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:

@@ -16,8 +16,8 @@ import numba
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from .atomics import claim
 from .jit import kernel
-from .simd import claim
 
 _Result = TypeVar("_Result")
 _AWAKE_SECONDS = 3e-4

@@ -20,7 +20,7 @@ from .._chains.spectrum import Spectrum
 from .._inputs.vertices import Vertices
 from .._linalg.operator import Operator
 from .._runtime.types import Sparse
-from .contents import TransformData
+from .contents import GraphData, TransformData
 
 State: TypeAlias = dict[str, Any]
 
@@ -110,20 +110,31 @@ def matrix_from(state: State, n: int) -> Sparse:
     return sparse.csr_array((value, column, start), (n, n))
 
 
-def state_of(data: TransformData) -> State:
-    fitted, operator, labels = data.fitted, data.operator, data.vertices.labels
-    state = asdict(data.report) | {
+def graph_state(data: TransformData | GraphData) -> State:
+    operator, labels = data.operator, data.vertices.labels
+    return matrix_state(operator.matrix) | {
         "centre": float(operator.centre),
         "radius": float(operator.radius),
         "real_spectrum": operator.real,
         "nodes": None if labels is None else list(labels),
+    }
+
+
+def graph_from(state: State, n: int) -> GraphData:
+    bounds = state["centre"], state["radius"], state["real_spectrum"]
+    return GraphData(Operator(matrix_from(state, n), *bounds), Vertices(n, state["nodes"]))
+
+
+def state_of(data: TransformData) -> State:
+    fitted = data.fitted
+    state = asdict(data.report) | {
         "history": list(data.report.history),
         "eigenvalue_real": fitted.spectrum.real,
         "pairs": fitted.spectrum.pairs,
         "pair_imag": fitted.spectrum.imag,
         "exact": fitted.exact,
     }
-    return _typed(state) | basis_state(fitted.basis) | matrix_state(operator.matrix)
+    return _typed(state) | basis_state(fitted.basis) | graph_state(data)
 
 
 def data_from(state: State) -> TransformData:
@@ -138,12 +149,10 @@ def data_from(state: State) -> TransformData:
     basis = basis_from(state)
     spectrum = Spectrum(state["eigenvalue_real"], state["pairs"], state["pair_imag"])
     fitted = Factorization(basis, spectrum, state["exact"])
-    operator = Operator(
-        matrix_from(state, basis.n), state["centre"], state["radius"], state["real_spectrum"]
-    )
-    if operator.real and len(spectrum.pairs):
+    graph = graph_from(state, basis.n)
+    if graph.operator.real and len(spectrum.pairs):
         raise ValueError("it has complex pairs but a real spectrum")
     fields = {name: state[name] for name in FitReport.__annotations__}
     fields["history"] = tuple(map(float, state["history"]))
     report = FitReport(**fields)
-    return TransformData(fitted, operator, report, Vertices(basis.n, state["nodes"]))
+    return TransformData(fitted, graph.operator, report, graph.vertices)

@@ -2,7 +2,6 @@
 
 import logging
 import numbers
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal
@@ -85,7 +84,7 @@ def _from_frame(frame: Any) -> tuple[Any, list[Any] | None]:
 
 @contextmanager
 def quiet_pygsp() -> Iterator[None]:
-    """Hold back PyGSP's remarks on self-loops and its own settings, and SciPy's on its dtypes."""
+    """Hold back PyGSP's remarks on self-loops and on its own settings."""
 
     def drop(record: logging.LogRecord) -> bool:
         return record.levelno > logging.INFO and "self-loops" not in record.getMessage()
@@ -95,9 +94,7 @@ def quiet_pygsp() -> Iterator[None]:
     for logger in loggers:
         logger.addFilter(drop)
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Input has data type", FutureWarning)
-            yield
+        yield
     finally:
         for logger in loggers:
             logger.removeFilter(drop)

@@ -1,5 +1,6 @@
 """The paper's graph families, as PyGSP builds them, and their directed variants."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -158,6 +159,8 @@ def _build(family: str, directed: bool, seed: int | None, **size: Any) -> Any:
 
     checks.random_generator(seed)
     checks.flag(directed, "directed")
-    with quiet_pygsp():
+    with quiet_pygsp(), warnings.catch_warnings():
+        # SciPy objects to the integer degrees from which PyGSP builds these graphs' Laplacians.
+        warnings.filterwarnings("ignore", "Input has data type", FutureWarning)
         graph = getattr(pygsp.graphs, family)(**size, **({"seed": seed} if size else {}))
     return orient(graph, seed=seed) if directed else graph

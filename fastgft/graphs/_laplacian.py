@@ -6,13 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from .._inputs import checks
+from .._runtime.imports import is_instance
 from .._runtime.types import Array, Sparse
 from ._convert import adjacency_of
 
 KINDS = ("combinatorial", "normalized", "random_walk")
 
 
-def laplacian(graph: Any, kind: str = "combinatorial", *, weight: Any = "weight") -> Sparse:
+def laplacian(graph: Any, kind: str | None = None, *, weight: Any = "weight") -> Sparse:
     """A graph's Laplacian, directed if the graph is.
 
     With A[i, j] the weight of the edge i → j and D the diagonal of its row sums, the kinds are
@@ -27,7 +28,8 @@ def laplacian(graph: Any, kind: str = "combinatorial", *, weight: Any = "weight"
     ----------
     graph, weight
         As for `fit`.
-    kind : {"combinatorial", "normalized", "random_walk"}
+    kind : {"combinatorial", "normalized", "random_walk"}, optional
+        By default a PyGSP graph's ``lap_type``, else ``"combinatorial"``.
 
     Returns
     -------
@@ -45,8 +47,14 @@ def laplacian(graph: Any, kind: str = "combinatorial", *, weight: Any = "weight"
     array([[ 2., -2.],
            [ 0.,  0.]])
     """
-    kind = checks.one_of(kind, "kind", KINDS)
-    return laplacian_of(adjacency_of(graph, weight)[0], kind)
+    return laplacian_of(adjacency_of(graph, weight)[0], kind_for(graph, kind, "kind"))
+
+
+def kind_for(graph: Any, kind: Any, name: str) -> str:
+    """The kind that was asked for, or else the graph's own."""
+    if kind is None:
+        kind = graph.lap_type if is_instance(graph, "pygsp.graphs", "Graph") else "combinatorial"
+    return checks.one_of(kind, name, KINDS)
 
 
 def degrees(adjacency: Sparse) -> Array:

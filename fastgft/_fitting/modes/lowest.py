@@ -1,6 +1,5 @@
 """Deciding how many of the lowest modes to make exact, and finding them."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..._linalg.eigensolver import lowest_eigenpairs
 from ..._linalg.operator import Operator
-from ..._runtime.errors import FitWarning
+from ..._runtime.errors import FitWarning, warn
 from ..._runtime.progress import Progress
 from ..._runtime.types import Array
 from ..settings import FitSettings
@@ -83,10 +82,9 @@ def find_modes(
     if asked and len(values) < count and n <= DENSE_LIMIT:
         values, vectors = solve(0, True)
     if asked and len(values) < count:
-        warnings.warn(
+        warn(
             f"the eigensolver converged for only {components + len(values)} of the "
             f"exact_modes={asked}; the others are approximate",
             FitWarning,
-            stacklevel=5,
         )
     return modes._replace(values=values, vectors=vectors)

@@ -46,8 +46,14 @@ def _dense_reflectors(images: Array) -> tuple[Array, Array, Array]:
     pivots = linalg.qr(images.T, mode="r", pivoting=True)[1][:count]
     pivots = pivots[optimize.linear_sum_assignment(-np.abs(images[pivots]).T)[1]]
     rows = np.r_[pivots, np.setdiff1d(np.arange(n), pivots)]
-    packed, coupling, _ = linalg.lapack.dgeqrt(count, images[rows])
-    packed[:count] = np.tril(packed[:count], -1) + np.eye(count)
     vectors = np.empty((count, n))
-    vectors[:, rows] = packed.T
-    return vectors, np.ascontiguousarray(np.triu(coupling)), pivots
+    vectors[:, rows], coupling = householder_form(images[rows])
+    return vectors, coupling, pivots
+
+
+def householder_form(columns: Array) -> tuple[Array, Array]:
+    """V and W such that I − VᵀWV starts with these orthonormal columns, up to their signs."""
+    count = columns.shape[1]
+    packed, coupling, _ = linalg.lapack.dgeqrt(count, columns)
+    packed[:count] = np.tril(packed[:count], -1) + np.eye(count)
+    return np.ascontiguousarray(packed.T), np.ascontiguousarray(np.triu(coupling))

@@ -1,7 +1,6 @@
 """A factorisation T̄ Λ̄ T̄⁻¹ in the making, and its joint refinement."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +11,7 @@ from ..._chains.factorization import Factorization
 from ..._chains.schedule import cluster_order
 from ..._chains.spectrum import Spectrum
 from ..._linalg.lbfgs import minimize, preconditioner
+from ..._runtime.caching import cached_property
 from ..._runtime.progress import Progress
 from ..._runtime.types import Array, Sparse
 from ..refinement.product_error import ProductError

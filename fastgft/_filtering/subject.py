@@ -1,0 +1,71 @@
+"""What filters are designed for, and what is asked of one."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from .._chains.factorization import Factorization
+from .._inputs import checks
+from .._linalg.operator import Operator
+from .._runtime.types import Array
+
+DEFAULT_TOL = 1e-3
+USUAL_ORDER = 30  # PyGSP's default
+ROUNDING = 1e-11  # the smallest error that is aimed at unasked
+_HIGHEST_ORDER = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """A matrix, and its factorisation if it has one."""
+
+    operator: Operator
+    null: Array | None  # of the symmetrised matrix, on each component
+    scale: Array  # the diagonal that symmetrises the matrix; empty if none is needed
+    fitted: Factorization | None = None
+    fit_error: float = np.inf
+
+    @classmethod
+    def of_fit(
+        cls, fitted: Factorization, operator: Operator, laplacian: str | None, error: float = np.inf
+    ) -> "Subject":
+        n, scale, null = fitted.basis.n, fitted.basis.vertex_scale, None
+        if laplacian in ("combinatorial", "random_walk"):
+            null = scale if len(scale) else np.ones(n)
+        elif laplacian and len(zero := fitted.exact[fitted.eigenvalues[fitted.exact] == 0]):
+            null = fitted.basis.synthesize(1.0 * np.isin(np.arange(n), zero)[:, None])[:, 0]
+            component = connected_components(operator.matrix, directed=False)[1]
+            null = null if len(zero) == component.max() + 1 else None
+        return cls(operator, null, scale, fitted, error)
+
+    @property
+    def n(self) -> int:
+        return int(self.operator.matrix.shape[0])
+
+    @property
+    def spread(self) -> float:
+        """By how much the scaling can magnify the error of an orthonormal basis."""
+        return float(self.scale.max() / self.scale.min()) if len(self.scale) else 1.0
+
+
+class Demand(NamedTuple):
+    """Either a fixed ``order``, or an error to reach.
+
+    With neither, the error is `DEFAULT_TOL` or less: no more than a polynomial of degree
+    ``at_least`` would leave, so that a smooth kernel is exact to rounding.
+    """
+
+    order: int | None = None
+    tol: float | None = None
+    at_least: int = USUAL_ORDER
+
+    @classmethod
+    def checked(cls, order: Any, tol: Any) -> "Demand":
+        order = checks.auto_or_whole_number(order, "order")
+        if order is not None and tol is not None:
+            raise ValueError("give either an integer order or tol, not both")
+        if order and order > _HIGHEST_ORDER:
+            raise ValueError(f"order must be at most {_HIGHEST_ORDER:,}, not {order:,}")
+        return cls(order, None if tol is None else checks.positive_number(tol, "tol"))

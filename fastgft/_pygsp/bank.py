@@ -1,0 +1,88 @@
+"""The subclass of PyGSP's filter bank that `accelerate` returns."""
+
+from typing import Any
+
+import numpy as np
+import pygsp
+from scipy import sparse
+
+from .._api.fit import problem_of
+from .._api.prepared import PreparedFilter
+from .._api.transform import prepared
+from .._api.unfitted import UnfittedFilters
+from .._filtering.responses import responses_of
+from .._filtering.subject import USUAL_ORDER, Demand
+from .._inputs import checks
+from .._runtime.types import Array
+from .graph import FastGraph
+
+_EXACT = 1e-10  # the tolerance that stands for method="exact"
+
+
+class FastFilter(pygsp.filters.Filter):
+    """A bank with PyGSP's shapes and conventions, whose filters are designed to a tolerance."""
+
+    def __init__(self, bank: Any, tol: float | None) -> None:
+        responses_of(bank)  # refuses a bank that has no kernels
+        super().__init__(bank.G, bank._kernels)
+        for name, value in vars(bank).items():
+            self.__dict__.setdefault(name, value)
+        self._tol, self._source = tol, bank
+        self._unfitted: tuple[Any, UnfittedFilters] | None = None
+
+    def _get_extra_repr(self) -> Any:
+        return self._source._get_extra_repr()
+
+    def _prepared(self, demand: Demand) -> PreparedFilter:
+        graph = self.G
+        if isinstance(graph, FastGraph):
+            return prepared(graph.transform, self, demand)
+        known = self._unfitted
+        if known is None or known[0] is not graph.L:  # the user may change the Laplacian
+            # PyGSP filters a directed graph through the mean of its two directions.
+            weights = sparse.csr_array(graph.W, dtype=float)
+            weights = (weights + weights.T) / 2 if graph.is_directed() else weights
+            known = self._unfitted = (
+                graph.L,
+                UnfittedFilters(*problem_of(weights, graph.lap_type, "weight")),
+            )
+        return known[1].prepared(self, demand)
+
+    def filter(self, s: Any, method: str = "chebyshev", order: int = USUAL_ORDER) -> Array:
+        """As PyGSP's, and at least as accurate as its polynomial of this ``order``.
+
+        ``method="exact"`` asks for an error of 1e-10.
+        """
+        if method not in ("chebyshev", "exact"):
+            raise ValueError(f"Unknown method {method}.")
+        s = self.G._check_signal(s)
+        if s.ndim == 1 or s.shape[-1] not in (1, self.Nf):
+            if s.ndim == 3:
+                raise ValueError(
+                    f"the third dimension must be 1 or the number of filters, {self.Nf}, "
+                    f"but the shape is {s.shape}"
+                )
+            s = s[..., None]
+        if s.ndim > 3:
+            raise ValueError(f"a signal has at most 3 dimensions, but the shape is {s.shape}")
+        exact = method == "exact" or isinstance(self._source, pygsp.filters.Gabor)
+        at_least = 0 if exact else checks.whole_number(order, "order")
+        bank = self._prepared(Demand(None, _EXACT if exact else self._tol, at_least))
+        s = s.astype(np.result_type(s, float), copy=False)
+        # PyGSP lets NaN spread, and takes a last axis as long as the bank to mean synthesis.
+        if s.shape[-1] == 1:
+            return np.squeeze(bank(s[..., 0], check_finite=False))
+        return np.squeeze(bank.synthesize(s, check_finite=False))
+
+    def __getitem__(self, key: Any) -> "FastFilter":
+        return FastFilter(super().__getitem__(key), self._tol)
+
+    def __add__(self, other: Any) -> Any:
+        joined = super().__add__(other)
+        return joined if joined is NotImplemented else FastFilter(joined, self._tol)
+
+    def complement(self, frame_bound: float | None = None) -> "FastFilter":
+        return FastFilter(super().complement(frame_bound), self._tol)
+
+    def inverse(self) -> "FastFilter":
+        return FastFilter(super().inverse(), self._tol)
