@@ -111,6 +111,9 @@ class _FastMatrix(ABC):
             )
         return self._map(self._solve, b)
 
+    def _adjoint(self, x: Array) -> Array:
+        return self._map(self._product, x, True)
+
     def toarray(self) -> Array:
         """The approximation M̄ as a dense array.
 
@@ -137,9 +140,7 @@ class _FastMatrix(ABC):
             Products with M̄ and its transpose.
         """
 
-        def adjoint(x: Array) -> Array:
-            return self._map(self._product, x, True)
-
+        adjoint = self._adjoint
         products = {"matmat": self.__matmul__, "rmatvec": adjoint, "rmatmat": adjoint}
         return LinearOperator(self.shape, self.__matmul__, dtype=float, **products)
 

@@ -9,6 +9,7 @@ from .._filtering.plan import Plan
 from .._inputs import lazy
 from .._inputs.axes import along_axis, vertex_axis
 from .._inputs.signals import as_signal
+from .._inputs.vertices import is_xarray, labelled_like
 from .._pickling import restore
 from .._runtime.types import Array
 from .._storage.contents import GraphData, TransformData
@@ -93,6 +94,9 @@ class PreparedFilter:
         ValueError
             If the signal's length or labels do not match the graph, or it is not finite.
         """
+        if is_xarray(x):
+            x = self._data.vertices.in_order(x, axis)
+            return labelled_like(x, self(x.data, axis=axis, check_finite=check_finite))
         bank = self.n_filters > 1
         if lazy.is_lazy(x):
             return self._lazily(_analyze, x, axis, check_finite, adds=self.n_filters * bank)
@@ -125,6 +129,9 @@ class PreparedFilter:
         bank, vertices = self.n_filters > 1, self._data.vertices
         # The axis counts as it did in the signal that was analysed.
         axis = axis - 1 if bank and axis < 0 else axis
+        if is_xarray(w):
+            w, axis = vertices.in_order(w, axis), axis % w.ndim
+            return labelled_like(w, self.synthesize(w.data, axis=axis, check_finite=check_finite))
         given = w if lazy.is_lazy(w) else vertices.signal(w, axis)
         if bank and (given.ndim < 2 or given.shape[-1] != self.n_filters):
             raise ValueError(

@@ -17,7 +17,7 @@ from .._filtering.subject import Demand, Subject
 from .._inputs import lazy
 from .._inputs.axes import along_axis, by_parts
 from .._inputs.signals import as_signal
-from .._inputs.vertices import coefficients
+from .._inputs.vertices import coefficients, is_xarray, unlabelled
 from .._linalg.operator import Operator
 from .._pickling import restore
 from .._runtime import memory
@@ -38,8 +38,9 @@ class FastGFT:
     from many threads at once.
 
     A *signal* has the vertices along ``axis`` and any other axes. It may be an array or a list;
-    a dict, Series or DataFrame, which is aligned by label; or a Dask array, which gives a lazy
-    result. float32 and complex64 keep their precision, and all else is computed in float64. NaN
+    a dict, Series, DataFrame or xarray DataArray, which is aligned by label; or a Dask array,
+    which gives a lazy result.
+    float32 and complex64 keep their precision, and all else is computed in float64. NaN
     and infinity are refused unless ``check_finite=False``.
 
     Examples
@@ -198,6 +199,7 @@ class FastGFT:
         """
         if self._is_plain(x, axis):
             return self._basis.apply_to_one(x, False, check_finite)
+        x = self._data.vertices.in_order(x, axis).data if is_xarray(x) else x
         if lazy.is_lazy(x):
             return self._lazily(_forward_block, x, axis, check_finite)
         data = self._data
@@ -234,6 +236,7 @@ class FastGFT:
         """
         if self._is_plain(x_hat, axis):
             return self._basis.apply_to_one(x_hat, True, check_finite)
+        x_hat = unlabelled(x_hat, axis) if is_xarray(x_hat) else x_hat
         if lazy.is_lazy(x_hat):
             return self._lazily(_inverse_block, x_hat, axis, check_finite)
         data = self._data
@@ -518,13 +521,12 @@ class FastGFT:
         scipy.sparse.linalg.LinearOperator
             B⁻¹, with its true adjoint.
         """
-        fitted, n = self._data.fitted, self.n_vertices
-
-        def adjoint(y: Array) -> Array:
-            return along_axis(_forward_adjoint, as_signal(y), 0, n, fitted)
-
+        n, adjoint = self.n_vertices, self._adjoint
         products = {"matmat": self.forward, "rmatvec": adjoint, "rmatmat": adjoint}
         return LinearOperator((n, n), self.forward, dtype=self.eigenvalues.dtype, **products)
+
+    def _adjoint(self, y: Array) -> Array:
+        return along_axis(_forward_adjoint, as_signal(y), 0, self.n_vertices, self._data.fitted)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write everything to one ``.npz`` file, for `load`.

@@ -32,6 +32,7 @@ _FIT_OPTIONS = (
     "alpha", "n_transforms", "tol", "method", "laplacian",
     "exact_modes", "complex_pairs", "transforms", "seed",
 )  # fmt: skip
+_READ_OPTIONS = "weight", "header", "layout", "encoding", "source", "target"
 _DRAWN_UP_TO = 1000  # vertices, for a graph that must first be laid out
 
 
@@ -44,6 +45,10 @@ def _count_or_auto(text: str) -> int | str:
     if text != "auto" and not text.isdecimal():
         raise argparse.ArgumentTypeError(f"must be 'auto' or a count, not {text!r}")
     return text if text == "auto" else int(text)
+
+
+def _column(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -80,6 +85,8 @@ def _parser() -> argparse.ArgumentParser:
     add = group.add_argument
     add("--header", action=argparse.BooleanOptionalAction, help="whether a table has a header")
     add("--layout", choices=("auto", "edges", "matrix"), default="auto", help="of a table")
+    add("--source", type=_column, metavar="COLUMN", help="of an edge's start: a name, or 0, 1, ...")
+    add("--target", type=_column, metavar="COLUMN", help="of an edge's end")
     add("--encoding", help="of a text file that is not Unicode")
     return parser
 
@@ -154,7 +161,7 @@ def _graph(arguments: argparse.Namespace) -> Any:
     if name in NAMES and not Path(name).is_file():
         graph = graphs.load(name)
     elif Path(name).exists():
-        options = {k: getattr(arguments, k) for k in ("weight", "header", "layout", "encoding")}
+        options = {k: getattr(arguments, k) for k in _READ_OPTIONS}
         return graphs.read(name, arguments.directed, **options)
     elif (match := re.fullmatch(r"([a-z_-]+):(\d+)", name)) and match[1] in _FAMILIES:
         graph = _FAMILIES[match[1]](int(match[2]), seed=arguments.seed)

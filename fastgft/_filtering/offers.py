@@ -13,7 +13,7 @@ import numpy as np
 from .bank import Bank
 from .costs import Costs
 from .density import Density
-from .error_model import TERMS
+from .error_model import TERMS, probe_count
 from .fixed_order import Corrections
 from .plan import Plan
 from .series import Series, evaluate
@@ -24,6 +24,8 @@ _MOST_NODES = 2**18
 _MARGIN = 0.7  # designs aim below the tolerance, since their errors are estimates
 _BEST_EFFORT = 0.05  # where the tolerance is out of reach, as for an ideal filter
 _DESPERATE = 4000  # the degree where even that is out of reach
+_FEWEST_SAMPLES = 300  # the modes that a bank keeps, times the error model's probes
+_QUICKLY_MODELLED = 20_000  # vertices
 _LOOSE = 0.02  # a transform alone is not worth measuring for a smaller tolerance
 _MOST_GROWTH = 1e4  # of a polynomial at the exact modes, which must then cancel it
 
@@ -78,7 +80,7 @@ class Bidding:
         ):
             return [self._polynomial()]
         survey, promising = None, True
-        if self._guess < TERMS:
+        if self._guess < TERMS and self._model_serves():
             survey = corrections.survey(whole)
             beyond = whole.left[TERMS - 1] * np.sqrt(self._subject.n) + whole.unseen * self._size
             errors = (
@@ -109,9 +111,19 @@ class Bidding:
                     lambda: corrections.best(survey, self._bank.gains, order),
                 )
             )
-        elif self.tol >= _LOOSE and min(offer.cost for offer in offers) > 4 * costs.transform:
+        elif self.tol >= _LOOSE and min(offer.cost for offer in offers) > 2 * costs.transform:
             offers.append(self._measured_transform())
         return offers
+
+    def _model_serves(self) -> bool:
+        """Whether the error model can see this bank, and is worth the time that it first takes."""
+        whole, n = self._whole, self._subject.n
+        modes = self._size**2 / np.sum(np.abs(whole.values) ** 2, axis=0).max(initial=1e-300)
+        if modes * probe_count(n) < _FEWEST_SAMPLES:
+            return False
+        # A transform leaves about a fifth of what the polynomial misses.
+        saved = self._guess - whole.guess(5 * self._aim(self._reachable) * whole.size)
+        return n <= _QUICKLY_MODELLED or saved * self.costs.term > self.costs.transform
 
     def _most(self, series: Series) -> int:
         return min(self.costs.highest_degree, series.nodes // 2)

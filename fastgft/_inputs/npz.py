@@ -2,7 +2,7 @@
 
 import math
 import zipfile
-from typing import BinaryIO
+from typing import IO, BinaryIO
 
 import numpy as np
 
@@ -18,17 +18,19 @@ def read_arrays(stream: BinaryIO) -> dict[str, Array]:
         memory.require(size, "unpacking the file", "check that it is the right one")
         for member in archive.infolist():
             with archive.open(member) as content:
-                first = np.lib.format.read_magic(content) == (1, 0)
-                header = (
-                    np.lib.format.read_array_header_1_0
-                    if first
-                    else np.lib.format.read_array_header_2_0
-                )
-                shape, _, dtype = header(content)
-                if dtype.hasobject:
-                    raise ValueError(f"{member.filename} holds pickled objects, which are not read")
-                if content.tell() + math.prod(shape) * dtype.itemsize != member.file_size:
-                    raise ValueError(f"{member.filename} declares a size that it does not have")
-                content.seek(0)
-                arrays[member.filename.removesuffix(".npy")] = np.lib.format.read_array(content)
+                array = read_array(content, member.file_size, member.filename)
+            arrays[member.filename.removesuffix(".npy")] = array
     return arrays
+
+
+def read_array(content: IO[bytes], size: int, name: str) -> Array:
+    """One ``.npy`` file of ``size`` bytes."""
+    first = np.lib.format.read_magic(content) == (1, 0)
+    header = np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
+    shape, _, dtype = header(content)
+    if dtype.hasobject:
+        raise ValueError(f"{name} holds pickled objects, which are not read")
+    if content.tell() + math.prod(shape) * dtype.itemsize != size:
+        raise ValueError(f"{name} declares a size that it does not have")
+    content.seek(0)
+    return np.lib.format.read_array(content)

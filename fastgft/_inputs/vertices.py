@@ -4,11 +4,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .._runtime.caching import cached_property
 from .._runtime.imports import is_instance
 from .._runtime.types import Array
 from .signals import as_signal
+
+_BY_EIGENVALUE = "coefficients go by eigenvalue and not by label; pass them as an array"
 
 
 def check_labels(labels: Sequence[Any] | None, n: int) -> None:
@@ -18,6 +21,14 @@ def check_labels(labels: Sequence[Any] | None, n: int) -> None:
 
 def is_pandas(x: Any) -> bool:
     return is_instance(x, "pandas", "Series") or is_instance(x, "pandas", "DataFrame")
+
+
+def is_xarray(x: Any) -> bool:
+    return is_instance(x, "xarray", "DataArray")
+
+
+def _is_dict(x: Any) -> bool:
+    return isinstance(x, Mapping) and not sparse.issparse(x)  # SciPy's dok_array is a dict
 
 
 def _some(labels: list[Any]) -> str:
@@ -61,7 +72,9 @@ class Vertices:
         """``x`` as an array, in the order of the vertices if it is labelled."""
         if type(x) is np.ndarray:
             return as_signal(x)
-        if isinstance(x, Mapping):
+        if is_xarray(x):
+            return as_signal(self.in_order(x, axis).data)
+        if _is_dict(x):
             labels, values, axis = list(x), as_signal(list(x.values())), _label_axis(axis)
         elif is_pandas(x):
             if not -x.ndim <= axis < x.ndim:
@@ -69,6 +82,19 @@ class Vertices:
             labels, values = list(x.axes[axis]), as_signal(_values(x))
         else:
             return as_signal(x)
+        return values.take(self._order(labels), axis)
+
+    def in_order(self, x: Any, axis: int) -> Any:
+        """A DataArray with its vertices in order, if it labels them. A lazy one stays lazy."""
+        if not -x.ndim <= axis < x.ndim:
+            raise np.exceptions.AxisError(axis, x.ndim)
+        if (name := x.dims[axis]) not in x.indexes:
+            return x
+        order = self._order(list(x.indexes[name]))
+        return x if np.array_equal(order, np.arange(self.n)) else x.isel({name: order})
+
+    def _order(self, labels: list[Any]) -> Array:
+        """Where each vertex stands among ``labels``, which must name every one once."""
         positions = self.positions(labels)
         counts = np.bincount(positions, minlength=self.n)
         for wrong, problem in ((counts > 1, "more than one value"), (counts == 0, "no value")):
@@ -78,7 +104,7 @@ class Vertices:
                     f"the signal has {problem} for the vertex {_some(names)} "
                     f"({len(labels)} values for {self.n} vertices)"
                 )
-        return values.take(np.argsort(positions), axis)
+        return np.argsort(positions)
 
     def label_like(self, x: Any, result: Array, axis: int, same_columns: bool) -> Any:
         """Give a pandas caller its labels back, so that later assignments align too."""
@@ -94,14 +120,32 @@ class Vertices:
         return pd.DataFrame(result, *((other, index) if axis else (index, other)))
 
 
+def labelled_like(x: Any, result: Any) -> Any:
+    """A result as a DataArray like ``x``, with a last axis more or less for a bank."""
+    import xarray
+
+    dims = (*x.dims, "filter")[: result.ndim]
+    coords = {name: coord for name, coord in x.coords.items() if set(coord.dims) <= set(dims)}
+    return xarray.DataArray(result, coords, dims, name=x.name)
+
+
+def unlabelled(x: Any, axis: int) -> Any:
+    """The data of a DataArray of coefficients, which may be lazy."""
+    if (index := x.indexes.get(x.dims[axis])) is not None and list(index) != list(
+        range(len(index))
+    ):
+        raise TypeError(_BY_EIGENVALUE)
+    return x.data
+
+
 def coefficients(x: Any, axis: int) -> Array:
     """Coefficients as an array. They belong to eigenvalues, so vertex labels are a mistake."""
     if type(x) is not np.ndarray:
-        labelled = isinstance(x, Mapping)
+        labelled = _is_dict(x)
         if is_pandas(x):
             labelled, x = list(x.axes[axis]) != list(range(x.shape[axis])), _values(x)
         if labelled:
-            raise TypeError("coefficients go by eigenvalue and not by label; pass them as an array")
+            raise TypeError(_BY_EIGENVALUE)
     return as_signal(x)
 
 

@@ -1,17 +1,55 @@
 """The one way this package compiles a kernel."""
 
+import hashlib
+import os
 from collections.abc import Callable
-from typing import Any
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, NoReturn
 
 import numba
+from numba.core.compiler_lock import global_compiler_lock
 
 # Sums may be reordered so that they vectorise, but NaN and infinity keep their meaning.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
 
+if hasattr(os, "register_at_fork"):
+    # A child that was forked while another thread compiled would wait for that thread for ever.
+    os.register_at_fork(
+        before=global_compiler_lock._lock.acquire,
+        after_in_parent=global_compiler_lock._lock.release,
+        after_in_child=global_compiler_lock._lock.release,
+    )
+
+
+@cache
+def _sources_digest() -> str:
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def _without_compiler(*_: Any) -> NoReturn:
+    raise RuntimeError(
+        "fastgft cannot run with NUMBA_DISABLE_JIT=1, because its kernels are written with vector "
+        "instructions that exist only when compiled; unset that variable"
+    )
+
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile on first use, cached on disk and without the GIL."""
-    return numba.njit(cache=True, **_OPTIONS)(function)
+    """Compile on first use and without the GIL, cached on disk if any cache folder is writable."""
+    if numba.config.DISABLE_JIT:
+        return _without_compiler
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # there is no such folder
+        compiled.enable_caching()
+        # Numba stamps the cache with the kernel's own file, but its machine code also holds
+        # helpers and constants from other files, which an upgrade may have changed.
+        index = compiled._cache._cache_file
+        index._source_stamp = index._source_stamp, _sources_digest()
+    return compiled
 
 
 def inline(function: Callable[..., Any]) -> Any:

@@ -1,16 +1,16 @@
 """`read`: a user's file as a PyGSP graph."""
 
-import re
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from .._inputs import checks
+from .._inputs.matrices import square_matrix
 from .._inputs.vertices import check_labels
 from .._runtime.errors import TooLargeError
 from ._convert import adjacency_of, to_pygsp
-from ._formats import matrices, text
-from ._formats.parsed import Parsed, Reading, undirected
+from ._formats import text
+from ._formats.parsed import Reading, undirected
 
 
 def read(
@@ -21,8 +21,13 @@ def read(
     header: bool | None = None,
     layout: str = "auto",
     encoding: str | None = None,
+    source: str | int | None = None,
+    target: str | int | None = None,
 ) -> Any:
-    """Read a graph from an edge list, Matrix Market, ``.npz``, ``.mat``, GraphML or GML file.
+    """Read a graph from a file.
+
+    It may be a text or Excel table of edges or of a matrix; a NumPy, MATLAB or Matrix Market
+    matrix; GraphML, GEXF, GML, Pajek, METIS or DIMACS; or an OFF, OBJ or PLY mesh.
 
     The format is recognised from the content, which may be compressed with gzip, bzip2 or xz.
     What the file declares is followed; docs/graphs.md has the rules for what it leaves open.
@@ -40,6 +45,8 @@ def read(
         Whether a text table lists edges or is an adjacency matrix.
     encoding : str, optional
         For text that is neither Unicode nor Windows-1252.
+    source, target : str or int, optional
+        The columns of a table that hold an edge's ends, by name or by position from 0.
 
     Returns
     -------
@@ -52,7 +59,8 @@ def read(
     OSError
         If the file cannot be opened.
     ValueError
-        If it cannot be understood. The message names the cause and, for text, the line.
+        If it cannot be understood, or could be understood in two ways. The message names the
+        cause, the line and the option that settles it.
     """
     reading = Reading(
         None if directed is None else checks.flag(directed, "directed"),
@@ -60,10 +68,22 @@ def read(
         None if header is None else checks.flag(header, "header"),
         checks.one_of(layout, "layout", ("auto", "edges", "matrix")),
         encoding,
+        _column(source, "source"),
+        _column(target, "target"),
     )
+    if (source is None) != (target is None):
+        raise ValueError("give both source= and target=, or neither")
+    from ._formats.recognise import parse  # here, because pandas is slow to load
+
     path = Path(path).expanduser()
     try:
-        matrix, nodes = _parse(text.read_bytes(path), path, reading)
+        suffixes = {suffix.lower() for suffix in path.suffixes[-2:]}
+        matrix, nodes = parse(text.read_bytes(path), suffixes, reading)
+        if weight is None:  # before the check, since any sign will do
+            matrix = square_matrix(
+                abs(matrix) if matrix.dtype.kind == "c" else matrix, "adjacency matrix"
+            )
+            matrix.data[:] = 1
         adjacency = adjacency_of(matrix)[0]
         check_labels(nodes, adjacency.shape[0])
     except TooLargeError as error:
@@ -72,41 +92,14 @@ def read(
         if isinstance(error, OSError) and error.errno is not None:
             raise
         raise ValueError(f"cannot read {path}: {error}") from error
-    if weight is None:
-        adjacency.data[:] = 1
     if directed is False:
         adjacency = undirected(adjacency, reading.notes)
     graph = to_pygsp(adjacency, list(range(adjacency.shape[0])) if nodes is None else nodes)
     graph.notes = reading.notes
+    if reading.coords is not None:
+        graph.set_coordinates(reading.coords)
     return graph
 
 
-def _parse(data: bytes, path: Path, reading: Reading) -> Parsed:
-    # Imported here, because pandas and NetworkX are slow to load.
-    from ._formats import markup, tables
-
-    suffixes = {suffix.lower() for suffix in path.suffixes[-2:]}
-    if data.startswith(b"PK\x03\x04"):
-        return matrices.read_npz(data, reading)
-    if (data.startswith(b"MATLAB ") and b"MAT-file" in data[:30]) or (
-        ".mat" in suffixes and b"\0" in data[:20]
-    ):
-        return matrices.read_matlab(data, reading)
-    if data[257:262] == b"ustar":
-        raise ValueError("it is a tar archive; unpack it and read the graph's own file")
-    content = text.decode(data, reading)
-    del data
-    start = content[:100_000].lstrip()
-    if start.lower().startswith("%%matrixmarket"):
-        return matrices.read_matrix_market(content, reading)
-    if ".mtx" in suffixes:
-        raise ValueError("line 1: a Matrix Market file must begin with %%MatrixMarket")
-    if ".graphml" in suffixes or re.match(r"<(\?xml|!|graphml|html|gexf)", start, re.I):
-        return markup.read_graphml(content, reading)
-    if ".gml" in suffixes or re.search(r"(?m)^[ \t]*graph\s*\[", start):
-        return markup.read_gml(content, reading)
-    if re.match(r"[\[{]\s*[\[{\"]|\*vertices|(strict\s+)?(di)?graph\b.*\{", start, re.I):
-        raise ValueError(
-            "JSON, Pajek and DOT are not supported; load it with NetworkX and fit that"
-        )
-    return tables.read_table(content, reading)
+def _column(value: Any, name: str) -> str | int | None:
+    return value if isinstance(value, str | None) else checks.whole_number(value, name)

@@ -4,44 +4,99 @@ import io
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import scipy.io
 from scipy import sparse
 
-from ..._inputs.npz import read_arrays
+from ..._inputs.npz import read_array, read_arrays
 from ..._runtime import memory
-from .parsed import Parsed, Reading, adjacency_of_edges, check_declared_size
+from .parsed import Parsed, Reading, adjacency_of_edges, check_declared_size, extra
+from .tables import read_table
 
+MARKET_BANNER = re.compile(
+    r"(?im)^[ \t]*%+[ \t]*matrix[ _]?market\b[^\n]*\b(matrix|coordinate|array)\b.*"
+)
 _USUAL_NAMES = ("w", "a", "adjacency", "adj", "weights")
 
 
 def read_matrix_market(text: str, reading: Reading) -> Parsed:
-    banner, _, body = text.lstrip().partition("\n")
-    body = re.sub(r"(?m)^[ \t]*%.*", "", body)  # the lines stay, for SciPy's line numbers
+    banner = MARKET_BANNER.search(text)
+    assert banner is not None
+    words = set(re.findall(r"[a-z-]+", banner[0].lower()))
+    # Comments are blanked and not removed, for the sake of line numbers.
+    body = re.sub(r"(?m)^[ \t]*[%#].*", "", text).partition("\n")[2]
+    if re.search(r"[dD]|(?<![eE])\+", body):  # as Fortran writes numbers
+        body = re.sub(r"(?<![eE])\+", "", re.sub(r"(?<=[\d.])[dD](?=[+-]?\d)", "e", body))
     if odd := re.search(r"[^\d\s.eE+\-]", body):
         line = 2 + body.count("\n", 0, odd.start())
         raise ValueError(f"line {line}: {odd[0]!r} is not part of a finite Matrix Market number")
-    words = banner.lower().split()
-    if len(words) != 5:
-        raise ValueError("line 1: a Matrix Market banner has five words")
-    # Read as general, so that a symmetric file that lists both triangles is not doubled.
-    mirrored = words[2:5:2] == ["coordinate", "symmetric"]
-    kind = "real" if words[3] == "integer" else words[3]
-    banner = f"%%MatrixMarket {words[1]} {words[2]} {kind} {'general' if mirrored else words[4]}"
-    data = f"{banner}\n{body}\n".encode()
-    rows, columns, entries, *_ = scipy.io.mminfo(io.BytesIO(data))
+    sizes, entry = ([*filter(None, map(str.split, body[:100_000].split("\n"))), [], []])[:2]
+    if len(sizes) not in (2, 3) or not all(map(str.isdecimal, sizes)):
+        raise ValueError("a Matrix Market file needs a line with its size below the comments")
+    rows, columns, entries = (*map(int, sizes), int(sizes[0]) * int(sizes[1]) // 2)[:3]
     if rows != columns:
         raise ValueError(f"an adjacency matrix must be square, not {rows} × {columns}")
-    if entries > len(data):
-        raise ValueError(f"it declares {entries:,} entries, an absurd size for {len(data):,} bytes")
+    if entries > len(text):
+        raise ValueError(f"it declares {entries:,} entries, an absurd size for {len(text):,} bytes")
     check_declared_size(rows, entries)
-    matrix = scipy.io.mmread(io.BytesIO(data), spmatrix=False)
-    if not sparse.issparse(matrix) or matrix.dtype.kind == "c" or (matrix.data < 0).any():
+
+    # What the lines show counts for more than the banner, which is often wrong about them.
+    listed = len(sizes) == 3
+    kind = "complex" if "complex" in words else "pattern" if listed and len(entry) == 2 else "real"
+    if listed and "pattern" in words:
+        kind = "pattern"
+    symmetry = next(iter(words & {"general", "symmetric", "skew-symmetric", "hermitian"}), None)
+    # Read as general, so that a symmetric file that lists both triangles is not doubled.
+    mirror = listed and symmetry == "symmetric"
+    plain = "general" if mirror or symmetry is None else symmetry
+    banner_line = f"%%MatrixMarket matrix {'coordinate' if listed else 'array'} {kind} {plain}"
+    try:
+        matrix = scipy.io.mmread(io.BytesIO(f"{banner_line}\n{body}\n".encode()), spmatrix=False)
+    except (ValueError, OverflowError) as error:
+        raise ValueError(f"its Matrix Market entries do not match its size line. {error}") from None
+    if not listed or (
+        reading.weight is not None and (kind == "complex" or (matrix.data < 0).any())
+    ):
         return matrix, None
-    weights = None if kind == "pattern" else matrix.data
-    return adjacency_of_edges(rows, matrix.row, matrix.col, weights, not mirrored, reading), None
+    weights = None if kind == "pattern" else np.abs(matrix.data)
+    reading = replace(reading, directed=False) if mirror else reading
+    directed = None if symmetry is None else True
+    return adjacency_of_edges(rows, matrix.row, matrix.col, weights, directed, reading), None
+
+
+def read_npy(data: bytes, reading: Reading) -> Parsed:
+    array = read_array(io.BytesIO(data), len(data), "it")
+    if array.ndim == 2 and array.shape[0] == array.shape[1] and reading.layout != "edges":
+        return array, None
+    if array.ndim != 2 or array.dtype.kind not in "biufU" or reading.layout == "matrix":
+        raise ValueError(
+            f"its {array.dtype} array of shape {array.shape} is no square matrix or list of edges"
+        )
+    text = pd.DataFrame(array).to_csv(header=False, index=False)
+    return read_table(text, replace(reading, header=False), ",", may_be_matrix=False)
+
+
+def read_workbook(data: bytes, reading: Reading) -> Parsed:
+    extra("openpyxl", "an Excel workbook")
+    try:
+        sheets = pd.read_excel(
+            io.BytesIO(data), None, header=None, dtype=object, na_filter=False, engine="openpyxl"
+        )
+    except Exception as error:
+        raise ValueError("this Excel workbook is damaged") from error
+    names = [name for name, sheet in sheets.items() if sheet.size]
+    chosen = [name for name in names if re.match(r"edge|link|adjacenc", name, re.I)] or names
+    if len(chosen) != 1:
+        raise ValueError(f"it must have one sheet with cells, or one named 'edges'; it has {names}")
+    if len(names) > 1:
+        reading.notes.append(f"of the sheets {', '.join(names)}, {chosen[0]} was read")
+    return read_table(
+        sheets[chosen[0]].to_csv(header=False, index=False, lineterminator="\n"), reading, ","
+    )
 
 
 def read_npz(data: bytes, reading: Reading) -> Parsed:

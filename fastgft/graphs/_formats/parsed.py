@@ -1,5 +1,6 @@
 """What every reader returns, and the rules that they share."""
 
+import importlib
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,6 +24,9 @@ class Reading:
     header: bool | None = None
     layout: str = "auto"
     encoding: str | None = None
+    source: str | int | None = None
+    target: str | int | None = None
+    coords: Array | None = None  # the vertices' places, where a file gives them
     notes: list[str] = field(default_factory=list)
 
 
@@ -55,6 +59,34 @@ def adjacency_of_edges(
     if directed is None:
         directed = _looks_directed(matrix, reading.notes)
     return matrix if directed else undirected(matrix, reading.notes)
+
+
+def mirrored(
+    i: Array, j: Array, weights: Array | None, both_ways: Array
+) -> tuple[Array, Array, Array | None]:
+    """Arrows for edges of which some go ``both_ways``."""
+    back = both_ways & (i != j)
+    return (
+        np.r_[i, j[back]],
+        np.r_[j, i[back]],
+        None if weights is None else np.r_[weights, weights[back]],
+    )
+
+
+def numbered_from_one(ends: Array, n: int) -> Array:
+    """Vertex numbers from 1 to ``n``, as indices."""
+    if (bad := (ends < 1) | (ends > n) | (ends != np.round(ends))).any():
+        raise ValueError(
+            f"it has {n:,} vertices numbered from 1, but names the vertex {ends[bad][0]:g}"
+        )
+    return ends.astype(np.int64) - 1
+
+
+def extra(module: str, purpose: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise ValueError(f"{purpose} needs {module}: install the extra fastgft[formats]") from None
 
 
 def _looks_directed(matrix: Sparse, notes: list[str]) -> bool:

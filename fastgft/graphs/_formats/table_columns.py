@@ -2,7 +2,7 @@
 
 import io
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -109,3 +109,21 @@ def factorized(columns: list[Any]) -> tuple[Array, Array]:
     cells = [table[column.cat.codes] for table, column in zip(tables, columns, strict=True)]
     codes, met = pd.factorize(np.column_stack(cells).ravel())
     return codes, texts[met]
+
+
+class Table(NamedTuple):
+    """A table's layout and its text: the first ``lines``, and the ``rest`` as one string."""
+
+    layout: Layout
+    lines: list[str]
+    rest: str
+
+    def body(self) -> str:
+        return "\n".join([*self.lines[self.layout.first_line :], self.rest])
+
+    def row_count(self) -> int:
+        """Below the header, and without empty rows."""
+        return sum(1 for _ in re.finditer(r'(?m)^[ \t,;|"]*[^\s,;|"]', self.body()))
+
+    def without_first(self, count: int = 1) -> "Table":
+        return self._replace(layout=self.layout.without_first(count))

@@ -1,0 +1,140 @@
+"""Telling a file's format from its content, and naming those that are not read."""
+
+import io
+import re
+import zipfile
+from collections.abc import Callable
+from typing import NoReturn
+
+from ..._runtime import memory
+from . import markup, matrices, meshes, numbered, tables, text
+from .parsed import Parsed, Reading
+
+_BINARY = {
+    rb"\x80[\x02-\x05]": "a pickle, which is never opened here because it can run code",
+    rb"\x89HDF": "an HDF5 file",
+    rb"PAR1": "a Parquet file",
+    rb"ARROW1": "an Arrow or Feather file",
+    rb"\xd0\xcf\x11\xe0": "an old Excel (.xls) file",
+    rb"RD[AX]\d\n|X\n\0\0\0": "an R data file",
+    rb"SQLite format": "an SQLite database",
+    rb"%PDF": "a PDF document",
+    rb"\x89PNG|\xff\xd8\xff|GIF8": "a binary image",
+    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!": "compressed with Zstandard, 7-Zip or RAR",
+    rb"\xe2\x9b\xbe gt": "a graph-tool file",
+    rb"(?s).{257}ustar": "a tar archive, which must be unpacked first",
+}
+_TEXT = {
+    r"[\[{]\s*[\[{\"]": "JSON",
+    r"(?is)(/\*.*?\*/\s*|//[^\n]*\s*)*(strict\s+)?(di)?graph\b[^\n,]*\s*\{": "Graphviz DOT",
+    r"(?i)dl\b[\s,]*n\s*=": "UCINET DL",
+    r"(#.*\n)*LEDA\.GRAPH": "LEDA",
+    r">>(di)?(graph|sparse)6<<": "graph6",
+    r"nodedef>": "GUESS GDF",
+    r"\(tlp\b": "Tulip",
+    r"NAME\s*:.*\n(?s:.*)DIMENSION": "TSPLIB",
+    r"solid\b.*\n\s*facet": "an STL mesh",
+    r"# vtk DataFile|\$MeshFormat": "a VTK or Gmsh mesh",
+    r"\(.*\)[^\n]*;\s*$": "a Newick tree",
+    r"\(dp\d|ccopy_reg\n": "a pickle, which is never opened here because it can run code",
+    r"(#.*\n)*\S+ \d+\n(\S+ 0\n)*\S+ \{.*\}\n": "NetworkX's multiline adjacency list",
+}
+_SUFFIXES = {
+    ".lgl": "LGL", ".tgf": "Trivial Graph Format", ".g6": "graph6", ".s6": "sparse6",
+    ".adjlist": "an adjacency list", ".sif": "Cytoscape SIF", ".rb": "Rutherford-Boeing",
+    ".hb": "Harwell-Boeing", ".yaml": "YAML", ".yml": "YAML", ".stl": "an STL mesh",
+}  # fmt: skip
+
+
+def _refuse(name: str) -> NoReturn:
+    raise ValueError(
+        f"it is {name}, and that is not read. Load it with the library that wrote it and fit "
+        "that graph, or export it as an edge list or as GraphML"
+    )
+
+
+def parse(data: bytes, suffixes: set[str], reading: Reading) -> Parsed:
+    if data.startswith(b"PK\x03\x04"):
+        return _parse_zip(data, reading)
+    if data.startswith(b"\x93NUMPY"):
+        return matrices.read_npy(data, reading)
+    if re.match(rb"MATLAB [^\n]{,20}MAT-file", data) or (".mat" in suffixes and b"\0" in data[:20]):
+        return matrices.read_matlab(data, _without_columns(reading))
+    if re.match(rb"ply\s+(format|comment)", data):
+        return meshes.read_ply(data, _without_columns(reading))
+    for magic, name in _BINARY.items():
+        if re.match(magic, data):
+            _refuse(name)
+    content = text.decode(data, reading)
+    del data
+    start = content[:100_000].lstrip()
+    if reader := _marked_reader(start, suffixes):
+        return reader(content, _without_columns(reading))
+    if reading.layout == "auto" and reading.source is None:
+        for pattern, name in _TEXT.items():
+            if re.match(pattern, start[:5000]):
+                _refuse(name)
+        for suffix in suffixes & _SUFFIXES.keys():
+            _refuse(_SUFFIXES[suffix])
+        if _is_lgl(start):
+            _refuse("LGL")
+        if reading.header is None and (found := numbered.read_metis(content, reading)):
+            return found
+    return tables.read_table(content, reading, sized=".mtx" in suffixes)
+
+
+def _marked_reader(start: str, suffixes: set[str]) -> Callable[[str, Reading], Parsed] | None:
+    comments = re.match(r"(?:[ \t]*(?:[%#].*)?\n)*", start)
+    assert comments is not None
+    body = start[comments.end() :].lstrip()
+    if matrices.MARKET_BANNER.search(comments[0] or start[:200]):
+        return matrices.read_matrix_market
+    if suffixes & {".graphml", ".gexf"} or re.match(
+        r"<(\?xml|!|graphml|html|gexf|graph\b)", start, re.I
+    ):
+        return markup.read_xml
+    if ".gml" in suffixes or re.search(r"(?m)^[ \t]*graph\s*\[", start):
+        return None if re.match(r"(?s).{,200}graph\b[^\[]*\{", start) else markup.read_gml
+    if re.match(r"\*(vertices|network)\b", body, re.I):
+        return numbered.read_pajek
+    if re.match(r"(?:(?:c\b.*)?\n)*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+", body):
+        return numbered.read_dimacs
+    if re.match(r"(ST)?C?N?OFF\s*(#.*\s+)*\d+[ \t]+\d", body):
+        return meshes.read_off
+    if ".obj" in suffixes or re.match(
+        r"((mtllib|usemtl|[ogs])\b.*\s+|#.*\s+)*v([ \t]+[-+.\deE]+){3}", body
+    ):
+        return meshes.read_obj
+    return None
+
+
+def _is_lgl(start: str) -> bool:
+    """In LGL, a line that looks like a comment names the vertex whose neighbours follow."""
+    heads = re.findall(r"(?m)^# (\S+)[ \t]*\n(?=[^#\s])", start)
+    return len(heads) > 1 and not set(heads).isdisjoint(re.findall(r"(?m)^([^#\s]+)", start))
+
+
+def _without_columns(reading: Reading) -> Reading:
+    if reading.source is not None:
+        raise ValueError("source= and target= name columns of a table, and this file is not one")
+    return reading
+
+
+def _parse_zip(data: bytes, reading: Reading) -> Parsed:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            names, size = archive.namelist(), sum(m.file_size for m in archive.infolist())
+    except zipfile.BadZipFile:
+        raise ValueError("it is a ZIP archive that is damaged or cut short") from None
+    memory.require(size, "unpacking the file", "check that it is the right one")
+    if "xl/workbook.xml" in names:
+        return matrices.read_workbook(data, reading)
+    if all(name.endswith(".npy") for name in names):
+        return matrices.read_npz(data, _without_columns(reading))
+    if any(name.endswith("data.pkl") for name in names):
+        _refuse("a PyTorch file, which holds a pickle")
+    _refuse(
+        "an OpenDocument file"
+        if "mimetype" in names
+        else "a ZIP archive, which must be unpacked first"
+    )

@@ -1,0 +1,183 @@
+"""Which columns of a list of edges hold the ends, the weights and the directions."""
+
+import re
+
+import numpy as np
+
+from .parsed import Reading
+from .table_layout import Layout, is_number, named_ends, plain_number, twins, word
+
+_WEIGHTS = {"weight", "weights", "w", "wt", "value", "strength", "count"}
+_NOT_WEIGHTS = re.compile(
+    r"time|date|year|^ts?$|(^|[^a-z])id$|edgeid|type|label|key|index|layer", re.I
+)
+_ROW_NUMBERS = re.compile(r"|(link|edge|row|line|arc|unnamed0?)?(id|no|nr|number|index|idx)?")
+_SAY_WHICH = "name the columns of the ends with source= and target= (--source, --target)"
+
+
+def _cells(layout: Layout, column: int) -> list[str]:
+    return [row[column] for row in layout.rows if len(row) > column and row[column]]
+
+
+def _is_numeric(cells: list[str]) -> bool:
+    return bool(cells) and (
+        2 * sum(map(is_number, cells)) >= len(cells) or cells[0].lower() in ("nan", "inf")
+    )
+
+
+def column_of(layout: Layout, name: str | int) -> int:
+    header = layout.header or []
+    if isinstance(name, int):
+        if name >= layout.width:
+            raise ValueError(f"it has {layout.width} columns, counted from 0, so no column {name}")
+        return name
+    names = header if name in header else list(map(word, header))
+    if (wanted := name if name in header else word(name)) not in names:
+        raise ValueError(f"no column is named {name!r}; the header is {layout.header}")
+    return names.index(wanted)
+
+
+def end_columns(layout: Layout, declared: bool, reading: Reading) -> tuple[int, int]:
+    """Those that the caller or the header names, or else the first two that hold vertices."""
+    if reading.source is not None and reading.target is not None:
+        ends = column_of(layout, reading.source), column_of(layout, reading.target)
+        if ends[0] == ends[1]:
+            raise ValueError("source= and target= name the same column")
+        return ends
+    if named := named_ends(layout.header or []):
+        return named
+    first = min(next(k for k, cell in enumerate(row) if cell) for row in layout.rows)
+    trusted = declared or reading.layout == "edges"
+    if layout.width > first + 2 and _numbers_the_rows(layout, first, trusted):
+        reading.notes.append(f"column {first + 1} only numbers the rows, so it was ignored")
+        first += 1
+    if not (trusted or twins((layout.header or [])[first:])):
+        _refuse_other_tables(layout, first)
+    return first, first + 1
+
+
+def _numbers_the_rows(layout: Layout, first: int, trusted: bool) -> bool:
+    own, second, third = (_cells(layout, first + k) for k in range(3))
+    name = word(layout.header[first]) if layout.header and len(layout.header) > first else None
+    if name is not None and layout.header and not layout.header[first]:  # as pandas and R write it
+        return True
+    if (
+        not all(cell.isdecimal() for cell in own)
+        or len(set(own)) < len(own)
+        or len(third) < len(own)
+    ):
+        return False
+    whole = all(re.fullmatch(r"\d+(\.0*)?", cell) for cell in second + third)
+    words = not any(map(is_number, second + third))
+    counts = own[0] in "01" and list(map(int, own)) == list(
+        range(int(own[0]), int(own[0]) + len(own))
+    )
+    if (name is not None and _ROW_NUMBERS.fullmatch(name) and (whole or words)) or (
+        counts and words
+    ):
+        return True
+    if trusted or not (counts and whole) or len(own) < 3:
+        return False
+    if layout.header:
+        pair = [word(cell) for cell in layout.header[first + 1 : first + 3]]
+        return "".join(pair) in ("ab", "ij", "xy", "pq") or bool(twins(pair))
+    # A weighted path or tree also has each vertex once in its first column. Its weights, taken as
+    # vertices, would give loops and repeated edges, or stay among the first few.
+    a, b, c = (np.array(cells, float) for cells in (own, second, third))
+    path = np.count_nonzero(b != a + 1) <= 1 and (c != b + 1).any()
+    faults = [
+        len(u) - len({pair for pair in zip(u, v, strict=True) if pair[0] != pair[1]})
+        for u, v in ((a, b), (b, c))
+    ]
+    if path or faults[0] < faults[1] or 2 * c.max() < b.max() or np.ptp(c) == 0:
+        return False
+    raise ValueError(f"its first column could hold vertices or only number the rows; {_SAY_WHICH}")
+
+
+def _small_ids(rows: list[list[str]], most: int) -> bool:
+    return all(
+        is_number(c) and float(plain_number(c)) in range(most + 1) for row in rows for c in row
+    )
+
+
+def _refuse_other_tables(layout: Layout, first: int) -> None:
+    columns = [_cells(layout, k) for k in range(first, layout.width)]
+    ends, rows = [cell for column in columns[:2] for cell in column], len(layout.rows)
+    numeric = sum(map(_is_numeric, columns))
+    shared = (
+        len(columns) > 2
+        and not _is_numeric(columns[2])
+        and 2 * len(set(columns[2]) & set(ends)) > len(set(columns[2]))
+    )
+    if len(columns) > 3 and layout.header is None and len(set(map(len, layout.rows))) > 2:
+        looks = "an adjacency list, since its rows differ in length"
+    elif (
+        rows <= 3
+        and len(columns) == numeric == 4
+        and layout.header is None
+        and _small_ids(layout.rows[:2], 8)
+    ):
+        looks = "an edge index, which must be transposed"
+    elif any(map(_is_numeric, columns[:2])) and numeric >= 4 and len(columns) > 4:
+        looks = (
+            "an edge index, which must be transposed"
+            if rows <= 3 and not layout.header
+            else "a table of features or an incidence matrix"
+        )
+    elif (
+        len(columns) > 2
+        and rows > 1
+        and all(_is_numeric(c) and set(c) <= {"0", "1", "-1"} for c in columns[1:])
+        and (not _is_numeric(columns[0]) or set(ends) <= {"0", "1", "-1"})
+    ):
+        looks = "an incidence matrix"
+    elif rows == 1 and len(columns) > 3 and not numeric:
+        looks = "a header with nothing below it"
+    elif (set(map(word, (layout.header or [])[first : first + 2])) & _WEIGHTS) - {"w"}:
+        looks = "a list of weights with a column of vertices missing"
+    elif shared and columns[2]:
+        looks = "a table with vertices in more than two columns"
+    else:
+        return
+    raise ValueError(
+        f"its rows of {layout.width} cells are neither a square matrix nor plainly edges: it looks "
+        f"like {looks}. If each row is an edge, {_SAY_WHICH}"
+    )
+
+
+def direction_column(layout: Layout, ends: tuple[int, int]) -> int | None:
+    """Gephi's Type, which says of each edge whether it is directed."""
+    for column in sorted(set(range(2, layout.width)) - set(ends)) + [
+        k for k in (0, 1) if k not in ends
+    ]:
+        cells = {cell.lower() for cell in _cells(layout, column)}
+        if cells and cells <= {"directed", "undirected", "mutual"}:
+            return column
+    return None
+
+
+def weight_column(layout: Layout, ends: tuple[int, int], reading: Reading) -> int | None:
+    if reading.weight != "auto":
+        return None if reading.weight is None else column_of(layout, reading.weight)
+    header = layout.header or []
+    names = {k: word(name) for k, name in enumerate(header) if k not in ends}
+    if named := [k for k in names if "weight" in names[k]] + [
+        k for k in names if names[k] in _WEIGHTS
+    ]:
+        return named[0]
+    for column in range(max(ends) + 1, layout.width):
+        if not (cells := _cells(layout, column)):
+            continue
+        name = header[column] if column < len(header) else ""
+        late = column > max(ends) + 1 and all(
+            re.fullmatch(r"\d{9,}", cell) for cell in cells
+        )  # a time
+        used = _is_numeric(cells) and not (_NOT_WEIGHTS.search(name) or late)
+        fate = (
+            "read as weights; to ignore it, use weight=None or --unweighted" if used else "ignored"
+        )
+        if column != direction_column(layout, ends):
+            reading.notes.append(f"column {column + 1}{f' ({name})' * bool(name)} was {fate}")
+        if _is_numeric(cells):
+            return column if used else None
+    return None
