@@ -18,9 +18,7 @@ from fastgft._runtime import memory
 
 from .support import ROOT, N, fitted, noise, python
 
-ONE_KERNEL = (
-    "from fastgft._fitting.objective import *; print(pivot_weights(Frobenius.curve, np.ones(1))[0])"
-)
+ONE_KERNEL = "from fastgft._fitting.rotations.pivots import *; print(jacobi_gain(1.0))"
 
 
 def in_copy(folder, code, **environment):
@@ -53,7 +51,7 @@ def test_it_works_where_no_cache_can_be_written(copy_of_package):
         (folder / "__pycache__").touch()
     blocked = str(copy_of_package / "fastgft" / "__pycache__" / "cache")
     places = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], blocked)
-    assert in_copy(copy_of_package, ONE_KERNEL, **places) == "1.0"
+    assert in_copy(copy_of_package, ONE_KERNEL, **places) == "2.0"
     assert not list(copy_of_package.rglob("*.nbi"))
 
 

@@ -8,14 +8,13 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from .._chains.chain import ChainKind
-from .._chains.factorization import Factorization
 from .._filtering.design import Designer
 from .._filtering.reference import measured_error, probes_for
 from .._filtering.responses import responses_of
 from .._filtering.scales import ladder_errors
 from .._filtering.subject import Demand, Subject
 from .._inputs import lazy
-from .._inputs.axes import along_axis, by_parts
+from .._inputs.axes import along_axis
 from .._inputs.signals import as_signal
 from .._inputs.vertices import coefficients, is_xarray, unlabelled
 from .._linalg.operator import Operator
@@ -27,6 +26,7 @@ from .._storage import file
 from .._storage.contents import TransformData
 from .._storage.state import State, data_from, state_of
 from .prepared import PreparedFilter
+from .products import forward_adjoint, transformed
 
 Order = int | Literal["auto"]
 
@@ -57,6 +57,10 @@ class FastGFT:
         self._data, self._basis = data, data.fitted.basis
         dtypes = () if len(data.fitted.spectrum.pairs) else (np.float64, np.float32)
         self._plain = [((self._basis.n,), np.dtype(dtype)) for dtype in dtypes]
+        # One real signal goes straight to the product, since every microsecond of Python shows.
+        self._one = (
+            self._basis.apply_dense if self._basis.dense_is_quicker(1) else self._basis.apply_to_one
+        )
 
     @cached_property
     def _designer(self) -> Designer:
@@ -164,7 +168,9 @@ class FastGFT:
         """The kind of Laplacian, or None after `fit_matrix`."""
         return self._data.report.laplacian
 
-    def forward(self, x: Any, axis: int = 0, *, check_finite: bool = True) -> Any:
+    def forward(
+        self, x: Any, axis: int = 0, *, check_finite: bool = True, out: Array | None = None
+    ) -> Any:
         """The Fourier coefficients of a signal.
 
         Parameters
@@ -175,6 +181,9 @@ class FastGFT:
             The axis that runs over the vertices.
         check_finite : bool
             False skips the search for NaN and infinity.
+        out : array, optional
+            Where to write the result. It must have the result's shape and type, and share no memory
+            with the input. That saves a batch the time of touching fresh memory.
 
         Returns
         -------
@@ -197,16 +206,23 @@ class FastGFT:
         >>> np.abs(F.forward(np.ones(64))).round(8)[:3]  # a constant has only the lowest frequency
         array([8., 0., 0.])
         """
-        if self._is_plain(x, axis):
-            return self._basis.apply_to_one(x, False, check_finite)
+        if (
+            out is None
+            and axis == 0
+            and type(x) is np.ndarray
+            and (x.shape, x.dtype) in self._plain
+        ):
+            return self._one(x, False, check_finite)
         x = self._data.vertices.in_order(x, axis).data if is_xarray(x) else x
         if lazy.is_lazy(x):
-            return self._lazily(_forward_block, x, axis, check_finite)
-        data = self._data
-        x = data.vertices.signal(x, axis)
-        return along_axis(_forward, x, axis, data.vertices.n, data.fitted, check_finite)
+            return self._lazily(x, axis, False, check_finite, out)
+        return transformed(
+            self._data.vertices.signal(x, axis), axis, self._data, False, check_finite, out
+        )
 
-    def inverse(self, x_hat: Any, axis: int = 0, *, check_finite: bool = True) -> Any:
+    def inverse(
+        self, x_hat: Any, axis: int = 0, *, check_finite: bool = True, out: Array | None = None
+    ) -> Any:
         """The signal that has these Fourier coefficients.
 
         Parameters
@@ -217,6 +233,9 @@ class FastGFT:
             The axis that runs over the vertices.
         check_finite : bool
             False skips the search for NaN and infinity.
+        out : array, optional
+            Where to write the result. It must have the result's shape and type, and share no memory
+            with the input. That saves a batch the time of touching fresh memory.
 
         Returns
         -------
@@ -234,22 +253,19 @@ class FastGFT:
         -----
         This is Bx̂. It undoes `forward` to rounding, whatever the error of the fit.
         """
-        if self._is_plain(x_hat, axis):
-            return self._basis.apply_to_one(x_hat, True, check_finite)
+        plain = type(x_hat) is np.ndarray and (x_hat.shape, x_hat.dtype) in self._plain
+        if plain and out is None and axis == 0:
+            return self._one(x_hat, True, check_finite)
         x_hat = unlabelled(x_hat, axis) if is_xarray(x_hat) else x_hat
         if lazy.is_lazy(x_hat):
-            return self._lazily(_inverse_block, x_hat, axis, check_finite)
-        data = self._data
-        x_hat = coefficients(x_hat, axis)
-        return along_axis(_inverse, x_hat, axis, data.vertices.n, data.fitted, check_finite)
+            return self._lazily(x_hat, axis, True, check_finite, out)
+        return transformed(coefficients(x_hat, axis), axis, self._data, True, check_finite, out)
 
-    def _is_plain(self, x: Any, axis: int) -> bool:
-        """Whether ``x`` is one real signal that can go straight to the kernel."""
-        return type(x) is np.ndarray and axis == 0 and (x.shape, x.dtype) in self._plain
-
-    def _lazily(self, function: Any, x: Any, axis: int, check_finite: bool) -> Any:
+    def _lazily(self, x: Any, axis: int, backward: bool, check_finite: bool, out: Any) -> Any:
+        if out is not None:
+            raise TypeError("out= cannot hold the lazy result of a Dask array")
         return lazy.map_signals(
-            function, x, axis, self.n_vertices, self._data.as_task(), check_finite,
+            transformed, x, axis, self.n_vertices, self._data.as_task(), backward, check_finite,
             is_complex=self.eigenvalues.dtype.kind == "c",
         )  # fmt: skip
 
@@ -526,7 +542,7 @@ class FastGFT:
         return LinearOperator((n, n), self.forward, dtype=self.eigenvalues.dtype, **products)
 
     def _adjoint(self, y: Array) -> Array:
-        return along_axis(_forward_adjoint, as_signal(y), 0, self.n_vertices, self._data.fitted)
+        return along_axis(forward_adjoint, as_signal(y), 0, self.n_vertices, self._data.fitted)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write everything to one ``.npz`` file, for `load`.
@@ -590,26 +606,3 @@ def scale_ladder(F: FastGFT) -> Iterator[tuple[float, float]]:
             "scale_errors needs real frequencies, so an undirected graph; use filter_error"
         )
     return ladder_errors(F._designer.subject)
-
-
-def _forward(x: Array, fitted: Factorization, check_finite: bool) -> Array:
-    result = by_parts(fitted.basis.analyze, x, check_finite)
-    return fitted.to_modes(result) if len(fitted.spectrum.pairs) else result
-
-
-def _inverse(x: Array, fitted: Factorization, check_finite: bool) -> Array:
-    x = fitted.from_modes(x) if len(fitted.spectrum.pairs) else x
-    return by_parts(fitted.basis.synthesize, x, check_finite)
-
-
-def _forward_adjoint(x: Array, fitted: Factorization) -> Array:
-    x = fitted.from_modes(x) if len(fitted.spectrum.pairs) else x
-    return by_parts(fitted.basis.analyze_adjoint, x)
-
-
-def _forward_block(x: Array, axis: int, data: TransformData, check_finite: bool) -> Array:
-    return along_axis(_forward, as_signal(x), axis, data.vertices.n, data.fitted, check_finite)
-
-
-def _inverse_block(x: Array, axis: int, data: TransformData, check_finite: bool) -> Array:
-    return along_axis(_inverse, as_signal(x), axis, data.vertices.n, data.fitted, check_finite)

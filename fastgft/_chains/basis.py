@@ -1,17 +1,24 @@
 """A real basis with fast products: a chain, then reflectors, then a permutation."""
 
+import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._linalg.lanczos import extreme_eigenvalues
+from .._runtime.atomics import new_counters
 from .._runtime.errors import NonFiniteSignalError
+from .._runtime.threads import share
 from .._runtime.tiles import FEWEST_TILED, empty_signals, for_each_tile, read_only
 from .._runtime.types import Array, Sparse
 from . import kernels, program
 from .chain import Chain, ChainKind
 from .reflectors import Reflectors
 
+# Nanoseconds, for an entry of a matrix with one signal and in a batch, and for calling a kernel.
+_DENSE_ONE, _DENSE_MANY, _CALL = 0.13, 0.025, 2500
+_ALONE = np.zeros(0, np.int64)  # no counters
 _FLOATS = np.dtype(np.float64), np.dtype(np.float32)
 
 
@@ -42,6 +49,8 @@ class Basis:
             raise ValueError(f"the vertex scale must be empty or {n} positive numbers")
         self.flops = chain.flops + self.reflectors.flops + len(self.vertex_scale)
         self._programs: dict[tuple[str, bool, bool, bool], kernels.Program] = {}
+        self._matrices: dict[tuple[str, bool], Array] = {}
+        self._single: dict[tuple[str, bool, bool], tuple[int, tuple[Any, ...]]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Basis, (self.chain, self.reflectors, self.order, self.vertex_scale)
@@ -56,19 +65,19 @@ class Basis:
 
     def analyze(self, x: Array, check_finite: bool = False) -> Array:
         """B⁻¹x."""
-        return self._apply(x, False, False, check_finite)
+        return self.apply(x, False, False, check_finite)
 
     def synthesize(self, x: Array, check_finite: bool = False) -> Array:
         """Bx."""
-        return self._apply(x, True, False, check_finite)
+        return self.apply(x, True, False, check_finite)
 
     def analyze_adjoint(self, x: Array) -> Array:
         """B⁻ᵀx."""
-        return self._apply(x, True, True, False)
+        return self.apply(x, True, True, False)
 
     def synthesize_adjoint(self, x: Array) -> Array:
         """Bᵀx."""
-        return self._apply(x, False, True, False)
+        return self.apply(x, False, True, False)
 
     def estimate_condition(self, tolerance: float) -> float:
         """The 2-norm condition number, from below."""
@@ -79,31 +88,78 @@ class Basis:
         squares = [extreme_eigenvalues(gram, self.n, tolerance, 200)[1] for gram in grams]
         return float(np.sqrt(squares).prod())
 
-    def apply_to_one(self, x: Array, backward: bool, check_finite: bool) -> Array:
+    def dense_is_quicker(self, count: int) -> bool:
+        """Whether a small basis takes less time as a matrix, for this many signals."""
+        n, reflected = self.n, self.reflectors.flops / 2
+        if count == 1:
+            return _DENSE_ONE * n * n < _CALL + 1.5 * len(self.chain) + 0.15 * reflected + 3 * n
+        return _DENSE_MANY * n * n < 0.25 * len(self.chain) + 0.05 * reflected + 2 * n
+
+    def _matrix(self, dtype: str, backward: bool) -> Array:
+        if (found := self._matrices.get((dtype, backward))) is None:
+            if dtype == "f":
+                found = self._matrix("d", backward).astype(np.float32)
+            elif not backward and self.kind.orthonormal and not len(self.vertex_scale):
+                found = self._matrix("d", True).T
+            else:
+                found = self.apply(np.eye(self.n), backward, False, False)
+            self._matrices[dtype, backward] = found
+        return found
+
+    def apply_dense(
+        self, x: Array, backward: bool, check_finite: bool, out: Array | None = None
+    ) -> Array:
+        """`analyze` or `synthesize` through the same basis as a matrix."""
+        # The sum of squares is the quickest test, and only a huge signal needs a second one.
+        if check_finite and not math.isfinite(np.vdot(x, x)) and not np.isfinite(x).all():
+            raise NonFiniteSignalError
+        return self._matrix(x.dtype.char, backward).dot(x, out)
+
+    def apply_to_one(
+        self, x: Array, backward: bool, check_finite: bool, adjoint: bool = False
+    ) -> Array:
         """`analyze` or `synthesize` of a 1-D signal, where every microsecond of Python shows."""
         if x.shape != (self.n,) or x.dtype not in _FLOATS:
             raise ValueError(f"expected {self.n} floats, not {x.dtype} of shape {x.shape}")
-        out = x.copy()  # contiguous and writable whatever came in
-        arrays = self._program(x.dtype.char, False, backward, False)
-        if not kernels.run_in_place(out, backward, *arrays) and check_finite:
+        if (found := self._single.get(key := (x.dtype.char, backward, adjoint))) is None:
+            arrays = self._program(x.dtype.char, False, backward, adjoint)
+            tasks, size = program.tasks_of(arrays, backward)
+            found = self._single[key] = size, (tasks, backward, *arrays)
+        out, (size, arguments) = x.copy(), found  # contiguous and writable whatever came in
+        work = np.empty(size, x.dtype)
+        if self.n < program.SHARED_FROM:
+            finite = kernels.run_one(out, work, _ALONE, *arguments)
+        else:
+            finite = all(share(partial(kernels.run_one, out, work, new_counters(), *arguments), 4))
+        if check_finite and not finite:
             raise NonFiniteSignalError
         return out
 
-    def _apply(self, x: Array, backward: bool, adjoint: bool, check_finite: bool) -> Array:
+    def apply(
+        self, x: Array, backward: bool, adjoint: bool, check_finite: bool, out: Array | None = None
+    ) -> Array:
+        """Any of the four products. ``out`` must be contiguous, like ``x`` and apart from it."""
         if x.ndim != 2 or len(x) != self.n or x.dtype not in _FLOATS:
             raise ValueError(f"expected {self.n} rows of floats, not {x.dtype} of shape {x.shape}")
-        arrays = self._program(x.dtype.char, x.shape[1] >= FEWEST_TILED, backward, adjoint)
-        signals = read_only(x)
-        out = empty_signals(x.shape, x)
+        result = empty_signals(x.shape, x) if out is None else out
+        if (result.shape, result.dtype, result.flags.c_contiguous) != (x.shape, x.dtype, True):
+            raise ValueError(f"the result needs contiguous {x.dtype} of shape {x.shape}")
+        if x.shape[1] < FEWEST_TILED:
+            for k in range(x.shape[1]):
+                result[:, k] = self.apply_to_one(x[:, k], backward, check_finite, adjoint)
+            return result
+        arrays, signals = self._program(x.dtype.char, True, backward, adjoint), read_only(x)
         finite = for_each_tile(
-            lambda work, counter: kernels.run(signals, out, work, counter, backward, *arrays),
+            lambda work, counter: kernels.run_tiles(
+                signals, result, work, counter, backward, *arrays
+            ),
             signals,
-            self.n + 2 * len(arrays.vectors),
+            self.n + 2 * len(arrays.coupling),
             self.flops,
         )
         if check_finite and not finite:
             raise NonFiniteSignalError
-        return out
+        return result
 
     def _program(self, dtype: str, tiled: bool, backward: bool, adjoint: bool) -> kernels.Program:
         key = (dtype, tiled, backward, adjoint)

@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from .._runtime.jit import kernel
+from .._runtime.jit import kernel, lean_kernel
 from .._runtime.types import Array
 
 INDEX = np.uint32  # unsigned, so that Numba emits no wrap-around checks
@@ -106,15 +106,14 @@ class GChain:
         return self.kind.flops * len(self)
 
     def steps(self) -> Steps:
-        spare = 16
+        room = len(self) + 16
         while True:
-            *arrays, count = _scaled_rotations(
-                self.n, self.i, self.j, self.angle, self.reflect, len(self) + spare
-            )
+            (i, j), (a, b) = np.empty((2, room), INDEX), np.empty((2, room))
+            slot, scale = np.arange(self.n, dtype=INDEX), np.ones(self.n)
+            count = _scaled_rotations(*self.columns(), i, j, a, b, slot, scale)
             if count >= 0:
-                i, j, a, b, slot, scale = arrays
                 return Steps(i[:count], j[:count], a[:count], b[:count], slot, scale)
-            spare += len(self) + 1
+            room += len(self) + 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,21 +179,27 @@ def spliced(chain: _AnyChain, steps: _AnyChain, positions: Array) -> _AnyChain:
     return (chain + steps).take(np.argsort(places, kind="stable"))
 
 
-@kernel
+@lean_kernel
 def _scaled_rotations(
-    n: int, first: Array, second: Array, angle: Array, reflect: Array, room: int
-) -> tuple[Array, Array, Array, Array, Array, Array, int]:
+    first: Array,
+    second: Array,
+    angle: Array,
+    reflect: Array,
+    out_i: Array,
+    out_j: Array,
+    a: Array,
+    b: Array,
+    slot: Array,
+    scale: Array,
+) -> int:
     """Pull each cosine out into a running scale, which leaves two multiply-adds a rotation.
 
-    The count is −1 if the halving steps needed more than ``room``.
+    Returns the number of steps, or −1 if the halving steps needed more room than there is.
     """
-    out_i, out_j = np.empty(room, INDEX), np.empty(room, INDEX)
-    a, b = np.empty(room), np.empty(room)
-    slot, scale = np.arange(n).astype(INDEX), np.ones(n)
     count = 0
     for t in range(len(first)):
-        if count + 3 > room:
-            return out_i, out_j, a, b, slot, scale, -1
+        if count + 3 > len(a):
+            return -1
         i, j = first[t], second[t]
         c, s = np.cos(angle[t]), np.sin(angle[t])
         flip = -1.0 if reflect[t] else 1.0
@@ -214,7 +219,7 @@ def _scaled_rotations(
                 out_i[count], out_j[count], a[count], b[count] = slot[k], slot[k], -0.5, -0.5
                 scale[k] *= 2
                 count += 1
-    return out_i, out_j, a, b, slot, scale, count
+    return count
 
 
 @kernel

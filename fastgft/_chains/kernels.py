@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.atomics import claim
-from .._runtime.jit import inline, kernel
-from .._runtime.simd import as_read_only, load, store, zero
-from .._runtime.tiles import gather, scatter
+from .._runtime.atomics import claim, finish, wait_for
+from .._runtime.jit import inline, lean_kernel, part
+from .._runtime.simd import load, store, zero
+from .._runtime.tiles import gather, gather_one, scatter
 from .._runtime.types import Array
 from .schedule import LONGEST_STAR
 
 # Dense reflectors are taken this many at a time, which fills sixteen vector registers.
 REFLECTOR_BLOCK = 3
-_CACHED_ROWS = 128  # of a tile, which stay in the first-level cache while all reflectors pass
+_CACHED_ROWS = 48  # of a tile, which stay in the first-level cache while all reflectors pass
 # NumPy integers, because Numba compiles a function anew for each literal that it is given.
 _PULL, _PUSH, _BOTH = np.arange(3)
 _ONE, _TWO, _THREE, _FOUR = np.arange(1, LONGEST_STAR + 1)
@@ -26,7 +26,7 @@ class Program(NamedTuple):
     vertex_scale: Array
     coefficient_row: Array
     coefficient_scale: Array
-    runs: Array  # rows of (length, count): so many stars of that length follow
+    runs: Array  # rows of (length, count, task): so many stars of that length follow
     centre: Array  # one a star
     leaf: Array  # one a step
     a: Array  # centre += a * leaf; empty to leave centres alone
@@ -36,7 +36,7 @@ class Program(NamedTuple):
     member: Array
     weight: Array  # x −= weight · ⟨dual, x⟩ in each group
     dual: Array
-    vectors: Array
+    vectors: Array  # V, or for a tile its transpose
     coupling: Array
 
 
@@ -80,7 +80,7 @@ def _sweep_as(
         step += count * length
 
 
-@kernel
+@part
 def _sweep(work: Array, runs: Array, centre: Array, leaf: Array, a: Array, b: Array) -> None:
     if not len(b):
         _sweep_as(work, runs, centre, leaf, a, a, _PULL)
@@ -90,13 +90,13 @@ def _sweep(work: Array, runs: Array, centre: Array, leaf: Array, a: Array, b: Ar
         _sweep_as(work, runs, centre, leaf, a, b, _BOTH)
 
 
-@kernel
+@part
 def _scale(work: Array, factors: Array) -> None:
     for r in range(len(factors)):
         store(work, r, factors[r] * load(work, r))
 
 
-@kernel
+@part
 def _reflect_groups(work: Array, start: Array, member: Array, weight: Array, dual: Array) -> None:
     for g in range(len(start) - 1):
         overlap = zero(work)
@@ -106,58 +106,76 @@ def _reflect_groups(work: Array, start: Array, member: Array, weight: Array, dua
             store(work, member[k], load(work, member[k]) - weight[k] * overlap)
 
 
-@kernel
-def _reflect_dense(work: Array, vectors: Array, coupling: Array) -> None:
-    k, n = vectors.shape
-    overlaps, amounts = n, n + k  # rows of the scratch space
-    size = _CACHED_ROWS if work.ndim == 2 else n
-    for m in range(k):
-        store(work, overlaps + m, 0.0)
-    for first in range(0, n if k else 0, size):
-        rows = range(np.uint64(first), np.uint64(min(n, first + size)))
-        for m in range(0, k, REFLECTOR_BLOCK):
-            at = overlaps + m
-            x, y, z = load(work, at), load(work, at + 1), load(work, at + 2)
-            for r in rows:
-                row = load(work, r)
-                x = x + vectors[m, r] * row
-                y = y + vectors[m + 1, r] * row
-                z = z + vectors[m + 2, r] * row
-            store(work, at, x)
-            store(work, at + 1, y)
-            store(work, at + 2, z)
-    for m in range(k):
-        x = zero(work)
-        for other in range(k):
-            x = x + coupling[m, other] * load(work, overlaps + other)
-        store(work, amounts + m, x)
-    if work.ndim == 2:
-        _subtract_by_rows(work, vectors)
-        return
-    # Backwards, because the last vectors read are still in the cache.
-    for m in range(k - REFLECTOR_BLOCK, -1, -REFLECTOR_BLOCK):
-        u, v, w = vectors[m], vectors[m + 1], vectors[m + 2]
-        x, y, z = load(work, amounts + m), load(work, amounts + m + 1), load(work, amounts + m + 2)
-        for r in range(n):
-            store(work, r, load(work, r) - u[r] * x - v[r] * y - w[r] * z)
+@part
+def _overlaps(work: Array, vectors: Array, first: int, stop: int, at: int) -> None:
+    """Vx over some rows of one signal, into the rows from ``at`` on."""
+    for m in range(0, len(vectors), REFLECTOR_BLOCK):
+        x = y = z = zero(work)
+        for r in range(np.uint64(first), np.uint64(stop)):
+            row = load(work, r)
+            x, y, z = (
+                x + vectors[m, r] * row,
+                y + vectors[m + 1, r] * row,
+                z + vectors[m + 2, r] * row,
+            )
+        store(work, at + m, x)
+        store(work, at + m + 1, y)
+        store(work, at + m + 2, z)
+
+
+@part
+def _subtract(work: Array, vectors: Array, first: int, stop: int, at: int) -> None:
+    """x −= Vᵀ · (the rows from ``at`` on); backwards, as the last vectors are still cached."""
+    for m in range(len(vectors) - REFLECTOR_BLOCK, -1, -REFLECTOR_BLOCK):
+        x, y, z = load(work, at + m), load(work, at + m + 1), load(work, at + m + 2)
+        for r in range(np.uint64(first), np.uint64(stop)):
+            store(
+                work,
+                r,
+                load(work, r) - vectors[m, r] * x - vectors[m + 1, r] * y - vectors[m + 2, r] * z,
+            )
 
 
 @inline
-def _subtract_by_rows(work: Array, vectors: Array) -> None:
-    """A tile is limited by stores, so two rows at a time stay in registers until they are done."""
-    k, n = vectors.shape
-    for pair in range((n + 1) // 2 if k else 0):
-        r, s = np.uint64(2 * pair), np.uint64(min(2 * pair + 1, n - 1))
+def _couple(work: Array, coupling: Array, overlaps: int, parts: int, amounts: int) -> None:
+    """The amounts are W times the sum of so many ``parts`` of the overlaps."""
+    k = len(coupling)
+    for m in range(k):
+        x = zero(work)
+        for at in range(overlaps, overlaps + parts * k, k):
+            for other in range(k):
+                x = x + coupling[m, other] * load(work, at + other)
+        store(work, amounts + m, x)
+
+
+@part
+def _reflect_tile(work: Array, turned: Array, coupling: Array) -> None:
+    """The dense reflectors as two blocked products. Two sums at a time stay in registers."""
+    n, k = turned.shape
+    for m in range(k):
+        store(work, n + k + m, 0.0)
+    for first in range(0, n if k else 0, _CACHED_ROWS):
+        for pair in range((k + 1) // 2):
+            m, other = np.uint64(2 * pair), np.uint64(min(2 * pair + 1, k - 1))
+            x, y = load(work, np.uint64(n + k) + m), load(work, np.uint64(n + k) + other)
+            for r in range(np.uint64(first), np.uint64(min(n, first + _CACHED_ROWS))):
+                row = load(work, r)
+                x, y = x + turned[r, m] * row, y + turned[r, other] * row
+            store(work, np.uint64(n + k) + m, x)
+            store(work, np.uint64(n + k) + other, y)
+    _couple(work, coupling, n + k, _ONE, n)
+    for first in range(0, n if k else 0, 2):
+        r, s = np.uint64(first), np.uint64(min(first + 1, n - 1))
         x, y = load(work, r), load(work, s)
         for m in range(k):
-            amount = load(work, n + k + m)
-            x, y = x - vectors[m, r] * amount, y - vectors[m, s] * amount
+            amount = load(work, n + m)
+            x, y = x - turned[r, m] * amount, y - turned[s, m] * amount
         store(work, r, x)
         store(work, s, y)
 
 
-@kernel
-def run(
+@lean_kernel
+def run_tiles(
     signals: Array, out: Array, work: Array, counter: Array, backward: bool, *arrays: Array
 ) -> bool:
     """Apply a `Program` to the tiles that this thread claims; true if the input was finite.
@@ -166,30 +184,77 @@ def run(
     """
     source, into = arrays[2:4] if backward else arrays[:2]
     target, out_of = arrays[:2] if backward else arrays[2:4]
-    runs, centre, leaf, a, b, scale = arrays[4:10]
-    group_start, member, weight, dual, vectors, coupling = arrays[10:]
-    lanes = work.size // len(work)
-    finite = True
-    column = claim(counter) * lanes
+    runs, centre, leaf, a, b, scale, group_start, member, weight, dual, turned, coupling = arrays[
+        4:
+    ]
+    finite, column = True, claim(counter) * work.shape[1]
     while column < signals.shape[1]:
         finite &= gather(signals, column, source, into, work)
-        if backward:
-            _reflect_dense(work, vectors, coupling)
-            _reflect_groups(work, group_start, member, weight, dual)
-            _scale(work, scale)
-        _sweep(work, runs, centre, leaf, a, b)
-        if not backward:
-            _scale(work, scale)
-            _reflect_groups(work, group_start, member, weight, dual)
-            _reflect_dense(work, vectors, coupling)
+        for turn in range(4):
+            stage = 3 - turn if backward else turn
+            if stage == 0:
+                _sweep(work, runs, centre, leaf, a, b)
+            elif stage == 1:
+                _scale(work, scale)
+            elif stage == 2:
+                _reflect_groups(work, group_start, member, weight, dual)
+            else:
+                _reflect_tile(work, turned, coupling)
         scatter(work, target, out_of, out, column)
-        column = claim(counter) * lanes
+        column = claim(counter) * work.shape[1]
     return finite
 
 
-@kernel
-def run_in_place(signal: Array, backward: bool, *arrays: Array) -> bool:
-    """`run` for one signal, with its scratch space made here, where that is quicker."""
-    work = np.empty(len(signal) + 2 * len(arrays[-1]), signal.dtype)
-    column = signal.reshape(len(signal), 1)
-    return run(as_read_only(column), column, work, np.zeros(1, np.int64), backward, *arrays)
+# The kinds of `run_one`'s tasks. A task is a row: its kind, a range, two offsets, and how many
+# tasks must be done before it starts.
+GATHER, SWEEP, SCALE_AND_GROUPS, OVERLAPS, COUPLE, SUBTRACT, SCATTER = range(7)
+
+
+@lean_kernel
+def run_one(
+    signal: Array, work: Array, counters: Array, tasks: Array, backward: bool, *arrays: Array
+) -> bool:
+    """Apply a `Program` to one signal, in place. Any number of threads may share the tasks.
+
+    With no ``counters``, this thread does them all.
+    """
+    source, into = arrays[2:4] if backward else arrays[:2]
+    target, out_of = arrays[:2] if backward else arrays[2:4]
+    runs, centre, leaf, a, b, scale, group_start, member, weight, dual, vectors, coupling = arrays[
+        4:
+    ]
+    n, shared, finite = len(signal), len(counters) > 0, True
+    task = claim(counters) if shared else 0
+    while task < len(tasks):
+        kind, first, stop, x, y = (
+            tasks[task, 0],
+            tasks[task, 1],
+            tasks[task, 2],
+            tasks[task, 3],
+            tasks[task, 4],
+        )
+        if shared:
+            wait_for(counters, tasks[task, 5])
+        if kind == GATHER:
+            finite &= gather_one(signal, source, into, work, first, stop)
+        elif kind == SWEEP:
+            _sweep(work, runs[first:stop], centre[x:], leaf[y:], a[y:], b[y:])
+        elif kind == SCALE_AND_GROUPS:
+            if not backward:
+                _scale(work, scale)
+            _reflect_groups(work, group_start, member, weight, dual)
+            if backward:
+                _scale(work, scale)
+        elif kind == OVERLAPS:
+            _overlaps(work, vectors, first, stop, x)
+        elif kind == COUPLE:
+            _couple(work, coupling, x, y, n)
+        elif kind == SUBTRACT:
+            _subtract(work, vectors, first, stop, n)
+        else:
+            for r in range(np.uint64(first), np.uint64(stop)):
+                signal[r] = out_of[r] * work[target[r]]
+        if shared:
+            finish(counters)
+        task = claim(counters) if shared else task + 1
+    return finite

@@ -1,16 +1,20 @@
 """Laying a basis out as the flat arrays that the kernels run."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from .._linalg.permutations import inverse_permutation
 from .._runtime.types import Array
-from . import schedule
+from . import kernels, schedule
 from .chain import INDEX, Chain
 from .kernels import REFLECTOR_BLOCK, Program
 from .reflectors import Reflectors
 
 # In steps. One signal wants long runs of like stars; a tile wants its rows to stay in the cache.
 _WINDOW = {False: 65536, True: 4096}
+SHARED_FROM = 20_000  # vertices, from which even one signal is worth several threads
+_REGIONS = 4
 
 
 def build(
@@ -19,12 +23,20 @@ def build(
     """The forward transform, in float64."""
     n = chain.n
     i, j, a, b, slot, scale = chain.steps()
-    order = schedule.depth_first(n, i, j, schedule.cluster_order(n, i, j))
-    vertex_row = schedule.first_use(n, i, j, order)
-    star_of, centre, rank = schedule.find_stars(n, i, j, order, len(b) > 0, _WINDOW[tiled])
+    neighbours = schedule.cluster_order(n, i, j)
+    order = schedule.depth_first(n, i, j, neighbours)
+    vertex_row, task = schedule.first_use(n, i, j, order), np.zeros(len(i), np.int64)
+    if not tiled and n >= SHARED_FROM:
+        region = inverse_permutation(neighbours).astype(np.int64) * _REGIONS // n
+        task = schedule.region_tasks(i, j, region, _REGIONS)
+        order = order[np.argsort(task[order], kind="stable")]
+        vertex_row = inverse_permutation(np.lexsort((vertex_row, region))).astype(INDEX)
+    star_of, centre, rank = schedule.find_stars(n, i, j, order, task, len(b) > 0, _WINDOW[tiled])
     stars = np.argsort(rank, kind="stable")
     order = order[np.argsort(inverse_permutation(stars)[star_of[order]], kind="stable")]
-    ranks, counts = np.unique(rank, return_counts=True)
+    ranks, some, counts = np.unique(rank, return_index=True, return_counts=True)
+    star_task = np.empty(len(rank), np.int64)
+    star_task[star_of] = task
     turned = i != centre[star_of]
     if len(b):
         a, b = np.where(turned, b, a), np.where(turned, a, b)[order]
@@ -35,13 +47,14 @@ def build(
     members = members[np.argsort(reflectors.group[members], kind="stable")]
     sizes = np.unique(reflectors.group[members], return_counts=True)[1]
     padding = -len(reflectors.vectors) % REFLECTOR_BLOCK
+    vectors = np.pad(reflectors.vectors.take(coordinate, axis=1), ((0, padding), (0, 0)))
     reflecting = reflectors.flops > 0
     return Program(
         vertex_row=vertex_row,
         vertex_scale=vertex_scale.copy() if len(vertex_scale) else np.ones(n),
         coefficient_row=row[columns],
         coefficient_scale=np.ones(n) if reflecting else scale[columns],
-        runs=np.column_stack([ranks % schedule.LONGEST_STAR + 1, counts]),
+        runs=np.column_stack([ranks % schedule.LONGEST_STAR + 1, counts, star_task[some]]),
         centre=vertex_row[centre[stars]],
         leaf=vertex_row[np.where(turned, i, j)[order]],
         a=a[order],
@@ -51,7 +64,7 @@ def build(
         member=row[members],
         weight=reflectors.weight[members],
         dual=(reflectors.dual / reflectors.divisor())[members],
-        vectors=np.pad(reflectors.vectors.take(coordinate, axis=1), ((0, padding), (0, 0))),
+        vectors=np.ascontiguousarray(vectors.T) if tiled else vectors,
         coupling=np.pad(reflectors.coupling.T.copy(), (0, padding)),
     )
 
@@ -81,6 +94,37 @@ def derive(forward: Program, backward: bool, adjoint: bool) -> Program:
         flipped = {name: getattr(program, name)[::-1].copy() for name in steps}
         program = program._replace(coupling=program.coupling.T.copy(), **flipped)
     return program
+
+
+def tasks_of(program: Program, backward: bool) -> tuple[Array, int]:
+    """What `run_one` must do, in phases of independent tasks, and the scratch space it needs."""
+    n, k = len(program.vertex_row), len(program.coupling)
+    edges = np.linspace(0, n, (2 * _REGIONS if n >= SHARED_FROM else 1) + 1).astype(int)
+    parts = list(pairwise(edges))
+
+    def by_rows(kind: int) -> list[tuple[int, ...]]:
+        return [(kind, first, stop, n + k * (1 + m), 0) for m, (first, stop) in enumerate(parts)]
+
+    length, count, task = program.runs.T
+    stars, steps = np.r_[0, np.cumsum(count)], np.r_[0, np.cumsum(count * length)]
+    sweeps: dict[int, list[tuple[int, ...]]] = {}
+    for first, stop in pairwise(np.flatnonzero(np.diff(task, prepend=-1, append=-1))):
+        sweeps.setdefault(task[first] // _REGIONS, []).append(
+            (kernels.SWEEP, first, stop, stars[first], steps[first])
+        )
+    groups: list[list[tuple[int, ...]]] = [[(kernels.SCALE_AND_GROUPS, 0, 0, 0, 0)]]
+    dense = [
+        by_rows(kernels.OVERLAPS),
+        [(kernels.COUPLE, 0, 0, n + k, len(parts))],
+        by_rows(kernels.SUBTRACT),
+    ] * (k > 0)
+    middle = (
+        [*dense, *groups, *sweeps.values()] if backward else [*sweeps.values(), *groups, *dense]
+    )
+    rows: list[tuple[int, ...]] = []
+    for phase in (by_rows(kernels.GATHER), *middle, by_rows(kernels.SCATTER)):
+        rows += [(*row, len(rows)) for row in phase]
+    return np.array(rows, np.int64), n + k * (1 + len(parts))
 
 
 def in_float32(program: Program) -> Program:

@@ -8,25 +8,43 @@ stars of one length go side by side, so that none waits and no branch is mispred
 
 import numpy as np
 
-from .._runtime.jit import kernel
+from .._linalg.permutations import inverse_permutation
+from .._runtime.jit import kernel, lean_kernel
 from .._runtime.types import Array
 
 LONGEST_STAR = 4
 _CLUSTERING_STEPS = 6  # for each coordinate; later steps say little about which are neighbours
 
 
-@kernel
 def depth_first(n: int, i: Array, j: Array, goals: Array) -> Array:
     """The order that finishes the coordinates ``goals`` in turn, doing only what each needs."""
     count = len(i)
-    last = np.full(n, -1, np.int32)
-    needs = np.empty((count, 2), np.int32)
-    for t in range(count):
+    order, stack, done = (
+        np.empty(count, np.int32),
+        np.empty(count + 1, np.int32),
+        np.arange(count + 1) == count,
+    )
+    _depth_first(
+        i, j, goals, np.full(n, count, np.int32), np.empty((count, 2), np.int32), done, stack, order
+    )
+    return order
+
+
+@lean_kernel
+def _depth_first(
+    i: Array,
+    j: Array,
+    goals: Array,
+    last: Array,
+    needs: Array,
+    done: Array,
+    stack: Array,
+    order: Array,
+) -> None:
+    """The number of steps stands for no step, and counts as done."""
+    for t in range(len(i)):
         needs[t, 0], needs[t, 1] = last[i[t]], last[j[t]]
         last[i[t]] = last[j[t]] = t
-    done = np.zeros(count + 1, np.bool_)
-    done[count] = True  # where −1 points
-    order, stack = np.empty(count, np.int32), np.empty(count + 1, np.int32)
     emitted = 0
     for goal in goals:
         stack[0] = last[goal]
@@ -41,28 +59,48 @@ def depth_first(n: int, i: Array, j: Array, goals: Array) -> Array:
             else:
                 top += 1
                 stack[top] = needs[t, 1] if done[needs[t, 0]] else needs[t, 0]
-    return order
 
 
-@kernel
 def find_stars(
-    n: int, i: Array, j: Array, order: Array, either_end: bool, window: int
+    n: int, i: Array, j: Array, order: Array, task: Array, either_end: bool, window: int
 ) -> tuple[Array, Array, Array]:
     """Group the steps into stars. Returns each step's star, and each star's centre and rank.
 
     Stars of equal rank are independent and equally long, and ranks ascend in a valid order.
-    Unless ``either_end``, a star's centre is the ``i`` of its steps.
+    No rank spans two of the steps' tasks. Unless ``either_end``,
+    a star's centre is the ``i`` of its steps.
     """
     count = len(order)
     star_of, centre = np.empty(count, np.int32), np.empty(count + 1, np.uint32)
-    level, length = np.zeros(count + 1, np.int32), np.zeros(count + 1, np.uint8)
-    followed, full = np.zeros(count + 1, np.bool_), np.zeros(count + 1, np.bool_)
+    (level, length), flags = np.zeros((2, count + 1), np.int32), np.zeros((2, count + 1), bool)
     last = np.full(n, count, np.int32)  # the spare entry stands for no star
+    stars = _find_stars(
+        i, j, order, task, either_end, window, star_of, centre, level, length, *flags, last
+    )
+    return star_of, centre[:stars], level[:stars] * np.int64(LONGEST_STAR) + length[:stars] - 1
+
+
+@lean_kernel
+def _find_stars(
+    i: Array,
+    j: Array,
+    order: Array,
+    task: Array,
+    either_end: bool,
+    window: int,
+    star_of: Array,
+    centre: Array,
+    level: Array,
+    length: Array,
+    followed: Array,
+    full: Array,
+    last: Array,
+) -> int:
     stars = floor = top = 0
-    for k in range(count):
-        if k % window == 0:
-            floor = top
+    for k in range(len(order)):
         t = order[k]
+        if k % window == 0 or task[t] != task[order[k - 1]]:
+            floor = top
         chosen, hub = -1, i[t]
         for side in range(2 if either_end else 1):
             here, there = (j[t], i[t]) if side else (i[t], j[t])
@@ -90,37 +128,39 @@ def find_stars(
         # A step from a coordinate to itself must find that coordinate in memory.
         full[chosen] = length[chosen] == LONGEST_STAR or i[t] == j[t]
         top = max(top, level[chosen])
-    return star_of, centre[:stars], level[:stars] * np.int64(LONGEST_STAR) + length[:stars] - 1
+    return stars
 
 
-@kernel
 def first_use(n: int, i: Array, j: Array, order: Array) -> Array:
     """New numbers for the coordinates, in the order in which the steps reach them."""
-    number = np.full(n, n, np.uint32)
-    count = 0
-    for t in order:
-        for k in (i[t], j[t]):
-            if number[k] == n:
-                number[k] = count
-                count += 1
-    for k in range(n):
-        if number[k] == n:
-            number[k] = count
-            count += 1
-    return number
+    met, first = np.column_stack([i[order], j[order]]).ravel(), np.full(n, 2 * len(order))
+    np.minimum.at(first, met, np.arange(len(met)))
+    return inverse_permutation(np.argsort(first, kind="stable")).astype(np.uint32)
 
 
-@kernel
 def cluster_order(n: int, i: Array, j: Array) -> Array:
     """The coordinates, with those that the chain joins early next to each other.
 
     Clusters merge along the steps, under a size limit that doubles with each pass, so every
     stretch of the result is a compact patch of the graph.
     """
-    parent, size = np.arange(n), np.ones(n, np.int64)
-    following, tail = np.full(n, -1), np.arange(n)
-    live, limit = min(len(i), _CLUSTERING_STEPS * n), 2
-    left, right = i[:live].astype(np.int32), j[:live].astype(np.int32)
+    left, right = (ends[: _CLUSTERING_STEPS * n].astype(np.int32) for ends in (i, j))
+    order = np.empty(n, np.uint32)
+    _cluster(left, right, np.arange(n), np.ones(n, np.int64), np.full(n, -1), np.arange(n), order)
+    return order
+
+
+@lean_kernel
+def _cluster(
+    left: Array,
+    right: Array,
+    parent: Array,
+    size: Array,
+    following: Array,
+    tail: Array,
+    order: Array,
+) -> None:
+    n, live, limit = len(order), len(left), 2
     while live > 0:
         kept = 0
         for t in range(live):
@@ -142,7 +182,6 @@ def cluster_order(n: int, i: Array, j: Array) -> Array:
             following[tail[a]] = b
             tail[a] = tail[b]
         live, limit = kept, 2 * limit
-    order = np.empty(n, np.uint32)
     count = 0
     for root in range(n):
         k = root if parent[root] == root else -1
@@ -150,4 +189,19 @@ def cluster_order(n: int, i: Array, j: Array) -> Array:
             order[count] = k
             count += 1
             k = following[k]
-    return order
+
+
+@kernel
+def region_tasks(i: Array, j: Array, region: Array, regions: int) -> Array:
+    """Each step's task, phase · ``regions`` + region, such that a phase's tasks are independent.
+
+    A step belongs to the region of its ``i``. It runs in the first phase after every step of
+    another region that it depends on.
+    """
+    last, task = region.copy(), np.empty(len(i), np.int64)
+    for t in range(len(i)):
+        own, phase = region[i[t]], 0
+        for k in (i[t], j[t]):
+            phase = max(phase, last[k] // regions + (last[k] % regions != own))
+        task[t] = last[i[t]] = last[j[t]] = phase * regions + own
+    return task

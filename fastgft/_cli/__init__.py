@@ -1,1 +1,5 @@
 """The ``fastgft`` command."""
+
+from .command import main
+
+__all__ = ["main"]

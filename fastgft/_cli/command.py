@@ -18,6 +18,7 @@ from .._fitting.settings import METHODS
 from .._runtime.files import check_writable, replacing
 from ..graphs._laplacian import KINDS
 from ..graphs._named import NAMES
+from .compiling import Compiling, watched_compiling
 from .timing import one_signal_times, worst_scale_error
 
 _FAMILIES = {
@@ -97,9 +98,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), watched_compiling(_announce_compiling) as compiling:
             warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
-            _fit(arguments)
+            _fit(arguments, compiling)
     except (ValueError, TypeError, OSError, MemoryError) as error:
         _complain("error", str(error) or type(error).__name__)
         return 1
@@ -117,7 +118,11 @@ def _say(topic: str, text: str) -> None:
     print(f"{topic:<10}{text}", flush=True)
 
 
-def _fit(arguments: argparse.Namespace) -> None:
+def _announce_compiling() -> None:
+    _say("compiling", "kernels for this machine, which is done once and takes some seconds")
+
+
+def _fit(arguments: argparse.Namespace, compiling: Compiling) -> None:
     _check_outputs(arguments)
     graph = _graph(arguments)
     kind = "directed" if graph.is_directed() else "undirected"
@@ -128,10 +133,12 @@ def _fit(arguments: argparse.Namespace) -> None:
     options = {name: getattr(arguments, name) for name in _FIT_OPTIONS}
     start = time.perf_counter()
     F = fit(graph, **{name: value for name, value in options.items() if value is not None})
-    seconds = time.perf_counter() - start
+    seconds = time.perf_counter() - start - compiling.seconds
     if arguments.save:  # first, so that nothing later can lose the fit
         F.save(arguments.save)
     _report(F, seconds)
+    if compiling.seconds:
+        _say("compiled", f"in {compiling.seconds:.0f} s, which the fit time leaves out")
     if arguments.save:
         _say("saved", arguments.save)
     if arguments.plot:
@@ -179,7 +186,7 @@ def _report(F: FastGFT, seconds: float) -> None:
         _say("scales", f"worst-scale error {worst:.3g}")
     if F.condition != 1:
         _say("condition", f"{F.condition:.3g}{' (estimated)' * (not F.condition_is_exact)}")
-    _say("fit time", f"{seconds:.2f} s, method {F.method} (a first run also compiles)")
+    _say("fit time", f"{seconds:.2f} s, method {F.method}")
     fast, dense, scaled = one_signal_times(F)
     _say(
         "speed-up",

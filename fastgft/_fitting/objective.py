@@ -11,7 +11,7 @@ from typing import ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from .._linalg.norms import energy
-from .._runtime.jit import kernel
+from .._runtime.jit import inline
 from .._runtime.types import Array, Sparse
 
 # Below this relative error a chain has diagonalised its matrix, and ends.
@@ -27,7 +27,7 @@ class Curve(NamedTuple):
     beta: float
 
 
-@kernel
+@inline
 def gradient_weight(curve: Curve, d: float) -> float:
     """φ′(d): the objective's gradient for a column u is 2φ′(d) · (Su − du)."""
     if curve.gain == 0:
@@ -35,21 +35,17 @@ def gradient_weight(curve: Curve, d: float) -> float:
     return curve.gain * (max(d, 0.0) + curve.floor) ** -curve.power - curve.beta * d
 
 
-@kernel
+@inline
 def pivot_weight(curve: Curve, d: float) -> float:
     """w(d): rotating away the entry Sᵢⱼ lowers the objective by about 2(Sᵢⱼ·wᵢ·wⱼ)²."""
-    bend = curve.beta  # −φ″(d)
+    bend = curve.beta + 0 * d  # −φ″(d)
     if curve.gain != 0:
-        bend += curve.gain * curve.power * (max(d, 0.0) + curve.floor) ** (-curve.power - 1)
+        bend += curve.gain * curve.power * (abs(d) + curve.floor) ** (-curve.power - 1)
     return np.sqrt(np.sqrt(0.5 * bend))
 
 
-@kernel
 def pivot_weights(curve: Curve, diagonal: Array) -> Array:
-    weights = np.empty(len(diagonal))
-    for k in range(len(diagonal)):
-        weights[k] = pivot_weight(curve, diagonal[k])
-    return weights
+    return pivot_weight.py_func(curve, diagonal)
 
 
 class Objective(Protocol):

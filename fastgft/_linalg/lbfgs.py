@@ -8,8 +8,8 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
+from scipy import linalg
 
-from .._runtime.jit import kernel
 from .._runtime.progress import Progress
 from .._runtime.types import Array
 
@@ -58,37 +58,18 @@ def minimize(
     return x, value
 
 
-@kernel
 def _direction(gradient: Array, moves: Array, changes: Array, stored: int, scaling: Array) -> Array:
     """The two-loop recursion over a ring of the latest moves."""
-    memory, size = moves.shape
-    q = -gradient
-    alpha, overlap = np.zeros(memory), np.zeros(memory)
-    oldest = max(0, stored - memory)
-    gamma = 0.5
-    for age in range(stored - 1, oldest - 1, -1):
-        m = age % memory
-        s, y = moves[m], changes[m]
-        sy = sq = yy = 0.0
-        for k in range(size):
-            sy += s[k] * y[k]
-            sq += s[k] * q[k]
-            yy += y[k] * y[k] * scaling[k]
-        step = alpha[m] = sq / sy
-        overlap[m] = sy
-        if age == stored - 1:
-            gamma = sy / yy
-        for k in range(size):
-            q[k] -= step * y[k]
-    for k in range(size):
-        q[k] *= gamma * scaling[k]
-    for age in range(oldest, stored):
-        m = age % memory
-        s, y = moves[m], changes[m]
-        yq = 0.0
-        for k in range(size):
-            yq += y[k] * q[k]
-        step = alpha[m] - yq / overlap[m]
-        for k in range(size):
-            q[k] += step * s[k]
+    (axpy,) = linalg.get_blas_funcs(["axpy"], [moves])
+    ring = [
+        (moves[age % len(moves)], changes[age % len(moves)])
+        for age in range(max(0, stored - len(moves)), stored)
+    ]
+    q, steps, overlaps = np.negative(gradient, dtype=moves.dtype), [], [s @ y for s, y in ring]
+    for (s, y), overlap in zip(ring[::-1], overlaps[::-1], strict=True):
+        steps.append(s @ q / overlap)
+        q = axpy(y, q, a=-steps[-1])
+    q *= scaling * (overlaps[-1] / (ring[-1][1] * scaling @ ring[-1][1]) if ring else 0.5)
+    for (s, y), overlap, step in zip(ring, overlaps, steps[::-1], strict=True):
+        q = axpy(s, q, a=step - y @ q / overlap)
     return q

@@ -141,7 +141,18 @@ class Operator:
             return
         finite = for_each_tile(
             lambda work, counter: run_polynomials(
-                signals, out, work, counter, padded, terms, self.real, stretch, shift, *layout
+                signals,
+                out,
+                work,
+                counter,
+                np.empty((2, RING), np.int64),
+                np.ones(n, x.dtype),
+                padded,
+                terms,
+                self.real,
+                stretch,
+                shift,
+                *layout,
             ),
             signals,
             (RING + count) * n,

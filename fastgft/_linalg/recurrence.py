@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime.atomics import claim, finish, wait_for
-from .._runtime.jit import inline, kernel
+from .._runtime.jit import inline, lean_kernel, part
 from .._runtime.simd import lane_count, load, new_tile, store, total, zero
 from .._runtime.tiles import gather
 from .._runtime.types import Array
@@ -88,7 +88,7 @@ def from_tiles(tiles: list[Array], row: Array, k: int) -> Array:
     return np.hstack([tile[k % 2 * len(row) + row] for tile in tiles])
 
 
-@kernel
+@lean_kernel
 def chebyshev_steps(
     work: Array, stretch: float, shift: float, first: int, stop: int, *matrix: Array
 ) -> None:
@@ -100,7 +100,7 @@ def chebyshev_steps(
         _recur(work, (other, last, other), weights, np.int64(0), n, matrix)
 
 
-@kernel
+@lean_kernel
 def overlaps(work: Array) -> tuple[float, float, float]:
     """The squared norm of the first half, the halves' inner product, and that of the second."""
     n = len(work) // 2
@@ -121,9 +121,10 @@ def _accumulate(work: Array, n: int, f: int, c: Array, first: int, stop: int) ->
         store(work, total, load(work, total) + pair + other)
 
 
-@kernel
+@part
 def _sum_terms(
     work: Array,
+    cursors: Array,
     coefficients: Array,
     terms: int,
     chebyshev: bool,
@@ -139,9 +140,10 @@ def _sum_terms(
     """
     n = len(reach)
     size = ROW_BLOCK if work.ndim == 2 else n
-    done, needed = np.empty(RING, np.int64), np.empty(RING, np.int64)
+    done, needed = cursors[0], cursors[1]
     for base in range(0, terms, RING):
-        done[:] = 0
+        for slot in range(RING):
+            done[slot] = 0
         for first in range(0, n, size):
             stop = needed[RING - 1] = min(n, first + size)
             for slot in range(RING - 1, 0, -1):
@@ -154,12 +156,14 @@ def _sum_terms(
                 _accumulate(work, n, f, coefficients[f, base:], first, stop)
 
 
-@kernel
+@lean_kernel
 def run_polynomials(
     signals: Array,
     out: Array,
     work: Array,
     counter: Array,
+    cursors: Array,
+    ones: Array,
     coefficients: Array,
     terms: int,
     chebyshev: bool,
@@ -171,25 +175,24 @@ def run_polynomials(
 ) -> bool:
     n, count, filters = out.shape
     lanes = work.size // len(work)
-    cells = work.reshape(len(work), lanes)
-    ones, finite = np.ones(n, work.dtype), True
+    finite = True
     column = claim(counter) * lanes
     while column < count:
         finite &= gather(signals, column, row, ones, work[:n])
         for r in range(n, len(work)):
             store(work, r, 0.0)
-        _sum_terms(work, coefficients, terms, chebyshev, stretch, shift, reach, *matrix)
+        _sum_terms(work, cursors, coefficients, terms, chebyshev, stretch, shift, reach, *matrix)
         width = min(lanes, count - column)
         for r in range(n):
             for f in range(filters):
-                source = np.uint64((RING + f) * n + row[r])
+                source = (RING + f) * n + row[r]
                 for lane in range(width):
-                    out[r, np.uint64(column + lane), f] += cells[source, lane]
+                    out[r, np.uint64(column + lane), f] += work.flat[source * lanes + lane]
         column = claim(counter) * lanes
     return finite
 
 
-@kernel
+@lean_kernel
 def share_terms(
     work: Array,
     counters: Array,

@@ -12,7 +12,13 @@ import numba
 from numba.core.compiler_lock import global_compiler_lock
 
 # Sums may be reordered so that they vectorise, but NaN and infinity keep their meaning.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+_OPTIONS = {
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "nsz"},
+    "no_cfunc_wrapper": True,
+}
+# Only kernels call these, and Numba would take as long over their Python entry as over the rest.
+_PART = _OPTIONS | {"no_cpython_wrapper": True}
 
 if hasattr(os, "register_at_fork"):
     # A child that was forked while another thread compiled would wait for that thread for ever.
@@ -38,11 +44,11 @@ def _without_compiler(*_: Any) -> NoReturn:
     )
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], counted: bool = True) -> Any:
     """Compile on first use and without the GIL, cached on disk if any cache folder is writable."""
     if numba.config.DISABLE_JIT:
         return _without_compiler
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, _nrt=counted, **_OPTIONS)(function)
     with suppress(RuntimeError):  # there is no such folder
         compiled.enable_caching()
         # Numba stamps the cache with the kernel's own file, but its machine code also holds
@@ -52,6 +58,19 @@ def kernel(function: Callable[..., Any]) -> Any:
     return compiled
 
 
+def lean_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that neither makes nor returns an array. It is quicker to compile and to call."""
+    return kernel(function, counted=False)
+
+
+def part(function: Callable[..., Any]) -> Any:
+    """A larger part of kernels, which cannot be called from Python; otherwise like `inline`."""
+    return numba.njit(_nrt=False, **_PART)(function)
+
+
 def inline(function: Callable[..., Any]) -> Any:
-    """A part of kernels, merged into each caller so that constant arguments fold away."""
-    return numba.njit(forceinline=True, **_OPTIONS)(function)
+    """A part of kernels, merged into each caller so that constant arguments fold away.
+
+    It must neither make nor return an array, since it keeps no reference counts.
+    """
+    return numba.njit(forceinline=True, _nrt=False, **_PART)(function)

@@ -152,17 +152,6 @@ def total(_: Any, row: Any) -> Any:
     return getattr(row, "dtype", row)(row), generate
 
 
-@intrinsic
-def as_read_only(_: Any, array: Any) -> Any:
-    """The same array with a read-only type, to call a kernel that is compiled for that already."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        context.nrt.incref(builder, signature.return_type, args[0])
-        return args[0]
-
-    return array.copy(readonly=True)(array), generate
-
-
 def _define_operator(function: Callable[..., Any], instruction: str) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:

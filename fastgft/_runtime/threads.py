@@ -4,12 +4,15 @@ Numba's own ``parallel=True`` is avoided: one of its threading layers aborts whe
 call in, and another after a fork. A plain pool is safe in both cases.
 """
 
+import ctypes
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from typing import Any, TypeVar
 
 import numba
@@ -17,7 +20,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from .atomics import claim
-from .jit import kernel
+from .jit import lean_kernel
+from .types import Array
 
 _Result = TypeVar("_Result")
 _AWAKE_SECONDS = 3e-4
@@ -30,10 +34,14 @@ class _Process:
         self.reset()
 
     def reset(self) -> None:
-        self.pool = ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, "fastgft")
+        self.pool = ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, "fastgft", self._enrol)
+        self.helper_ids: list[int] = []
         self.lock = threading.Lock()
         self.blas_users = 0
         self.blas_limit = ExitStack()
+
+    def _enrol(self) -> None:
+        self.helper_ids.append(threading.get_native_id())
 
 
 _process = _Process()
@@ -50,20 +58,47 @@ def thread_count() -> int:
     return int(numba.get_num_threads())
 
 
-@kernel
-def _pause() -> None:
+@lean_kernel
+def _pause(counter: Array) -> None:
     """Some microseconds without the GIL, in a loop that the compiler cannot remove."""
-    counter = np.zeros(1, np.int64)
     while claim(counter) < 4000:
         pass
+
+
+@cache
+def _current_core() -> Callable[[], int] | None:
+    return getattr(ctypes.CDLL(None), "sched_getcpu", None) if sys.platform == "linux" else None
+
+
+def _elsewhere(work: Callable[[], _Result]) -> Callable[[], _Result]:
+    """See that the helpers wake on other cores than the caller's; ``work`` then frees them again.
+
+    After an idle spell Linux wakes a thread on its waker's core, and takes milliseconds to move it.
+    """
+    if (current_core := _current_core()) is None:
+        return work
+    allowed = os.sched_getaffinity(0)
+    with suppress(OSError):  # there is no other core, or this is forbidden
+        for helper in _process.helper_ids:
+            os.sched_setaffinity(helper, allowed - {current_core()})
+
+    def freed() -> _Result:
+        with suppress(OSError):
+            os.sched_setaffinity(0, allowed)
+        return work()
+
+    return freed
 
 
 def share(work: Callable[[], _Result], most: int) -> list[_Result]:
     """Run ``work`` on up to ``most`` threads; each call must take jobs until none is left."""
     extra = min(most, thread_count()) - 1 if most > 1 else 0
+    if extra < 1:
+        return [work()]
     helpers: list[Future[_Result]] = []
+    helping = _elsewhere(work)
     with suppress(RuntimeError):  # the pool closes with the main thread, and others may go on
-        helpers.extend(_process.pool.submit(work) for _ in range(extra))
+        helpers.extend(_process.pool.submit(helping) for _ in range(extra))
     try:
         results = [work()]
     finally:
@@ -71,7 +106,7 @@ def share(work: Callable[[], _Result], most: int) -> list[_Result]:
     # Waking from sleep takes a tenth as long as a whole batch, so a short wait is spent awake.
     deadline = time.perf_counter() + _AWAKE_SECONDS
     while not all(helper.done() for helper in started) and time.perf_counter() < deadline:
-        _pause()
+        _pause(np.zeros(1, np.int64))
     return results + [helper.result() for helper in started]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .jit import kernel
+from .jit import inline, part
 from .simd import aligned_empty, lane_count, load, load_flat, store, store_flat, total, zero
 from .threads import share
 from .types import Array
@@ -64,34 +64,42 @@ def empty_signals(shape: tuple[int, ...], like: Array) -> Array:
     return aligned_empty(shape, like.dtype)
 
 
-@kernel
+@part
 def gather(signals: Array, column: int, rows: Array, factors: Array, work: Array) -> bool:
     """``work[rows[r]] = factors[r] * signals[r, column:]``; true if all of that is finite."""
     n, count = signals.shape
     lanes = work.size // len(work)
     poison = zero(work)
     if work.ndim == 1 and count == 1:
-        # Two loops, because the check vectorises and the copy does not.
-        for r in range(n):
-            poison = poison + load_flat(signals, r, work) * zero(work)
-        for r in range(n):
-            store(work, rows[r], factors[r] * load_flat(signals, r, work))
-    elif column + lanes <= count:
+        return gather_one(signals, rows, factors, work, np.int64(0), n)
+    if column + lanes <= count:
         for r in range(n):
             value = load_flat(signals, r * count + column, work)
             store(work, rows[r], factors[r] * value)
             poison = poison + value * zero(work)
     else:
-        cells = work.reshape(len(work), lanes)
         for r in range(n):
             store(work, rows[r], 0.0)
             for lane in range(count - column):
-                cells[rows[r], lane] = factors[r] * signals[r, column + lane]
+                work.flat[rows[r] * lanes + lane] = factors[r] * signals[r, column + lane]
             poison = poison + load(work, rows[r]) * zero(work)
     return total(poison) == 0
 
 
-@kernel
+@inline
+def gather_one(
+    signal: Array, rows: Array, factors: Array, work: Array, first: int, stop: int
+) -> bool:
+    """`gather` for part of one signal, in two loops, because only the check vectorises."""
+    poison = zero(work)
+    for r in range(np.uint64(first), np.uint64(stop)):
+        poison = poison + load_flat(signal, r, work) * zero(work)
+    for r in range(np.uint64(first), np.uint64(stop)):
+        store(work, rows[r], factors[r] * load_flat(signal, r, work))
+    return total(poison) == 0
+
+
+@part
 def scatter(work: Array, rows: Array, factors: Array, signals: Array, column: int) -> None:
     """``signals[r, column:] = factors[r] * work[rows[r]]``."""
     n, count = signals.shape
@@ -100,7 +108,6 @@ def scatter(work: Array, rows: Array, factors: Array, signals: Array, column: in
         for r in range(n):
             store_flat(signals, r * count + column, factors[r] * load(work, rows[r]))
     else:
-        cells = work.reshape(len(work), lanes)
         for r in range(n):
             for lane in range(count - column):
-                signals[r, column + lane] = factors[r] * cells[rows[r], lane]
+                signals[r, column + lane] = factors[r] * work.flat[rows[r] * lanes + lane]

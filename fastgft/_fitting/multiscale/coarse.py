@@ -4,7 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
-from ..._runtime.jit import inline, kernel
+from ..._chains.chain import INDEX
+from ..._runtime.jit import lean_kernel, part
 from ..._runtime.progress import Progress
 from ..._runtime.threads import run_jobs
 from ..._runtime.types import Array, Sparse
@@ -30,13 +31,22 @@ def galerkin_matrix(
     n, limit = len(d), np.sqrt(smallest * d)
     edges = np.linspace(0, n, 3 + n // 500).astype(int)
 
-    def some_rows(k: int) -> tuple[Array, Array, Array]:
-        progress.check()
-        return _upper_rows(*factors, edges[k], edges[k + 1], limit)
+    count = np.zeros(n, np.int64)
 
-    count, column, value = map(
-        np.concatenate, zip(*run_jobs(some_rows, len(edges) - 1), strict=True)
-    )
+    def some_rows(k: int) -> list[tuple[Array, Array]]:
+        size, first, found = matrix.shape[0], edges[k], []
+        scratch = np.zeros((2, size)), np.empty((2, 2 * size + 1), INDEX)
+        column, value = np.empty(n + 200_000, np.int32), np.empty(n + 200_000)
+        while first < edges[k + 1]:
+            progress.check()
+            stop = _upper_rows(*factors, first, edges[k + 1], limit, *scratch, count, column, value)
+            used, first = count[first:stop].sum(), stop
+            found.append((column[:used].copy(), value[:used].copy()))
+        return found
+
+    parts = [piece for found in run_jobs(some_rows, len(edges) - 1) for piece in found]
+    column, value = map(np.concatenate, zip(*parts, strict=True))
+    del parts
     half = sparse.csr_array((value, column, np.r_[0, np.cumsum(count)].astype(np.int32)), (n, n))
     return _with_null_vector(sparse.csr_array(half + half.T), null)
 
@@ -70,7 +80,7 @@ def _with_null_vector(matrix: Sparse, z: Array | None) -> Sparse:
     return matrix
 
 
-@inline
+@part
 def _add_row(
     matrix: Rows, r: int, factor: float, first: int, sums: Array, listed: Array, size: int
 ) -> int:
@@ -85,34 +95,39 @@ def _add_row(
     return size
 
 
-@kernel
+@lean_kernel
 def _upper_rows(
-    left: Rows, middle: Rows, right: Rows, first: int, stop: int, limit: Array
-) -> tuple[Array, Array, Array]:
-    """Some rows of a product of three, from half of the diagonal entry on. ``right`` is sorted."""
-    n = len(middle.start) - 1
-    half, whole = np.zeros(n), np.zeros(n)
-    at, where = np.empty(2 * n + 1, np.uint32), np.empty(2 * n + 1, np.uint32)
-    count, columns, values, used = (
-        np.zeros(stop - first, np.int64),
-        np.empty(n, np.int32),
-        np.empty(n),
-        0,
-    )
+    left: Rows,
+    middle: Rows,
+    right: Rows,
+    first: int,
+    stop: int,
+    limit: Array,
+    sums: Array,
+    listed: Array,
+    count: Array,
+    columns: Array,
+    values: Array,
+) -> int:
+    """Rows of a product of three, from half of the diagonal entry on; ``right`` is sorted.
+
+    Returns the row that it reached before ``values`` was nearly full.
+    """
+    half, whole, at, where, used, origin = sums[0], sums[1], listed[0], listed[1], 0, np.int64(0)
     for r in range(first, stop):
-        size = length = 0
+        if used + len(limit) > len(values):
+            return r
+        size = length = origin
         for k in range(left.start[r], left.start[r + 1]):
-            size = _add_row(middle, left.column[k], left.value[k], 0, half, at, size)
+            size = _add_row(middle, left.column[k], left.value[k], origin, half, at, size)
         for c in at[:size]:
             length = _add_row(right, c, half[c], r, whole, where, length)
             half[c] = 0
-        if used + length > len(values):
-            columns, values = np.concatenate((columns, columns)), np.concatenate((values, values))
         whole[r] /= 2
         for c in where[:length]:
             if abs(whole[c]) > limit[r] * limit[c] or c == r:
                 columns[used], values[used] = c, whole[c]
                 used += 1
-                count[r - first] += 1
+                count[r] += 1
             whole[c] = 0
-    return count, columns[:used].copy(), values[:used].copy()
+    return stop

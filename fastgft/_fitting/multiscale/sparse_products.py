@@ -9,11 +9,11 @@ from scipy import sparse
 from ..._chains.basis import Basis
 from ..._chains.chain import INDEX, GChain
 from ..._linalg.permutations import inverse_permutation
-from ..._runtime.jit import kernel
+from ..._runtime.jit import lean_kernel
 from ..._runtime.progress import Progress
 from ..._runtime.simd import load, store, total, zero
 from ..._runtime.types import Array, Sparse
-from ..refinement.cones import Marks, Route, follow, place_columns, release, touch, touch_neighbours
+from ..refinement.cones import Marks, Route, follow, place_columns, touch, touch_neighbours
 from ..refinement.tiling import Rows, Tiling
 from ..rotations.gradient import Tiles, synthesis_route
 from ..rotations.sparse_jacobi import Triangle
@@ -23,11 +23,17 @@ def synthesized(chain: GChain, coefficients: Sparse, tiles: Tiles, progress: Pro
     """The transpose of Ū · coefficientsᵀ, without the entries below each tile's cutoff."""
     route, rows = synthesis_route(chain, tiles.dtype), Rows.of(coefficients, tiles.dtype)
 
+    same, everything = np.ones(chain.n), np.zeros(0, np.int32)
+
     def read(tile: int, x: Array, _: Array, marks: Marks) -> tuple[Array, Array, Array]:
-        return _synthesize(x, marks, tiles.columns[tile], rows, route, tiles.cutoffs[tile])
+        columns, cutoff = tiles.columns[tile], tiles.cutoffs[tile]
+        size = _synthesize(x, marks, columns, rows, route, cutoff)
+        return _entries(x, marks, size, columns, same, everything, cutoff)
 
     row, column, value = _gather(read, chain, tiles, progress)
-    return sparse.csr_array((value, (column, row)), coefficients.shape)
+    return sparse.csr_array(
+        (value, (column.view(np.int32), row.view(np.int32))), coefficients.shape
+    )
 
 
 def working_matrix(
@@ -48,25 +54,15 @@ def working_matrix(
     forth = Route.of(chain.n, back.pairs[::-1, ::-1], back.values[::-1])
     rows, rank = Rows.of(matrix, tiles.dtype), inverse_permutation(np.argsort(d, kind="stable"))
 
-    def read(tile: int, x: Array, y: Array, marks: Marks) -> tuple[Array, Array, Array]:
-        return _read_columns(
-            x,
-            y,
-            marks,
-            tiles.columns[tile],
-            back,
-            forth,
-            rows,
-            rank,
-            weight,
-            tiles.cutoffs[tile],
-            smallest,
-        )
+    diagonal = np.empty(chain.n)
 
-    row, column, value = _gather(read, chain, tiles, progress)
-    diagonal, off = np.empty(chain.n), row != column
-    diagonal[row[~off]] = value[~off]
-    return Triangle(diagonal, row[off].view(INDEX), column[off].view(INDEX), value[off])
+    def read(tile: int, x: Array, y: Array, marks: Marks) -> tuple[Array, Array, Array]:
+        columns = tiles.columns[tile]
+        cutoffs = tiles.cutoffs[tile], smallest / weight[columns].max() ** 2
+        size = _transform(x, y, marks, columns, back, forth, rows, *cutoffs, diagonal)
+        return _entries(y, marks, size, columns, weight, rank, smallest)
+
+    return Triangle(diagonal, *_gather(read, chain, tiles, progress))
 
 
 def _gather(
@@ -81,28 +77,67 @@ def _gather(
     return map(np.concatenate, zip(*parts, strict=True))
 
 
-@kernel
+def analyzed(chain: GChain, x: Array) -> Array:
+    """Ūᵀx for one dense vector."""
+    return Basis(chain).analyze(x[:, None])[:, 0]
+
+
+def _entries(
+    x: Array, marks: Marks, size: int, columns: Array, weight: Array, rank: Array, smallest: float
+) -> tuple[Array, Array, Array]:
+    """Empty a tile into (row, column, value), without its small entries.
+
+    Unless ``rank`` is empty, only rows that rank above their column are kept.
+    """
+    where, value = np.empty((2, size * len(columns)), INDEX), np.empty(size * len(columns))
+    count = _take_out(x, marks, size, columns, weight, rank, smallest, where, value)
+    return where[0, :count].copy(), where[1, :count].copy(), value[:count].copy()
+
+
+@lean_kernel
+def _take_out(
+    x: Array,
+    marks: Marks,
+    size: int,
+    columns: Array,
+    weight: Array,
+    rank: Array,
+    smallest: float,
+    where: Array,
+    value: Array,
+) -> int:
+    count, heaviest = 0, 0.0
+    for c in columns:
+        heaviest = max(heaviest, weight[c])
+    for k in range(size):
+        r = marks.rows[k]
+        least = smallest / weight[r]
+        if total(load(x, r) * load(x, r)) * heaviest * heaviest > least * least:
+            for lane in range(len(columns)):
+                c = columns[lane]
+                where[0, count], where[1, count], value[count] = r, c, x[r, lane]
+                count += (abs(x[r, lane]) * weight[c] > least) & (
+                    len(rank) == 0 or rank[r] > rank[c]
+                )
+        store(x, r, 0.0)
+        marks.touched[r] = False
+    return count
+
+
+@lean_kernel
 def _synthesize(
     x: Array, marks: Marks, columns: Array, seeds: Rows, route: Route, cutoff: float
-) -> tuple[Array, Array, Array]:
-    size = 0
+) -> int:
+    size = np.int64(0)
     for lane in range(len(columns)):
         for k in range(seeds.start[columns[lane]], seeds.start[columns[lane] + 1]):
             x[seeds.column[k], lane] = seeds.value[k]
             size = touch(marks, size, seeds.column[k])
-    size = follow(x, route, marks, size, cutoff)[1]
-    row, column = np.empty((2, size * len(columns)), np.int32)
-    value, count = np.empty(len(row)), 0
-    for r in release(marks, size):
-        for lane in range(len(columns)):
-            row[count], column[count], value[count] = r, columns[lane], x[r, lane]
-            count += abs(x[r, lane]) > cutoff
-        store(x, r, 0.0)
-    return row[:count].copy(), column[:count].copy(), value[:count].copy()
+    return follow(x, route, marks, size, cutoff)[1]
 
 
-@kernel
-def _read_columns(
+@lean_kernel
+def _transform(
     x: Array,
     y: Array,
     marks: Marks,
@@ -110,47 +145,25 @@ def _read_columns(
     back: Route,
     forth: Route,
     matrix: Rows,
-    rank: Array,
-    weight: Array,
     cutoff: float,
-    smallest: float,
-) -> tuple[Array, Array, Array]:
+    residual_cutoff: float,
+    diagonal: Array,
+) -> int:
+    """These columns of ŪᵀSŪ: their ``diagonal`` entries, and the rest in ``y``."""
     support = follow(x, back, marks, place_columns(x, columns, marks), cutoff)[1]
-    size = touch_neighbours(marks.rows[:support], matrix.start, matrix.column, marks, support)
-    d = zero(x)
-    for r in marks.rows[:support]:
+    rows, d = marks.rows[:support], zero(x)
+    size = touch_neighbours(rows, matrix.start, matrix.column, marks, support)
+    for r in rows:
         for k in range(matrix.start[r], matrix.start[r + 1]):
             store(y, matrix.column[k], load(y, matrix.column[k]) + matrix.value[k] * load(x, r))
-    for r in marks.rows[:support]:
+    for r in rows:
         d = d + load(x, r) * load(y, r)
     # Only the residual Su − du goes back through the chain: it is small, and so is its cone.
-    for r in marks.rows[:support]:
+    for r in rows:
         store(y, r, load(y, r) - d * load(x, r))
         store(x, r, 0.0)
-    lanes = np.empty((1, x.shape[1]), x.dtype)
-    store(lanes, 0, d)
-    heaviest = 0.0
-    for c in columns:
-        heaviest = max(heaviest, weight[c])
-    size = follow(y, forth, marks, size, smallest / heaviest**2)[1]
-
-    row, column = np.empty((2, (size + 1) * len(columns)), np.int32)
-    value, count = np.empty(len(row)), len(columns)
+    store(x, 0, d)
     for lane in range(len(columns)):
-        row[lane], column[lane], value[lane] = columns[lane], columns[lane], lanes[0, lane]
-    for k in range(size):
-        r = marks.rows[k]
-        least = smallest / weight[r]
-        if total(load(y, r) * load(y, r)) * heaviest**2 > least**2:
-            for lane in range(len(columns)):
-                c = columns[lane]
-                row[count], column[count], value[count] = r, c, y[r, lane]
-                count += (abs(y[r, lane]) * weight[c] > least) & (rank[r] > rank[c])
-        store(y, r, 0.0)
-        marks.touched[r] = False
-    return row[:count].copy(), column[:count].copy(), value[:count].copy()
-
-
-def analyzed(chain: GChain, x: Array) -> Array:
-    """Ūᵀx for one dense vector."""
-    return Basis(chain).analyze(x[:, None])[:, 0]
+        diagonal[columns[lane]] = x[0, lane]
+    store(x, 0, 0.0)
+    return follow(y, forth, marks, size, residual_cutoff)[1]

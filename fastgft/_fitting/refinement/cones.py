@@ -11,7 +11,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ..._chains.chain import INDEX
-from ..._runtime.jit import inline, kernel
+from ..._runtime.jit import inline, lean_kernel, part
 from ..._runtime.simd import load, store, total
 from ..._runtime.types import Array
 
@@ -33,7 +33,9 @@ class Route(NamedTuple):
     @classmethod
     def of(cls, n: int, pairs: Array, values: Array) -> "Route":
         pairs = np.ascontiguousarray(pairs, INDEX)
-        return cls(pairs, np.ascontiguousarray(values), *_links(n, pairs))
+        first, following = np.full(n, len(pairs), INDEX), np.empty_like(pairs)
+        _link(pairs, first, following)
+        return cls(pairs, np.ascontiguousarray(values), first, following)
 
 
 class Marks(NamedTuple):
@@ -53,14 +55,12 @@ def new_marks(n: int, steps: int) -> Marks:
     )
 
 
-@kernel
-def _links(n: int, pairs: Array) -> tuple[Array, Array]:
-    first, following = np.full(n, len(pairs), INDEX), np.empty_like(pairs)
+@lean_kernel
+def _link(pairs: Array, first: Array, following: Array) -> None:
     for t in range(len(pairs) - 1, -1, -1):
         for side in range(2):
             following[t, side] = first[pairs[t, side]]
             first[pairs[t, side]] = t
-    return first, following
 
 
 @inline
@@ -86,11 +86,11 @@ def _wake(pending: Array, t: int) -> None:
     pending[t >> 6] |= _ONE << np.uint64(t & 63)
 
 
-@kernel
-def follow(x: Array, route: Route, marks: Marks, size: int, cutoff: float) -> tuple[Array, int]:
-    """Run the steps that act on live rows of ``x``, and list them.
+@part
+def follow(x: Array, route: Route, marks: Marks, size: int, cutoff: float) -> tuple[int, int]:
+    """Run the steps that act on live rows of ``x``, and list them in ``marks.steps``.
 
-    ``x`` is zero outside the ``size`` touched rows. Also returns their new number.
+    ``x`` is zero outside the ``size`` touched rows. Returns the numbers of steps and of rows.
     """
     pairs, values, first, following = route
     live, pending, count, limit = marks.live, marks.pending, 0, cutoff**2
@@ -127,20 +127,20 @@ def follow(x: Array, route: Route, marks: Marks, size: int, cutoff: float) -> tu
                 _wake(pending, following[t, side])
     for k in range(size):
         live[marks.rows[k]] = False
-    return marks.steps[:count].copy(), size
+    return count, size
 
 
-@kernel
+@part
 def place_columns(x: Array, columns: Array, marks: Marks) -> int:
     """Put these columns of the identity in a tile of zeros; returns the number of touched rows."""
-    size = 0
+    size = np.int64(0)
     for lane in range(len(columns)):
         x[columns[lane], lane] = 1
         size = touch(marks, size, columns[lane])
     return size
 
 
-@kernel
+@part
 def touch_neighbours(rows: Array, start: Array, column: Array, marks: Marks, size: int) -> int:
     """Touch the columns that a sparse matrix has in these rows."""
     for r in rows:
@@ -149,25 +149,23 @@ def touch_neighbours(rows: Array, start: Array, column: Array, marks: Marks, siz
     return size
 
 
-@kernel
-def release(marks: Marks, size: int) -> Array:
-    """Clear the marks, and return the touched rows in order."""
-    rows = sorted_copy(marks.rows[:size])
-    for r in rows:
-        marks.touched[r] = False
-    return rows
+@part
+def release(marks: Marks, size: int) -> None:
+    """Clear the marks, and leave the touched rows listed in order."""
+    sort_rows(marks, size)
+    for k in range(size):
+        marks.touched[marks.rows[k]] = False
 
 
-@kernel
-def sorted_copy(rows: Array) -> Array:
+@part
+def sort_rows(marks: Marks, size: int) -> None:
     """By Shell's method, since Numba takes seconds to compile its own sort."""
-    rows, gap = rows.copy(), len(rows)
+    rows, gap = marks.rows, size
     while gap > 1:
         gap = max(1, 5 * gap // 11)
-        for k in range(gap, len(rows)):
+        for k in range(gap, size):
             value, place = rows[k], k
             while place >= gap and rows[place - gap] > value:
                 rows[place] = rows[place - gap]
                 place -= gap
             rows[place] = value
-    return rows

@@ -14,7 +14,7 @@ from ..._runtime.jit import inline, kernel
 from ..._runtime.progress import Progress
 from ..._runtime.simd import load, store, total
 from ..._runtime.types import Array, Sparse
-from .cones import Marks, Route, follow, place_columns, release, sorted_copy, touch_neighbours
+from .cones import Marks, Route, follow, place_columns, release, sort_rows, touch_neighbours
 from .tiling import TINY, Rows, Tiling, precision_for, tiles_of
 
 
@@ -101,16 +101,18 @@ def _trace(
     cutoff: float,
 ) -> tuple[Array, Array, Array, Array]:
     """A tile's steps and rows, before and after the core."""
-    before, size = follow(x, first, marks, place_columns(x, columns, marks), cutoff)
-    inner = sorted_copy(marks.rows[:size])
+    count, size = follow(x, first, marks, place_columns(x, columns, marks), cutoff)
+    sort_rows(marks, size)
+    before, inner = marks.steps[:count].copy(), marks.rows[:size].copy()
     # The core's entries may be zero now and not later, so arbitrary ones are traced instead.
     for r in inner:
         for k in range(core.start[r], core.start[r + 1]):
             _add(y, core.column[k], 1.5 + 0.5 * np.sin(np.float64(k)), x, r)
     size = touch_neighbours(inner, core.start, core.column, marks, size)
-    after, size = follow(y, second, marks, size, cutoff)
-    after += INDEX(len(first.pairs))
-    outer = release(marks, touch_neighbours(columns, target.start, target.column, marks, size))
+    count, size = follow(y, second, marks, size, cutoff)
+    size = touch_neighbours(columns, target.start, target.column, marks, size)
+    release(marks, size)
+    after, outer = marks.steps[:count] + INDEX(len(first.pairs)), marks.rows[:size].copy()
     for r in outer:
         store(x, r, 0.0)
         store(y, r, 0.0)

@@ -46,7 +46,9 @@ class Lists(NamedTuple):
 
     @classmethod
     def of(cls, lists: Sequence[Array]) -> "Lists":
-        return cls(np.cumsum([0, *map(len, lists)]), np.concatenate(lists))
+        return cls(
+            np.cumsum([0, *map(len, lists)]), np.concatenate(lists).astype(INDEX, copy=False)
+        )
 
 
 def precision_for(error: float) -> tuple[type, float]:
@@ -63,7 +65,7 @@ class Tiling:
         self.shares = min(_SHARES, len(columns)) if self._threaded else 1
         self.edges = np.linspace(0, len(columns), self.shares + 1).astype(int)
         self._new_buffers = lambda: (
-            *(new_tile(n, dtype) for _ in range(buffers)),
+            *(new_tile(max(n, 2), dtype) for _ in range(buffers)),
             new_marks(n, steps),
         )
         self._spare: list[tuple[Any, ...]] = []

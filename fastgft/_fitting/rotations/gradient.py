@@ -12,7 +12,7 @@ import numpy as np
 from ..._chains.chain import GChain
 from ..._chains.schedule import cluster_order
 from ..._linalg.lbfgs import minimize, preconditioner
-from ..._runtime.jit import inline, kernel
+from ..._runtime.jit import lean_kernel
 from ..._runtime.progress import Progress
 from ..._runtime.simd import lane_count, load, store, total, zero
 from ..._runtime.types import Array, Sparse
@@ -85,13 +85,15 @@ class AngleGradient:
 
         def trace(share: int, tile: int, buffers: tuple[Any, ...]) -> None:
             columns = tiles.columns[tile]
-            cones[tile] = _trace(
-                buffers[0], buffers[2], columns, route, self._matrix, eigenvalues[columns],
-                objective.curve, objective.needs_residual, tiles.cutoffs[tile], moments[share],
+            x, lanes, marks = buffers
+            count, size = _trace(
+                x, lanes, marks, columns, route, self._matrix, eigenvalues, objective.curve,
+                objective.needs_residual, tiles.cutoffs[tile], moments[share],
             )  # fmt: skip
+            cones[tile] = marks.steps[:count].copy(), marks.rows[:size].copy()
 
         tiling.visit(trace, progress)
-        self._cones = [Lists.of(lists) for lists in (tiles.columns, *zip(*cones, strict=True))]
+        self._cones = tuple(map(Lists.of, (tiles.columns, *zip(*cones, strict=True))))
         rows = self._cones[2].items
         # In visits of a tile to a step, each of which takes as long as some entries of the matrix.
         self.work = len(self._cones[1].items) + int(np.diff(matrix.indptr)[rows].sum()) // 8
@@ -99,17 +101,17 @@ class AngleGradient:
 
     def __call__(self, angle: Array) -> tuple[float, Array]:
         tiling, turns = self._tiling, _turns(angle, self._dtype)
-        sums = np.zeros((len(tiling.columns), 2, lane_count(self._dtype)))
+        sums: Array = np.zeros((2 * len(tiling.columns), lane_count(self._dtype)), self._dtype)
         gradient: Array = np.zeros((tiling.shares, len(angle)), self._dtype)
 
         def differentiate(share: int, buffers: tuple[Any, ...]) -> None:
-            _differentiate_tiles(
-                *buffers[:2], *tiling.edges[share : share + 2], *self._cones, self._pairs, turns,
+            _differentiate(
+                *buffers[:2], *tiling.edges[share : share + 2], self._cones, self._pairs, turns,
                 self._matrix, self._objective.curve, sums, gradient[share],
             )  # fmt: skip
 
         tiling.visit_shares(differentiate, self._progress)
-        value = self._objective.of_columns(sums[:, 0][self._used], sums[:, 1][self._used])
+        value = self._objective.of_columns(*(sums[k::2][self._used].astype(float) for k in (0, 1)))
         return value, gradient.sum(axis=0)[::-1].astype(angle.dtype)
 
 
@@ -119,9 +121,10 @@ def _curvatures(moments: Array) -> Array:
     return 2 * (aag * bbd + bbg * aad - 2 * abg * abd - both)
 
 
-@kernel
+@lean_kernel
 def _trace(
     x: Array,
+    lanes: Array,
     marks: Marks,
     columns: Array,
     route: Route,
@@ -131,18 +134,17 @@ def _trace(
     whole_residual: bool,
     cutoff: float,
     moments: Array,
-) -> tuple[Array, Array]:
-    """A tile's steps and rows. Adds its part of the sums that `_curvatures` needs."""
-    steps, size = follow(x, route, marks, place_columns(x, columns, marks), cutoff)
-    lanes = np.zeros((2, x.shape[1]), x.dtype)
+) -> tuple[int, int]:
+    """List a tile's steps and rows in ``marks``, and add to the sums that `_curvatures` needs."""
+    count, size = follow(x, route, marks, place_columns(x, columns, marks), cutoff)
     for lane in range(len(columns)):
-        lanes[0, lane], lanes[1, lane] = (
-            eigenvalues[lane],
-            gradient_weight(curve, eigenvalues[lane]),
-        )
+        lanes[0, lane] = eigenvalues[columns[lane]]
+        lanes[1, lane] = gradient_weight(curve, eigenvalues[columns[lane]])
     d, g = load(lanes, 0), load(lanes, 1)
-    for k in range(len(steps) - 1, -1, -1):
-        t = steps[k]
+    store(lanes, 0, 0.0)
+    store(lanes, 1, 0.0)
+    for k in range(count - 1, -1, -1):
+        t = marks.steps[k]
         i, j = route.pairs[t, 0], route.pairs[t, 1]
         a, b = load(x, i), load(x, j)
         aa, bb, ab = a * a, b * b, a * b
@@ -158,91 +160,8 @@ def _trace(
         store(x, marks.rows[k], 0.0)
     if whole_residual:  # the gradient needs it only where the basis vectors are not zero
         size = touch_neighbours(marks.rows[:size], matrix.start, matrix.column, marks, size)
-    return steps, release(marks, size)
-
-
-@kernel
-def _differentiate_tiles(
-    x: Array,
-    y: Array,
-    first: int,
-    stop: int,
-    columns: Lists,
-    steps: Lists,
-    rows: Lists,
-    pairs: Array,
-    turns: Array,
-    matrix: Rows,
-    curve: Curve,
-    sums: Array,
-    gradient: Array,
-) -> None:
-    for k in range(first, stop):
-        _differentiate(
-            x, y, _item(columns, k), _item(steps, k), _item(rows, k), pairs, turns,
-            matrix.start, matrix.column, matrix.value, curve, sums[k], gradient,
-        )  # fmt: skip
-
-
-@inline
-def _item(lists: Lists, k: int) -> Array:
-    return lists.items[lists.start[k] : lists.start[k + 1]]
-
-
-@inline
-def _differentiate(
-    x: Array,
-    y: Array,
-    columns: Array,
-    steps: Array,
-    rows: Array,
-    pairs: Array,
-    turns: Array,
-    start: Array,
-    neighbour: Array,
-    weight: Array,
-    curve: Curve,
-    sums: Array,
-    gradient: Array,
-) -> None:
-    """Add a tile's part of the gradient, and put each column's d and ‖Su − du‖² in ``sums``."""
-    for r in rows:
-        store(x, r, TINY)
-    for lane in range(len(columns)):
-        x[columns[lane], lane] = 1
-    for t in steps:
-        rotate_rows(x, pairs[t, 0], pairs[t, 1], turns[t, 0], turns[t, 1])
-
-    d = zero(x)
-    for r in rows:
-        product = zero(x)
-        for k in range(start[r], start[r + 1]):
-            product = product + weight[k] * load(x, neighbour[k])
-        store(y, r, product)
-        d = d + product * load(x, r)
-    lanes = np.zeros((2, x.shape[1]), x.dtype)
-    store(lanes, 0, d)
-    for lane in range(len(columns)):
-        sums[0, lane] = lanes[0, lane]
-        lanes[0, lane] = 2 * gradient_weight(curve, sums[0, lane])
-    factor, squares = load(lanes, 0), zero(x)
-    for r in rows:
-        residual = load(y, r) - d * load(x, r)
-        squares = squares + residual * residual
-        store(y, r, factor * residual)
-    store(lanes, 1, squares)
-    for lane in range(len(columns)):
-        sums[1, lane] = lanes[1, lane]
-
-    for k in range(len(steps) - 1, -1, -1):
-        t = steps[k]
-        i, j, c, s = pairs[t, 0], pairs[t, 1], turns[t, 0], turns[t, 1]
-        gradient[t] += total(load(y, j) * load(x, i) - load(y, i) * load(x, j))
-        rotate_rows(x, i, j, c, -s)
-        rotate_rows(y, i, j, c, -s)
-    for r in rows:
-        store(x, r, 0.0)
-        store(y, r, 0.0)
+    release(marks, size)
+    return count, size
 
 
 def refined(
@@ -262,3 +181,59 @@ def refined(
         squeezing(gradient, start, curvature, spare), start, scaling, iterations, progress
     )
     return replace(chain, angle=angle.astype(float)).take(survivors(angle, curvature, spare)), value
+
+
+@lean_kernel
+def _differentiate(
+    x: Array,
+    y: Array,
+    first: int,
+    stop: int,
+    cones: tuple[Lists, Lists, Lists],
+    pairs: Array,
+    turns: Array,
+    matrix: Rows,
+    curve: Curve,
+    sums: Array,
+    gradient: Array,
+) -> None:
+    """Add some tiles' part of the gradient. Rows of ``sums`` get each one's d and ‖Su − du‖²."""
+    start, neighbour, weight = matrix
+    for tile in range(first, stop):
+        columns = cones[0].items[cones[0].start[tile] : cones[0].start[tile + 1]]
+        steps = cones[1].items[cones[1].start[tile] : cones[1].start[tile + 1]]
+        rows = cones[2].items[cones[2].start[tile] : cones[2].start[tile + 1]]
+        for r in rows:
+            store(x, r, TINY)
+        for lane in range(len(columns)):
+            x[columns[lane], lane] = 1
+        for t in steps:
+            rotate_rows(x, pairs[t, 0], pairs[t, 1], turns[t, 0], turns[t, 1])
+
+        d = zero(x)
+        for r in rows:
+            product = zero(x)
+            for k in range(start[r], start[r + 1]):
+                product = product + weight[k] * load(x, neighbour[k])
+            store(y, r, product)
+            d = d + product * load(x, r)
+        store(sums, 2 * tile, d)
+        for lane in range(x.shape[1]):
+            slope = gradient_weight(curve, np.float64(sums[2 * tile, lane]))
+            sums[2 * tile + 1, lane] = 2 * slope * (lane < len(columns))
+        factor, squares = load(sums, 2 * tile + 1), zero(x)
+        for r in rows:
+            residual = load(y, r) - d * load(x, r)
+            squares = squares + residual * residual
+            store(y, r, factor * residual)
+        store(sums, 2 * tile + 1, squares)
+
+        for k in range(len(steps) - 1, -1, -1):
+            t = steps[k]
+            i, j, c, s = pairs[t, 0], pairs[t, 1], turns[t, 0], turns[t, 1]
+            gradient[t] += total(load(y, j) * load(x, i) - load(y, i) * load(x, j))
+            rotate_rows(x, i, j, c, -s)
+            rotate_rows(y, i, j, c, -s)
+        for r in rows:
+            store(x, r, 0.0)
+            store(y, r, 0.0)

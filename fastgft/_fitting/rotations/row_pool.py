@@ -8,7 +8,7 @@ since. Stale entries are swept out when a row is read or is full.
 import numpy as np
 
 from ..._chains.chain import INDEX
-from ..._runtime.jit import inline, kernel
+from ..._runtime.jit import inline, lean_kernel, part
 from ..._runtime.types import Array
 
 ENTRY = np.dtype([("column", INDEX), ("time", INDEX), ("value", np.float32)])
@@ -38,14 +38,14 @@ def _room_for(entries: int) -> int:
     return entries + entries // 2 + 8
 
 
-@kernel
+@part
 def enlarge(pool: Array, rows: Array, r: int, entries: int, top: int) -> int:
     """Move a row to the free space at ``top``, leaving a gap; returns the new top."""
     _move(pool, rows, r, top, _room_for(entries))
     return top + int(rows[r].room)
 
 
-@kernel
+@lean_kernel
 def sweep_rows(pool: Array, rows: Array, rotated: Array, some: Array, smallest: float) -> float:
     """Remove stale entries and those below ``smallest``; returns the energy of the latter."""
     dropped = 0.0
@@ -62,7 +62,7 @@ def sweep_rows(pool: Array, rows: Array, rotated: Array, some: Array, smallest: 
     return dropped
 
 
-@kernel
+@lean_kernel
 def close_gaps(pool: Array, rows: Array, in_order: Array, top: int) -> int:
     for r in in_order:
         _move(pool, rows, r, top, min(rows[r].room, _room_for(rows[r].used)))
@@ -77,7 +77,7 @@ def append_entry(pool: Array, rows: Array, r: int, column: int, time: int, value
     rows[r].used += 1
 
 
-@kernel
+@lean_kernel
 def fill_rows(
     pool: Array, rows: Array, bound: Array, i: Array, j: Array, value: Array, weight: Array
 ) -> None:
@@ -85,5 +85,5 @@ def fill_rows(
     for k in range(len(i)):
         weighted = value[k] * weight[i[k]] * weight[j[k]]
         for r, c in ((i[k], j[k]), (j[k], i[k])):
-            append_entry(pool, rows, r, c, 0, weighted)
+            append_entry(pool, rows, np.int64(r), np.int64(c), np.int64(0), weighted)
             bound[r] = max(bound[r], abs(weighted))

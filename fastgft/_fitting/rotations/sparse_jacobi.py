@@ -16,7 +16,7 @@ from scipy import sparse
 
 from ..._chains.chain import INDEX, GChain
 from ..._runtime import memory
-from ..._runtime.jit import inline, kernel
+from ..._runtime.jit import lean_kernel, part
 from ..._runtime.progress import Progress
 from ..._runtime.threads import run_jobs
 from ..._runtime.types import Array, Sparse
@@ -101,7 +101,7 @@ class SparseJacobi:
         self._sweeps = sweeps = np.zeros(len(edges), _SWEEP)  # the regions, and last the borders
         sweeps["first"] = sweeps["cursor"] = np.r_[edges[:-1], 0]
         sweeps["stop"] = np.r_[edges[1:], n]
-        self._place = np.full(n, -1, np.int32)
+        self._scratch = np.full(n, -1, np.int32), np.empty(n, np.int64), np.empty((n, 2))
         self._share_out(top)
 
     @property
@@ -115,15 +115,15 @@ class SparseJacobi:
     def _compact(self, smallest: float, progress: Progress) -> int:
         pool, rows, top = self._pool, self._rows, 0
 
-        def sweep(part: Array, share: int) -> float:
-            some = np.array_split(part, _SHARES)[share]
+        def sweep(piece: Array, share: int) -> float:
+            some = np.array_split(piece, _SHARES)[share]
             return float(sweep_rows(pool, rows, self._rotated, some, smallest))
 
-        for part in np.array_split(np.argsort(rows["start"]), 1 + len(pool) // _SLICE):
+        for piece in np.array_split(np.argsort(rows["start"]), 1 + len(pool) // _SLICE):
             self._sweeps["dropped"][0] += sum(
-                run_jobs(partial(sweep, part), _SHARES, len(part) > 2000)
+                run_jobs(partial(sweep, piece), _SHARES, len(piece) > 2000)
             )
-            top = close_gaps(pool, rows, part, top)
+            top = close_gaps(pool, rows, piece, top)
             progress.advance()
         return top
 
@@ -202,13 +202,13 @@ class SparseJacobi:
         pairs, angle = np.empty((quota, 2), INDEX), np.empty(quota)
         done = _extend(
             self._pool, self._rows, self._rotated, self._bound, self._diagonal, self._weight,
-            self._curve, self._sweeps[active[job] :], self._place, pairs, angle, wanted,
+            self._curve, self._sweeps[active[job] :], *self._scratch, pairs, angle, wanted,
             max(self.threshold, NEGLIGIBLE), self.smallest,
         )  # fmt: skip
         return pairs[:done], angle[:done]
 
 
-@inline
+@part
 def _largest(
     pool: Array, rows: Array, rotated: Array, r: int, first: int, stop: int
 ) -> tuple[int, float, bool]:
@@ -222,7 +222,7 @@ def _largest(
     return column, value, inside
 
 
-@kernel
+@lean_kernel
 def _extend(
     pool: Array,
     rows: Array,
@@ -233,6 +233,8 @@ def _extend(
     curve: Curve,
     sweeps: Array,
     place: Array,
+    columns: Array,
+    values: Array,
     pairs: Array,
     angles: Array,
     wanted: float,
@@ -242,7 +244,7 @@ def _extend(
     """Go on with ``sweeps[0]``, and return the number of rotations made."""
     sweep, done, visited = sweeps[0], 0, 0
     first, stop, i = sweep.first, sweep.stop, sweep.cursor
-    columns, values = np.empty(stop - first, INDEX), np.empty((stop - first, 2))
+    columns, values = columns[first:], values[first:]
     while done < len(angles) and sweep.fall < wanted and visited < _SLICE and i < stop:
         j, pivot, inside = i, 0.0, False
         if bound[i] >= threshold:
@@ -263,7 +265,7 @@ def _extend(
             continue
 
         # Merge the two rows, and see that the pool could double every row involved.
-        size, needed = 0, 16
+        size, needed = np.int64(0), 16
         for side in range(2):
             r = j if side else i
             for k in range(np.uint64(rows[r].start), np.uint64(rows[r].start + rows[r].used)):
@@ -304,7 +306,7 @@ def _extend(
             if rows[m].used + 2 > rows[m].room:
                 sweep_stale(pool, rows, rotated, m)
                 if 8 * rows[m].used + 16 > 7 * rows[m].room:
-                    sweep.top = enlarge(pool, rows, np.int64(m), np.int64(rows[m].used), sweep.top)
+                    sweep.top = enlarge(pool, rows, m, np.int64(rows[m].used), sweep.top)
             for r, value in ((i, ii * u + ij * v), (j, ji * u + jj * v)):
                 if abs(value) > smallest:
                     append_entry(pool, rows, r, m, time, value)

@@ -1,0 +1,64 @@
+"""The transform of a signal of any shape and type, on its way to the basis's real columns."""
+
+from typing import Any
+
+import numpy as np
+
+from .._chains.basis import Basis
+from .._chains.factorization import Factorization
+from .._inputs.axes import along_axis, by_parts, vertex_axis
+from .._inputs.signals import as_signal
+from .._runtime.types import Array
+from .._storage.contents import TransformData
+
+
+def transformed(
+    x: Any, axis: int, data: TransformData, backward: bool, check_finite: bool, out: Any = None
+) -> Array:
+    """`FastGFT.forward`, or if ``backward`` `FastGFT.inverse`, of an unlabelled signal."""
+    fitted, n, x = data.fitted, data.vertices.n, as_signal(x)
+    paired = len(fitted.spectrum.pairs) > 0
+    if out is not None:
+        vertex_axis(x.shape, axis, n)
+        _check_out(out, x, np.result_type(x, np.complex64) if paired else x.dtype)
+    direct = out is None or (type(out) is np.ndarray and out.flags.carray)
+    if direct and x.ndim == 2 and axis == 0 and len(x) == n and x.dtype.kind == "f" and not paired:
+        return _real(x, fitted.basis, backward, check_finite, out)
+    result = along_axis(_columns, x, axis, n, fitted, backward, check_finite)
+    if out is None:
+        return result
+    out[...] = result
+    return out
+
+
+def _check_out(out: Any, x: Array, dtype: Any) -> None:
+    if not isinstance(out, np.ndarray):
+        raise TypeError(f"out must be a NumPy array, not a {type(out).__name__}")
+    if out.shape != x.shape:
+        raise ValueError(f"out must have the shape {x.shape}, not {out.shape}")
+    if out.dtype != dtype:
+        raise TypeError(f"out must have the result's dtype, {dtype}, not {out.dtype}")
+    if not out.flags.writeable:
+        raise ValueError("out is read-only")
+    if np.may_share_memory(out, x) and np.shares_memory(out, x):
+        raise ValueError("out must not overlap the input in memory")
+
+
+def _real(
+    x: Array, basis: Basis, backward: bool, check_finite: bool, out: Array | None = None
+) -> Array:
+    if basis.dense_is_quicker(x.shape[1]):
+        return basis.apply_dense(x, backward, check_finite, out)
+    return basis.apply(x, backward, False, check_finite, out)
+
+
+def _columns(x: Array, fitted: Factorization, backward: bool, check_finite: bool) -> Array:
+    paired = len(fitted.spectrum.pairs) > 0
+    x = fitted.from_modes(x) if paired and backward else x
+    result = by_parts(_real, x, fitted.basis, backward, check_finite)
+    return fitted.to_modes(result) if paired and not backward else result
+
+
+def forward_adjoint(x: Array, fitted: Factorization) -> Array:
+    x = fitted.from_modes(x) if len(fitted.spectrum.pairs) else x
+    return by_parts(fitted.basis.analyze_adjoint, x)
