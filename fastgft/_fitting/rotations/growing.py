@@ -27,7 +27,7 @@ from .pivots import jacobi_angle, jacobi_gain
 from .sparse_jacobi import SparseJacobi, Triangle
 from .twins import split_twins
 
-_DROP = 0.03  # of the pivot, in a sparse working matrix
+_DROP = 0.036  # of the pivot, in a sparse working matrix
 _MOST_DROPPED = 0.5  # of the objective
 _WORTH_REREADING = 0.005  # a smaller error is not worth the time, unless tol asks for it
 _FLOAT32_NOISE = 1e-7

@@ -29,7 +29,8 @@ def sweep_stale(pool: Array, rows: Array, rotated: Array, r: int) -> None:
 def _move(pool: Array, rows: Array, r: int, start: int, room: int) -> None:
     source, target = np.uint64(rows[r].start), np.uint64(start)
     for k in range(np.uint64(rows[r].used)):
-        pool[target + k] = pool[source + k]
+        old, new = pool[source + k], pool[target + k]
+        new.column, new.time, new.value = old.column, old.time, old.value
     rows[r].start, rows[r].room = start, room
 
 

@@ -52,6 +52,7 @@ _DECAY = 0.93
 _ENTRIES_A_STEP = 24  # of the chain, beyond which the matrix counts as filling up
 _COARSEST_DROP = 0.5
 _SLICE = 20_000_000  # entries visited between two returns to Python
+_SLACK = 1.35  # of the pool, over what its rows hold
 _SHARES = 8
 _SMALLEST_REGION = 2000  # rows
 
@@ -140,7 +141,7 @@ class SparseJacobi:
         if self.entries > most and self.smallest < self._keep:
             self._drop = min(1.2 * self._drop, _COARSEST_DROP)
             top = self._compact(self.smallest, progress)
-        size = int(1.25 * top) + len(sweeps) * int(sweeps["needed"].max() + 1)
+        size = int(_SLACK * top) + len(sweeps) * int(sweeps["needed"].max() + 1)
         if size > len(self._pool):
             size *= ENTRY.itemsize
             memory.require(size, "the working matrix", "use a smaller alpha or a larger tol")
@@ -264,8 +265,8 @@ def _extend(
             visited += 1
             continue
 
-        # Merge the two rows, and see that the pool could double every row involved.
-        size, needed = np.int64(0), 16
+        # Merge the two rows, and see that the pool could double these two and every full neighbour.
+        size, needed = np.int64(0), 20
         for side in range(2):
             r = j if side else i
             for k in range(np.uint64(rows[r].start), np.uint64(rows[r].start + rows[r].used)):
@@ -274,7 +275,7 @@ def _extend(
                     if place[m] < 0:
                         place[m], columns[size] = size, m
                         values[size, 0] = values[size, 1] = 0
-                        needed += 2 * rows[m].room + 16
+                        needed += 4 + (rows[m].used + 2 > rows[m].room) * (2 * rows[m].room + 8)
                         size += 1
                     values[np.uint32(place[m]), side] = pool[k].value
         for k in range(size):
