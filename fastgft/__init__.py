@@ -6,6 +6,7 @@
 array([1., 1., 1.])
 """
 
+from . import graphs, plotting
 from ._api.fit import fit, fit_matrix
 from ._api.fit_forms import fit_cholesky, fit_schur
 from ._api.forms import FastCholesky, FastSchur

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from ._api.transform import FastGFT, operator_of
+from ._api.transform import FastGFT, dense_flops, operator_of
 from ._inputs import checks
 from ._inputs.matrices import is_symmetric
 from ._inputs.vertices import Vertices
@@ -86,9 +86,16 @@ def plot_signal(graph: Any, x: Any, *, coords: Any = None, ax: Any = None, **sty
 
 
 def plot_mode(
-    graph: Any, F: FastGFT, k: int, *, coords: Any = None, ax: Any = None, **style: Any
+    graph: Any,
+    F: FastGFT,
+    k: int,
+    *,
+    part: str = "real",
+    coords: Any = None,
+    ax: Any = None,
+    **style: Any,
 ) -> Any:
-    """Draw one basis vector on its graph; of a complex one, the real part.
+    """Draw one basis vector on its graph.
 
     Parameters
     ----------
@@ -98,6 +105,8 @@ def plot_mode(
         The transform.
     k : int
         The mode, counted from the lowest frequency.
+    part : {"real", "imag", "modulus", "phase"}
+        What to draw of a complex mode. The phase is relative to that of its largest entry.
 
     Returns
     -------
@@ -112,12 +121,19 @@ def plot_mode(
     if checks.whole_number(k, "k") >= F.n_vertices:
         raise ValueError(f"k must be below the number of modes, {F.n_vertices}, not {k}")
     mode = F.inverse(np.eye(1, F.n_vertices, k)[0])
-    if "norm" not in style:  # a mode's sign is arbitrary, so its colours centre on zero
-        style = _centred_colours(np.abs(mode.real).max()) | style
-    ax = plot_signal(graph, mode.real, coords=coords, ax=ax, **style)
-    value = F.eigenvalues[k]
-    shown = f"{value:.3g} (real part)" if value.imag else f"{value.real:.3g}"
-    ax.set_title(f"mode {k}, λ = {shown}")
+    if checks.one_of(part, "part", ("real", "imag", "modulus", "phase")) == "phase":
+        values = np.angle(mode * np.conj(mode[np.argmax(np.abs(mode))]))
+        colours = {"cmap": "twilight_shifted", "vmin": -np.pi, "vmax": np.pi}
+    elif part == "modulus":
+        values, colours = np.abs(mode), {"vmin": 0, "vmax": np.abs(mode).max()}
+    else:  # a mode's sign is arbitrary, so its colours centre on zero
+        values = getattr(mode, part)
+        colours = _centred_colours(np.abs(values).max() or 1.0)
+    style = style if "norm" in style else colours | style
+    ax = plot_signal(graph, values, coords=coords, ax=ax, **style)
+    value, name = F.eigenvalues[k], {"real": "real part", "imag": "imaginary part"}.get(part, part)
+    named = f" ({name})" * bool(part != "real" or np.imag(mode).any())
+    ax.set_title(f"mode {k}, λ = {value if value.imag else value.real:.3g}{named}")
     return ax
 
 
@@ -159,7 +175,7 @@ def plot_spectrum(F: FastGFT, x: Any, *, ax: Any = None, label: str | None = Non
 
 
 def plot_eigenvalues(F: FastGFT, true: Any = None, *, ax: Any = None) -> Any:
-    """Draw fitted against true eigenvalues: both in order, or in the complex plane if directed.
+    """Draw fitted against true eigenvalues: both in order, or in the complex plane for shears.
 
     Parameters
     ----------
@@ -186,7 +202,7 @@ def plot_eigenvalues(F: FastGFT, true: Any = None, *, ax: Any = None) -> Any:
         matrix = operator_of(F).matrix
         true = (linalg.eigvalsh if is_symmetric(matrix) else linalg.eigvals)(matrix.toarray())
     true, ax = np.asarray(true), _axes(ax)
-    if F.directed:
+    if F.directed and not operator_of(F).real:
         ax.plot(true.real, true.imag, "o", markerfacecolor="none", color="0.55", label="true")
         ax.plot(F.eigenvalues.real, F.eigenvalues.imag, ".", color="C3", label="fitted")
         ax.set(xlabel="Re λ", ylabel="Im λ")
@@ -218,7 +234,7 @@ def plot_scale_errors(F: FastGFT, *, ax: Any = None, label: str | None = None) -
     Raises
     ------
     ValueError
-        If the graph is directed.
+        If the true frequencies are not real.
     """
     frequencies, errors = F.scale_errors()
     ax = _axes(ax)
@@ -255,7 +271,7 @@ def plot_error_against_cost(
     ValueError
         If there are no fits.
     """
-    points = sorted((100 * F.flops / (2 * F.n_vertices**2), F.error) for F in fits)
+    points = sorted((100 * F.flops / dense_flops(F), F.error) for F in fits)
     if not points:
         raise ValueError("there are no fits to plot")
     ax = _axes(ax)

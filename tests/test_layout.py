@@ -2,6 +2,8 @@
 
 import ast
 import re
+import subprocess
+import sys
 from graphlib import TopologicalSorter
 
 from .support import ROOT
@@ -66,3 +68,11 @@ def test_only_the_api_layer_builds_or_opens_a_transform():
     for path in PACKAGE.rglob("*.py"):
         if path.parent.name != "_api":
             assert not re.search(r"FastGFT\(|\._data\b", path.read_text("utf-8")), path
+
+
+def test_a_plain_import_gives_every_public_name_and_loads_nothing_heavy():
+    code = (
+        "import sys, fastgft; [getattr(fastgft, name) for name in fastgft.__all__]; "
+        "print({'torch', 'matplotlib', 'pygsp', 'dask'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True) == "set()\n"

@@ -11,7 +11,7 @@ from .._inputs.matrices import square_matrix
 from .._inputs.vertices import Vertices
 from .._storage.contents import TransformData
 from ..graphs._convert import adjacency_of
-from ..graphs._laplacian import kind_for
+from ..graphs._laplacian import charge_for, kind_for
 from .transform import FastGFT
 
 
@@ -23,6 +23,7 @@ def fit(
     tol: float | None = None,
     method: str | PaperOptions = "auto",
     laplacian: str | None = None,
+    q: float | None = None,
     exact_modes: int | Literal["auto"] = "auto",
     complex_pairs: bool = False,
     transforms: str = "auto",
@@ -52,19 +53,22 @@ def fit(
         first; without one, stop with a warning at the cost of a dense product.
     method : {"auto", "multiscale", "greedy", "refined", "thorough", "paper"} or PaperOptions
         ``"multiscale"`` is true at low frequencies as well as high ones, and is what ``"auto"``
-        takes for an undirected graph of up to 250,000 vertices when there is no ``tol``. The
+        takes for G-transforms on a graph of up to 250,000 vertices when there is no ``tol``. The
         others lower only the error of L: ``"greedy"`` is the quickest, ``"thorough"`` the most
         accurate, and ``"paper"`` the paper's Algorithm 1. In other cases ``"auto"`` is
         ``"refined"`` where that is affordable, else ``"greedy"``.
-    laplacian : {"combinatorial", "normalized", "random_walk"}, optional
-        See `laplacian`. By default a PyGSP graph's ``lap_type``, else ``"combinatorial"``.
+    laplacian : {"combinatorial", "normalized", "random_walk", "magnetic", "chung"}, optional
+        See `laplacian`. By default a PyGSP graph's ``lap_type``, else ``"combinatorial"``. The last
+        two give a directed graph real eigenvalues and G-transforms, complex ones if magnetic.
+    q : float, optional
+        The magnetic Laplacian's phase for a one-way edge, in turns; by default 0.25.
     exact_modes : int or "auto"
         How many of the lowest eigenpairs to make exact; 0 gives the bare chain. Any other value
-        includes every component's null vector, which is all that a directed graph can have.
+        includes every component's null vector, which is all that T-transforms can have.
     complex_pairs : bool
         Allow a directed graph eigenvalues a ± ib. The coefficients are then complex.
     transforms : {"auto", "G", "T"}
-        ``"auto"`` takes G-transforms for an undirected graph and T-transforms for a directed one.
+        ``"auto"`` takes G-transforms for a symmetric or Hermitian Laplacian, else T-transforms.
         ``"T"`` on an undirected graph gives up orthonormality for accuracy at equal flops.
     weight : hashable or None
         The edge attribute of a NetworkX graph that holds weights; 1 where it is missing.
@@ -109,7 +113,7 @@ def fit(
     >>> F.n_transforms, F.error < 0.05
     (384, True)
     """
-    problem, nodes = problem_of(graph, laplacian, weight)
+    problem, nodes = problem_of(graph, laplacian, weight, q)
     settings = checked_settings(
         problem, alpha, n_transforms, tol, method,
         transforms, exact_modes, complex_pairs, seed, progress,
@@ -130,9 +134,10 @@ def fit_matrix(
     seed: int | None = 0,
     progress: bool | Literal["auto"] = "auto",
 ) -> FastGFT:
-    """Fit a fast approximate eigendecomposition to any real square matrix, taken as it is.
+    """Fit a fast approximate eigendecomposition to a real or Hermitian matrix, taken as it is.
 
-    A symmetric matrix gets an orthonormal chain of G-transforms, and any other T-transforms.
+    A symmetric matrix gets an orthonormal chain of G-transforms, a complex Hermitian one a unitary
+    chain of complex G-transforms, and any other real matrix T-transforms.
 
     Parameters
     ----------
@@ -152,7 +157,7 @@ def fit_matrix(
     Raises
     ------
     ValueError, TypeError
-        For a malformed matrix or a bad option.
+        For a malformed matrix, a complex one that is not Hermitian, or a bad option.
     TooLargeError
         If the request cannot fit in memory.
 
@@ -166,7 +171,7 @@ def fit_matrix(
     >>> fastgft.fit_matrix([[2, 1], [1, 2]]).eigenvalues.round(12)
     array([1., 3.])
     """
-    problem = Problem.of_matrix(square_matrix(M, "matrix"))
+    problem = Problem.of_matrix(square_matrix(M, "matrix", or_hermitian=True))
     settings = checked_settings(
         problem, alpha, n_transforms, tol, method,
         transforms, exact_modes, complex_pairs, seed, progress,
@@ -174,10 +179,13 @@ def fit_matrix(
     return _transform(problem, settings, None)
 
 
-def problem_of(graph: Any, laplacian: Any, weight: Any) -> tuple[Problem, list[Any] | None]:
+def problem_of(
+    graph: Any, laplacian: Any, weight: Any, q: Any = None
+) -> tuple[Problem, list[Any] | None]:
     """A user's graph as a Laplacian, and its vertices' labels."""
     adjacency, nodes = adjacency_of(graph, weight)
-    return Problem.of_graph(adjacency, kind_for(graph, laplacian, "laplacian")), nodes
+    kind = kind_for(graph, laplacian, "laplacian")
+    return Problem.of_graph(adjacency, kind, charge_for(kind, q)), nodes
 
 
 def exact_transform(graph: Any, laplacian: str) -> FastGFT:

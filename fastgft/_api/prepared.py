@@ -149,7 +149,7 @@ class PreparedFilter:
         tasks = self._data.as_task(), lazy.as_task(self._plan, uuid.uuid4().hex)
         return lazy.map_signals(
             function, x, axis, self._data.vertices.n, *tasks, check_finite,
-            is_complex=self._plan.imaginary is not None, **shape,
+            is_complex=self._plan.imaginary is not None or self._data.operator.is_complex, **shape,
         )  # fmt: skip
 
 

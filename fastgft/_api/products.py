@@ -1,10 +1,11 @@
-"""The transform of a signal of any shape and type, on its way to the basis's real columns."""
+"""The transform of a signal of any shape and type, on its way to the basis's columns."""
 
 from typing import Any
 
 import numpy as np
 
 from .._chains.basis import Basis
+from .._chains.complex_basis import ComplexBasis
 from .._chains.factorization import Factorization
 from .._inputs.axes import along_axis, by_parts, vertex_axis
 from .._inputs.signals import as_signal
@@ -17,13 +18,19 @@ def transformed(
 ) -> Array:
     """`FastGFT.forward`, or if ``backward`` `FastGFT.inverse`, of an unlabelled signal."""
     fitted, n, x = data.fitted, data.vertices.n, as_signal(x)
-    paired = len(fitted.spectrum.pairs) > 0
     if out is not None:
         vertex_axis(x.shape, axis, n)
-        _check_out(out, x, np.result_type(x, np.complex64) if paired else x.dtype)
+        _check_out(out, x, np.result_type(x, np.complex64) if fitted.is_complex else x.dtype)
     direct = out is None or (type(out) is np.ndarray and out.flags.carray)
-    if direct and x.ndim == 2 and axis == 0 and len(x) == n and x.dtype.kind == "f" and not paired:
-        return _real(x, fitted.basis, backward, check_finite, out)
+    if (
+        direct
+        and x.ndim == 2
+        and axis == 0
+        and len(x) == n
+        and x.dtype.kind == "f"
+        and not fitted.is_complex
+    ):
+        return _product(x, fitted.basis, backward, check_finite, out)
     result = along_axis(_columns, x, axis, n, fitted, backward, check_finite)
     if out is None:
         return result
@@ -44,7 +51,7 @@ def _check_out(out: Any, x: Array, dtype: Any) -> None:
         raise ValueError("out must not overlap the input in memory")
 
 
-def _real(
+def _product(
     x: Array, basis: Basis, backward: bool, check_finite: bool, out: Array | None = None
 ) -> Array:
     if basis.dense_is_quicker(x.shape[1]):
@@ -53,12 +60,16 @@ def _real(
 
 
 def _columns(x: Array, fitted: Factorization, backward: bool, check_finite: bool) -> Array:
+    if isinstance(fitted.basis, ComplexBasis):
+        return _product(x, fitted.basis, backward, check_finite)
     paired = len(fitted.spectrum.pairs) > 0
     x = fitted.from_modes(x) if paired and backward else x
-    result = by_parts(_real, x, fitted.basis, backward, check_finite)
+    result = by_parts(_product, x, fitted.basis, backward, check_finite)
     return fitted.to_modes(result) if paired and not backward else result
 
 
 def forward_adjoint(x: Array, fitted: Factorization) -> Array:
+    if isinstance(fitted.basis, ComplexBasis):
+        return fitted.basis.analyze_adjoint(x)
     x = fitted.from_modes(x) if len(fitted.spectrum.pairs) else x
     return by_parts(fitted.basis.analyze_adjoint, x)

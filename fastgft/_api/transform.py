@@ -55,9 +55,11 @@ class FastGFT:
         if not isinstance(data, TransformData):
             raise TypeError("a FastGFT is made by fastgft.fit, fit_matrix or load")
         self._data, self._basis = data, data.fitted.basis
-        dtypes = () if len(data.fitted.spectrum.pairs) else (np.float64, np.float32)
+        dtypes = (
+            "" if len(data.fitted.spectrum.pairs) else "dfDF" if data.fitted.is_complex else "df"
+        )
         self._plain = [((self._basis.n,), np.dtype(dtype)) for dtype in dtypes]
-        # One real signal goes straight to the product, since every microsecond of Python shows.
+        # One signal goes straight to the product, since every microsecond of Python shows.
         self._one = (
             self._basis.apply_dense if self._basis.dense_is_quicker(1) else self._basis.apply_to_one
         )
@@ -75,13 +77,13 @@ class FastGFT:
         return cls(data_from(state))
 
     def __repr__(self) -> str:
-        report, kind = self._data.report, self._basis.kind.letter
+        report, dense = self._data.report, dense_flops(self)
         parts = [
             f"{self.n_vertices} vertices",
             "directed" if self.directed else "undirected",
-            f"{self.n_transforms} {kind}-transforms",
+            f"{self.n_transforms} {self._basis.kind.name}",
             f"{self.n_exact_modes} exact mode{'s' * (self.n_exact_modes != 1)}",
-            f"{self.flops} flops ({100 * self.flops / (2 * self.n_vertices**2):.3g}% of dense)",
+            f"{self.flops} flops ({100 * self.flops / dense:.3g}% of dense)",
             f"error {self.error:.3g}{' (estimated)' * (not report.error_is_exact)}",
         ]
         if self.condition != 1:
@@ -122,7 +124,10 @@ class FastGFT:
 
     @property
     def flops(self) -> int:
-        """Operations in `forward` of one real signal, counted as in the paper (dense: 2n²)."""
+        """Operations in `forward` of one real signal, counted as in the paper (dense: 2n²).
+
+        For a complex basis they are real operations on a complex signal (dense: 8n²).
+        """
         return self._basis.flops + 4 * len(self._data.fitted.spectrum.pairs)
 
     @property
@@ -266,7 +271,7 @@ class FastGFT:
             raise TypeError("out= cannot hold the lazy result of a Dask array")
         return lazy.map_signals(
             transformed, x, axis, self.n_vertices, self._data.as_task(), backward, check_finite,
-            is_complex=self.eigenvalues.dtype.kind == "c",
+            is_complex=self._data.fitted.is_complex,
         )  # fmt: skip
 
     def prepare(self, h: Any, order: Order = "auto", *, tol: float | None = None) -> PreparedFilter:
@@ -468,12 +473,11 @@ class FastGFT:
         iterations. Where those fail, the kernel's whole Taylor series is summed, which checks
         where the filter cut that series but not its coefficients. All this takes seconds.
         """
-        data, responses = self._data, responses_of(h)
-        probes = probes_for(self.n_vertices)
+        subject, responses = self._designer.subject, responses_of(h)
+        probes = probes_for(subject.n)
         plan = self._designer.plan(responses, Demand.checked(order, tol))
-        result = plan.analyze(probes, data.fitted, data.operator, False)
-        scale = data.fitted.basis.vertex_scale
-        return measured_error(result, probes, responses, data.operator, scale)
+        result = plan.analyze(probes, subject.fitted, subject.operator, False)
+        return measured_error(result, probes, responses, subject.operator, subject.scale)
 
     def scale_errors(self) -> tuple[Array, Array]:
         """Measure how true the transform is at each scale, from the widest to the narrowest.
@@ -492,7 +496,8 @@ class FastGFT:
         Raises
         ------
         ValueError
-            If the graph is directed, so that its frequencies are not real.
+            If the true frequencies are not real: for a directed graph, unless its Laplacian is
+            the magnetic one or Chung's.
 
         Notes
         -----
@@ -523,7 +528,7 @@ class FastGFT:
         """
         n = self.n_vertices
         memory.require(
-            n * n * self.eigenvalues.itemsize * (2 if self.eigenvalues.dtype.kind == "f" else 5),
+            n * n * (80 if self._data.fitted.is_complex else 16),
             f"the dense {n:,} × {n:,} basis",
             "use forward, inverse or as_operator; inverse of a unit vector gives one column",
         )
@@ -539,7 +544,12 @@ class FastGFT:
         """
         n, adjoint = self.n_vertices, self._adjoint
         products = {"matmat": self.forward, "rmatvec": adjoint, "rmatmat": adjoint}
-        return LinearOperator((n, n), self.forward, dtype=self.eigenvalues.dtype, **products)
+        return LinearOperator(
+            (n, n),
+            self.forward,
+            dtype=complex if self._data.fitted.is_complex else float,
+            **products,
+        )
 
     def _adjoint(self, y: Array) -> Array:
         return along_axis(forward_adjoint, as_signal(y), 0, self.n_vertices, self._data.fitted)
@@ -593,6 +603,11 @@ def kind_of(F: FastGFT) -> ChainKind:
     return F._basis.kind
 
 
+def dense_flops(F: FastGFT) -> int:
+    """What `FastGFT.flops` would be for a dense basis."""
+    return (8 if F._data.operator.is_complex else 2) * F.n_vertices**2
+
+
 def operator_of(F: FastGFT) -> Operator:
     """The true matrix and the bounds of its spectrum, for the plots and the plugin."""
     return F._data.operator
@@ -603,6 +618,7 @@ def scale_ladder(F: FastGFT) -> Iterator[tuple[float, float]]:
     data = F._data
     if not data.operator.real:
         raise ValueError(
-            "scale_errors needs real frequencies, so an undirected graph; use filter_error"
+            "scale_errors needs real frequencies, so an undirected graph, or laplacian='magnetic' "
+            "or 'chung'; use filter_error"
         )
     return ladder_errors(F._designer.subject)

@@ -20,7 +20,7 @@ class UnfittedFilters:
     def __init__(self, problem: Problem, nodes: list[Any] | None = None) -> None:
         self._data = GraphData(problem.quick_operator(), Vertices(problem.n, nodes))
         scale = np.zeros(0) if problem.vertex_scale is None else problem.vertex_scale
-        self._designer = Designer(Subject(self._data.operator, problem.null, scale))
+        self._designer = Designer(Subject.unfitted(self._data.operator, problem.null, scale))
 
     def prepared(self, h: Any, demand: Demand) -> PreparedFilter:
         return PreparedFilter(self._data, self._designer.checked_plan(responses_of(h), demand))
@@ -32,6 +32,7 @@ def prepare(
     *,
     tol: float | None = None,
     laplacian: str | None = None,
+    q: float | None = None,
     weight: Any = "weight",
 ) -> PreparedFilter:
     """Design a filter for a graph without fitting a transform.
@@ -41,7 +42,7 @@ def prepare(
 
     Parameters
     ----------
-    graph, laplacian, weight
+    graph, laplacian, q, weight
         As for `fit`.
     h : function, PyGSP Filter, or list of these
         As for `FastGFT.filter`.
@@ -71,4 +72,4 @@ def prepare(
     (True, True)
     """
     demand = Demand.checked("auto", tol)
-    return UnfittedFilters(*problem_of(graph, laplacian, weight)).prepared(h, demand)
+    return UnfittedFilters(*problem_of(graph, laplacian, weight, q)).prepared(h, demand)

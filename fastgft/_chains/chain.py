@@ -1,11 +1,11 @@
-"""Chains of G-transforms and of T-transforms.
+"""Chains of G-transforms, real or complex, and of T-transforms.
 
-Both list their steps in the order in which the *forward* transform meets them, so the basis is
+All list their steps in the order in which the *forward* transform meets them, so the basis is
 the product ``step[0] @ step[1] @ ...``. The paper numbers them from the other end.
 """
 
-from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, TypeAlias, TypeVar
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -45,12 +45,17 @@ def _check_steps(n: int, i: Array, j: Array, *values: Array) -> None:
 class ChainKind(NamedTuple):
     """What all chains of one kind have in common."""
 
-    letter: str  # as users and saved files name it
+    letter: str  # as saved files name it
     flops: int  # of one step, counted as in the paper
     orthonormal: bool
 
+    @property
+    def name(self) -> str:
+        return "complex G-transforms" if self.letter == "U" else f"{self.letter}-transforms"
+
 
 ROTATIONS = ChainKind("G", 6, orthonormal=True)
+UNITARY = ChainKind("U", 18, orthonormal=True)
 SHEARS = ChainKind("T", 2, orthonormal=False)
 
 
@@ -72,18 +77,20 @@ class GChain:
 
     @classmethod
     def of_rotations(cls, n: int, i: Array, j: Array, angle: Array) -> "GChain":
-        return cls(n, i.astype(INDEX), j.astype(INDEX), angle, np.zeros(len(i), bool))
+        """A `UChain` if the angles are complex."""
+        kind = UChain if angle.dtype.kind == "c" else GChain
+        return kind(n, i.astype(INDEX), j.astype(INDEX), angle, np.zeros(len(i), bool))
 
     @classmethod
-    def empty(cls, n: int) -> "GChain":
-        return cls.of_rotations(n, np.zeros(0), np.zeros(0), np.zeros(0))
+    def empty(cls, n: int, dtype: Any = float) -> "GChain":
+        return cls.of_rotations(n, np.zeros(0), np.zeros(0), np.zeros(0, dtype))
 
     def __len__(self) -> int:
         return len(self.i)
 
     def __add__(self, other: "GChain") -> "GChain":
         parts = ("i", "j", "angle", "reflect")
-        return GChain(self.n, *(np.r_[getattr(self, p), getattr(other, p)] for p in parts))
+        return type(self)(self.n, *(np.r_[getattr(self, p), getattr(other, p)] for p in parts))
 
     @classmethod
     def from_columns(cls, n: int, i: Array, j: Array, value: Array, reflect: Array) -> "GChain":
@@ -96,10 +103,12 @@ class GChain:
     def renumbered(self, place: Array, n: int) -> "GChain":
         """The same steps on ``n`` coordinates, with coordinate k at ``place[k]``."""
         place = place.astype(INDEX, copy=False)
-        return GChain(n, place[self.i], place[self.j], self.angle, self.reflect)
+        return type(self)(n, place[self.i], place[self.j], self.angle, self.reflect)
 
     def take(self, steps: Array) -> "GChain":
-        return GChain(self.n, self.i[steps], self.j[steps], self.angle[steps], self.reflect[steps])
+        return type(self)(
+            self.n, self.i[steps], self.j[steps], self.angle[steps], self.reflect[steps]
+        )
 
     @property
     def flops(self) -> int:
@@ -114,6 +123,47 @@ class GChain:
             if count >= 0:
                 return Steps(i[:count], j[:count], a[:count], b[:count], slot, scale)
             room += len(self) + 1
+
+
+@dataclass(frozen=True, eq=False)
+class UChain(GChain):
+    """Complex G-transforms, and then a phase exp(i·``phase``) on each coordinate, if any is given.
+
+    The angle θ + iη stands for the rotation by θ, times [[cos η, i sin η], [i sin η, cos η]].
+    Unlike a modulus and a phase, these two are smooth near the identity, which suits refinement.
+    """
+
+    kind: ClassVar[ChainKind] = UNITARY
+    phase: Array = field(default_factory=lambda: np.zeros(0))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.angle.dtype != complex or self.reflect.any():
+            raise ValueError("complex G-transforms have complex angles, and do not reflect")
+        if self.phase.shape not in ((0,), (self.n,)) or not np.isfinite(self.phase).all():
+            raise ValueError(f"a chain's phases must be none, or {self.n} finite numbers")
+
+    def in_real_angles(self) -> GChain:
+        """Without the phases, in real coordinates: θ twice and then η twice, for each step."""
+        i, j = 2 * self.i, 2 * self.j
+        first, second = np.column_stack([i, i + 1, i, j]), np.column_stack([j, j + 1, j + 1, i + 1])
+        angle = np.repeat(np.ascontiguousarray(self.angle).view(float), 2)
+        return GChain.of_rotations(2 * self.n, first.ravel(), second.ravel(), angle)
+
+    def real_form(self) -> GChain:
+        """In real coordinates, at three rotations a step: one for a phase, and two for an angle."""
+        pending = np.ones(self.n, complex)
+        turn, angle = _phases_and_angles(self.i, self.j, self.angle, pending)
+        i, j, k = 2 * self.i, 2 * self.j, 2 * np.arange(self.n)
+        return GChain.of_rotations(
+            2 * self.n,
+            np.r_[np.column_stack([j, i, i + 1]).ravel(), k],
+            np.r_[np.column_stack([j + 1, j, j + 1]).ravel(), k + 1],
+            np.r_[
+                np.column_stack([turn, angle, angle]).ravel(),
+                np.angle(pending) + (self.phase if len(self.phase) else 0),
+            ],
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,7 +219,9 @@ class TChain:
 
 
 Chain: TypeAlias = GChain | TChain
-CHAINS: dict[str, type[GChain] | type[TChain]] = {ROTATIONS.letter: GChain, SHEARS.letter: TChain}
+CHAINS: dict[str, type[GChain] | type[TChain]] = {
+    chain.kind.letter: chain for chain in (GChain, UChain, TChain)
+}
 _AnyChain = TypeVar("_AnyChain", GChain, TChain)
 
 
@@ -232,3 +284,20 @@ def _unscaled_shears(n: int, i: Array, j: Array, a: Array) -> tuple[Array, Array
         else:
             out[t] = -a[t] * scale[j[t]] / scale[i[t]]
     return out, scale
+
+
+@kernel
+def _phases_and_angles(i: Array, j: Array, angle: Array, pending: Array) -> tuple[Array, Array]:
+    """Write each step as a phase on j and a real rotation. Phases left over stay ``pending``."""
+    turn, tilt = np.empty(len(i)), np.empty(len(i))
+    for t in range(len(i)):
+        c, s = np.cos(angle[t].real), np.sin(angle[t].real)
+        cos_eta, sin_eta = np.cos(angle[t].imag), np.sin(angle[t].imag)
+        upper, lower = complex(c * cos_eta, -s * sin_eta), complex(s * cos_eta, c * sin_eta)
+        a, b = np.arctan2(upper.imag, upper.real), np.arctan2(lower.imag, lower.real)
+        first = np.arctan2(pending[i[t]].imag, pending[i[t]].real)
+        second = np.arctan2(pending[j[t]].imag, pending[j[t]].real)
+        turn[t], tilt[t] = second + b - first - a, np.arctan2(abs(lower), abs(upper))
+        pending[i[t]] = complex(np.cos(first + a), np.sin(first + a))
+        pending[j[t]] = complex(np.cos(first - b), np.sin(first - b))
+    return turn, tilt

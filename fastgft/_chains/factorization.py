@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._linalg.real_form import real_indices
 from .._runtime.caching import cached_property
 from .._runtime.types import Array, Sparse
 from .basis import Basis
+from .complex_basis import ComplexBasis
 from .spectrum import Spectrum
 
 
@@ -32,6 +34,18 @@ class Factorization:
     @cached_property
     def _core(self) -> Sparse:
         return self.spectrum.matrix()
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether a real signal has complex coefficients."""
+        return isinstance(self.basis, ComplexBasis) or len(self.spectrum.pairs) > 0
+
+    @cached_property
+    def real_form(self) -> "Factorization":
+        """That of a Hermitian matrix, in real coordinates."""
+        assert isinstance(self.basis, ComplexBasis)
+        twice = Spectrum.of_real(np.repeat(self.spectrum.real, 2))
+        return Factorization(self.basis.real_form, twice, real_indices(self.exact))
 
     def apply(self, x: Array) -> Array:
         """M̄x."""

@@ -156,22 +156,22 @@ def _reflect_tile(work: Array, turned: Array, coupling: Array) -> None:
         store(work, n + k + m, 0.0)
     for first in range(0, n if k else 0, _CACHED_ROWS):
         for pair in range((k + 1) // 2):
-            m, other = np.uint64(2 * pair), np.uint64(min(2 * pair + 1, k - 1))
-            x, y = load(work, np.uint64(n + k) + m), load(work, np.uint64(n + k) + other)
+            one, other = np.uint64(2 * pair), np.uint64(min(2 * pair + 1, k - 1))
+            x, y = load(work, np.uint64(n + k) + one), load(work, np.uint64(n + k) + other)
             for r in range(np.uint64(first), np.uint64(min(n, first + _CACHED_ROWS))):
                 row = load(work, r)
-                x, y = x + turned[r, m] * row, y + turned[r, other] * row
-            store(work, np.uint64(n + k) + m, x)
+                x, y = x + turned[r, one] * row, y + turned[r, other] * row
+            store(work, np.uint64(n + k) + one, x)
             store(work, np.uint64(n + k) + other, y)
     _couple(work, coupling, n + k, _ONE, n)
     for first in range(0, n if k else 0, 2):
-        r, s = np.uint64(first), np.uint64(min(first + 1, n - 1))
-        x, y = load(work, r), load(work, s)
+        p, q = np.uint64(first), np.uint64(min(first + 1, n - 1))
+        x, y = load(work, p), load(work, q)
         for m in range(k):
             amount = load(work, n + m)
-            x, y = x - turned[r, m] * amount, y - turned[s, m] * amount
-        store(work, r, x)
-        store(work, s, y)
+            x, y = x - turned[p, m] * amount, y - turned[q, m] * amount
+        store(work, p, x)
+        store(work, q, y)
 
 
 @lean_kernel

@@ -1,6 +1,7 @@
 """Laying a basis out as the flat arrays that the kernels run."""
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -107,13 +108,13 @@ def tasks_of(program: Program, backward: bool) -> tuple[Array, int]:
 
     length, count, task = program.runs.T
     stars, steps = np.r_[0, np.cumsum(count)], np.r_[0, np.cumsum(count * length)]
-    sweeps: dict[int, list[tuple[int, ...]]] = {}
+    sweeps: dict[int, list[tuple[Any, ...]]] = {}
     for first, stop in pairwise(np.flatnonzero(np.diff(task, prepend=-1, append=-1))):
         sweeps.setdefault(task[first] // _REGIONS, []).append(
             (kernels.SWEEP, first, stop, stars[first], steps[first])
         )
     groups: list[list[tuple[int, ...]]] = [[(kernels.SCALE_AND_GROUPS, 0, 0, 0, 0)]]
-    dense = [
+    dense: list[list[tuple[int, ...]]] = [
         by_rows(kernels.OVERLAPS),
         [(kernels.COUPLE, 0, 0, n + k, len(parts))],
         by_rows(kernels.SUBTRACT),

@@ -30,7 +30,7 @@ _FAMILIES = {
 }
 _GRAPHS = f"a file, {', '.join(NAMES)}, sensor:N, community:N or erdos_renyi:N"
 _FIT_OPTIONS = (
-    "alpha", "n_transforms", "tol", "method", "laplacian",
+    "alpha", "n_transforms", "tol", "method", "laplacian", "q",
     "exact_modes", "complex_pairs", "transforms", "seed",
 )  # fmt: skip
 _READ_OPTIONS = "weight", "header", "layout", "encoding", "source", "target"
@@ -70,6 +70,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--tol", type=float, help="grow the chain until the error is at most this")
     add("--method", choices=METHODS, help="default: auto")
     add("--laplacian", choices=KINDS, help="default: combinatorial")
+    add("--q", type=float, help="the magnetic Laplacian's phase, in turns (default: 0.25)")
     add("--exact-modes", type=_count_or_auto, metavar="K", help="a count, or auto (default)")
     add("--complex-pairs", action="store_true", help="allow complex eigenvalues")
     add("--transforms", choices=("auto", "G", "T"), help="the kind of chain (default: auto)")
@@ -178,9 +179,8 @@ def _graph(arguments: argparse.Namespace) -> Any:
 
 
 def _report(F: FastGFT, seconds: float) -> None:
-    kind = kind_of(F).letter
     modes = f"{F.n_exact_modes} exact mode{'s' * (F.n_exact_modes != 1)}"
-    _say("size", f"{F.n_transforms} {kind}-transforms, {modes}, {F.flops} flops")
+    _say("size", f"{F.n_transforms} {kind_of(F).name}, {modes}, {F.flops} flops")
     _say("error", f"{F.error:.4g}{' (estimated)' * (not F.error_is_exact)}")
     if (worst := worst_scale_error(F, max(1.0, seconds / 10))) is not None:
         _say("scales", f"worst-scale error {worst:.3g}")

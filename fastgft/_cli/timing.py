@@ -25,13 +25,15 @@ def median_seconds(call: Callable[[], Any], seconds: float = 0.2) -> float:
 
 
 def one_signal_times(F: FastGFT) -> tuple[float, float, bool]:
-    """Seconds for `forward` and for a dense product, on one thread in float64.
+    """Seconds for `forward` and for a dense product, on one thread in double precision.
 
     The flag is true if the dense time was scaled up from some of the matrix's rows.
     """
     n, rng = F.n_vertices, np.random.default_rng(0)
     rows = min(n, max(1, _LARGEST_DENSE // n))
-    x, dense = rng.standard_normal(n), rng.random((rows, n))
+    unit = 1j if operator_of(F).is_complex else 0
+    x, dense = rng.standard_normal(n) + unit, rng.random((rows, n))
+    dense = dense + unit if unit else dense
     with serial_blas():
         slow = median_seconds(lambda: dense @ x) * n / rows
     return median_seconds(lambda: F.forward(x)), slow, rows < n

@@ -1,18 +1,11 @@
 """Where a symmetric matrix's eigenvalues lie, which tells where a polynomial must be accurate."""
 
 import numpy as np
-from scipy import fft, sparse
-from scipy.sparse.csgraph import connected_components
+from scipy import fft
 
+from .._linalg.null_space import null_projection
 from .._linalg.operator import Operator
-from .._runtime.types import Array, Sparse
-
-
-def null_projection(matrix: Sparse, null: Array) -> Sparse:
-    """The unit null vectors as columns, given a vector that is null on each component."""
-    component = connected_components(matrix, directed=False)[1]
-    unit = null / np.sqrt(np.bincount(component, null**2))[component]
-    return sparse.csr_array((unit, (np.arange(len(null)), component)))
+from .._runtime.types import Array
 
 
 class Density:

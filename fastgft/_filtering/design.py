@@ -8,7 +8,7 @@ from .._runtime.errors import AccuracyWarning, warn
 from .plan import Plan
 from .power_series import ComplexPlanner, gains_of
 from .real_planner import DENSE_ASKED, RealPlanner
-from .responses import Response
+from .responses import RealFormResponse, Response
 from .samples import NEEDS_EIGENVALUES
 from .subject import DEFAULT_TOL, Demand, Subject
 
@@ -27,6 +27,8 @@ class Designer:
 
     def plan(self, responses: list[Response], demand: Demand) -> Plan:
         subject, count = self.subject, len(responses)
+        if subject.is_real_form:
+            responses = [RealFormResponse(response, subject.n) for response in responses]
         fitted, operator = subject.fitted, subject.operator
         fixed = any(response.function is None for response in responses)
         if demand.order and fixed:

@@ -11,6 +11,7 @@ from .._chains.dense import DenseBasis
 from .._chains.factorization import Factorization
 from .._inputs.axes import by_parts
 from .._linalg.operator import Operator
+from .._linalg.real_form import complex_rows, real_rows
 from .._runtime.jit import kernel
 from .._runtime.simd import aligned_empty
 from .._runtime.tiles import read_only
@@ -103,6 +104,10 @@ class Plan:
         return self._run(self._synthesize, -1j, w, fitted, operator, check)
 
     def _run(self, method: Callable[..., Array], turn: complex, x: Array, *args: Any) -> Array:
+        fitted, operator, check = args
+        if operator.is_complex:
+            args = fitted and fitted.real_form, operator.real_form, check
+            return complex_rows(self._run(method, turn, real_rows(x), *args))
         if x.dtype.char in "fF" and self.order > _LONGEST_IN_FLOAT32:
             wide = self._run(method, turn, x.astype(np.result_type(x, float)), *args)
             return wide.astype(np.complex64 if wide.dtype.kind == "c" else np.float32)

@@ -54,6 +54,22 @@ class Response:
         return values if np.isfinite(values).all() else None
 
 
+class RealFormResponse(Response):
+    """For a real form's ``n`` eigenvalues, which come in equal pairs. The user sees each once."""
+
+    def __init__(self, response: Response, n: int) -> None:
+        super().__init__(response._gains, response.from_pygsp, response.plain)
+        self._n = n
+
+    def unchecked(self, points: Array) -> Array:
+        if (
+            len(points) == self._n
+            and np.ptp(points[::2] - points[1::2]) <= 1e-10 * np.abs(points).max()
+        ):
+            return np.repeat(super().unchecked(points[::2]), 2)
+        return super().unchecked(points)
+
+
 def finite(values: Array, points: Array) -> Array:
     if not np.isfinite(values).all():
         k = np.argmin(np.isfinite(values))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 from scipy.sparse.csgraph import connected_components
 
-from .density import null_projection
+from .._linalg.null_space import null_projection
 from .subject import Subject
 
 _PROBES = 16
@@ -28,6 +28,11 @@ def ladder_errors(subject: Subject) -> Iterator[tuple[float, float]]:
     if subject.null is not None:
         null = null_projection(operator.matrix, subject.null)
         noise -= null @ (null.T @ noise)
+    elif subject.is_real_form:
+        zero = np.zeros((basis.n, 1))
+        zero[fitted.exact[fitted.eigenvalues[fitted.exact] == 0]] = 1
+        noise -= basis.synthesize(zero * basis.analyze(noise))
+        unremoved = _FEWEST_MODES  # each mode counts twice
     elif operator.centre == operator.radius:  # a Laplacian whose null vectors are not known
         unremoved = connected_components(operator.matrix, directed=False)[0]
     frequencies = np.maximum(fitted.eigenvalues - (operator.centre - operator.radius), 0)[:, None]

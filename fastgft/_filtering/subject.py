@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from .._chains.factorization import Factorization
 from .._inputs import checks
+from .._linalg.null_space import components_of
 from .._linalg.operator import Operator
 from .._runtime.types import Array
 
@@ -19,25 +19,33 @@ _HIGHEST_ORDER = 100_000
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    """A matrix, and its factorisation if it has one."""
+    """A real matrix, and its factorisation if it has one."""
 
     operator: Operator
     null: Array | None  # of the symmetrised matrix, on each component
     scale: Array  # the diagonal that symmetrises the matrix; empty if none is needed
     fitted: Factorization | None = None
     fit_error: float = np.inf
+    is_real_form: bool = False  # of a Hermitian matrix, so that every eigenvalue comes twice
+
+    @classmethod
+    def unfitted(cls, operator: Operator, null: Array | None, scale: Array) -> "Subject":
+        if operator.is_complex:
+            return cls(operator.real_form, None, scale, is_real_form=True)
+        return cls(operator, null, scale)
 
     @classmethod
     def of_fit(
         cls, fitted: Factorization, operator: Operator, laplacian: str | None, error: float = np.inf
     ) -> "Subject":
         n, scale, null = fitted.basis.n, fitted.basis.vertex_scale, None
+        if operator.is_complex:
+            return cls(operator.real_form, None, scale, fitted.real_form, error, True)
         if laplacian in ("combinatorial", "random_walk"):
             null = scale if len(scale) else np.ones(n)
         elif laplacian and len(zero := fitted.exact[fitted.eigenvalues[fitted.exact] == 0]):
             null = fitted.basis.synthesize(1.0 * np.isin(np.arange(n), zero)[:, None])[:, 0]
-            component = connected_components(operator.matrix, directed=False)[1]
-            null = null if len(zero) == component.max() + 1 else None
+            null = null if len(zero) == components_of(operator.matrix).max() + 1 else None
         return cls(operator, null, scale, fitted, error)
 
     @property

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Protocol
 
-from .._chains.chain import ROTATIONS, SHEARS, Chain, ChainKind
+from .._chains.chain import ROTATIONS, SHEARS, UNITARY, Chain, ChainKind
 from .._runtime.progress import Progress
 from .._runtime.types import Array, Sparse
 from .growth import Schedule
@@ -78,6 +78,16 @@ class RotationFamily(Family):
         progress: Progress,
     ) -> Sweeps:
         return SymmetricSweeps(matrix, start, component, count, progress)
+
+
+class UnitaryFamily(RotationFamily):
+    """Complex rotations, which are not inserted in mid-chain."""
+
+    kind, affordable_work = UNITARY, 1e8
+
+    def schedule(self, method: str, n: int) -> Schedule:
+        stages = {"greedy": (1, 0), "thorough": (32, 40)}
+        return Schedule(*stages.get(method, (12, 15) if n > 600 else (24, 15)))
 
 
 class ShearFamily(Family):

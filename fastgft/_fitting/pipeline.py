@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._chains.basis import Basis
+from .._chains.complex_basis import basis_of
 from .._chains.factorization import Factorization
 from .._chains.report import FitReport
 from .._chains.spectrum import Spectrum
@@ -14,6 +14,7 @@ from .._runtime.errors import FitWarning, warn
 from .._runtime.progress import reporting
 from .._runtime.threads import serial_blas
 from .modes.lowest import Modes, find_modes
+from .modes.null_vectors import with_real_null
 from .modes.reflect import make_exact
 from .problem import Problem
 from .quality import condition_number, relative_error
@@ -28,8 +29,7 @@ _RETRIES = 12
 def solve(problem: Problem, settings: FitSettings) -> tuple[Factorization, FitReport]:
     with serial_blas(), reporting(settings.progress) as progress:
         modes = find_modes(
-            problem.target_operator,
-            problem.null,
+            problem,
             settings,
             is_multiscale(problem, settings),
             progress,
@@ -59,7 +59,7 @@ def solve(problem: Problem, settings: FitSettings) -> tuple[Factorization, FitRe
         error_is_exact=exact,
         condition=condition,
         condition_is_exact=condition_exact,
-        directed=not problem.symmetric,
+        directed=problem.directed,
         method=method,
         laplacian=problem.kind,
         history=tuple(value * problem.scale * problem.scale for value in fit.history),
@@ -72,7 +72,9 @@ def solve(problem: Problem, settings: FitSettings) -> tuple[Factorization, FitRe
 def _dense_cost(problem: Problem, settings: FitSettings, modes: Modes) -> int:
     """The longest chain that is no dearer than a dense product."""
     n = problem.n
-    spare = 2 * n * n - modes.flops - 2 * n  # a vertex scale, or complex pairs
+    spare = (2 * n * n - modes.flops - 2 * n) * (
+        4 if problem.matrix.dtype.kind == "c" else 1
+    )  # a vertex scale, or complex pairs
     return min(max(n - 1, spare // settings.family.kind.flops), longest_chain())
 
 
@@ -99,6 +101,7 @@ def _assemble(
     if settings.exact_modes is None and problem.objective.is_exact(fit.history[-1]):
         # The chain is exact, so dense reflectors would add only cost.
         modes = modes._replace(values=np.zeros(0), vectors=np.zeros((problem.n, 0)))
+    fit = with_real_null(fit, modes.null)
     reflectors, spectrum, exact = make_exact(fit, problem.target, modes)
     spectrum = Spectrum(np.maximum(spectrum.real, problem.lowest), spectrum.pairs, spectrum.imag)
     values = spectrum.eigenvalues()
@@ -106,7 +109,7 @@ def _assemble(
     order = np.lexsort((-values.imag, inexact, np.abs(values) if len(spectrum.pairs) else values))
     rank = inverse_permutation(order).astype(np.int64)
     return Factorization(
-        Basis(fit.chain, reflectors, order, problem.vertex_scale),
+        basis_of(fit.chain, reflectors, order, problem.vertex_scale),
         Spectrum(spectrum.real[order], rank[spectrum.pairs], spectrum.imag) * problem.scale,
         np.sort(rank[exact]),
     )

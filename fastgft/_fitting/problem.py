@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._inputs.matrices import is_symmetric
+from .._inputs.matrices import is_symmetric, real_if_possible
 from .._linalg.lanczos import extreme_eigenvalues
 from .._linalg.norms import normalised
 from .._linalg.operator import Operator
 from .._runtime.caching import cached_property
 from .._runtime.types import Array, Sparse
+from ..graphs._chung import chung_laplacian
 from ..graphs._laplacian import degrees, laplacian_of
+from ..graphs._magnetic import DEFAULT_Q, magnetic_null
 from .objective import Frobenius
 
 
@@ -25,18 +27,29 @@ class Problem:
     matrix: Sparse
     target: Sparse
     scale: float
-    symmetric: bool
+    symmetric: bool  # or Hermitian
+    directed: bool
     kind: str | None = None  # of Laplacian
     null: Array | None = None  # a null vector of ``target`` on each component
     vertex_scale: Array | None = None
 
     @classmethod
     def of_matrix(cls, matrix: Sparse) -> "Problem":
-        return cls(matrix, *normalised(matrix), is_symmetric(matrix))
+        symmetric = is_symmetric(matrix)
+        return cls(matrix, *normalised(matrix), symmetric, not symmetric)
 
     @classmethod
-    def of_graph(cls, adjacency: Sparse, kind: str) -> "Problem":
+    def of_graph(cls, adjacency: Sparse, kind: str, q: float = DEFAULT_Q) -> "Problem":
         symmetric, degree = is_symmetric(adjacency), degrees(adjacency)
+        if kind == "chung":
+            matrix, null = chung_laplacian(adjacency, degree)
+            return cls(matrix, *normalised(matrix), True, not symmetric, kind, null)
+        if kind == "magnetic":
+            matrix = real_if_possible(laplacian_of(adjacency, kind, q))
+            null = magnetic_null(matrix)
+            return cls(
+                matrix, *normalised(matrix), True, not symmetric, kind, null if null.any() else None
+            )
         matrix = target = laplacian_of(adjacency, kind)
         null, vertex_scale = np.ones(len(degree)), None
         if kind != "combinatorial" and degree.any():
@@ -51,6 +64,7 @@ class Problem:
             matrix,
             *normalised(target),
             symmetric,
+            not symmetric,
             kind,
             null if known else None,
             vertex_scale,
@@ -65,6 +79,11 @@ class Problem:
         """No eigenvalue has a smaller real part."""
         return 0.0 if self.kind else -np.inf
 
+    @property
+    def _is_frustrated(self) -> bool:
+        """Whether phases keep a magnetic Laplacian's lowest eigenvalue above zero."""
+        return self.kind == "magnetic" and self.null is None
+
     @cached_property
     def objective(self) -> Frobenius:
         return Frobenius(self.target)
@@ -74,10 +93,11 @@ class Problem:
         """``target``, with an interval or a disc that holds its eigenvalues."""
         matrix = self.target
         if self.symmetric:
+            singular = self.kind is not None and not self._is_frustrated
             low, high = extreme_eigenvalues(
-                matrix.dot, self.n, 1e-12, 600, both=not self.kind, outward=True
+                matrix.dot, self.n, 1e-12, 600, both=not singular, outward=True
             )
-            low = 0.0 if self.kind else low
+            low = 0.0 if singular else max(low, self.lowest)
             return Operator(matrix, (high + low) / 2, (high - low) / 2, True)
         if self.kind in ("normalized", "random_walk"):
             return Operator(matrix, 1 / self.scale, 1 / self.scale, False)
@@ -92,10 +112,12 @@ class Problem:
 
     def quick_operator(self) -> Operator:
         """A Laplacian's `operator`, with a looser bound that takes far less time."""
-        if not self.symmetric:
+        if not self.symmetric or self._is_frustrated:
             return self.operator
         high = 1.01 * extreme_eigenvalues(self.target.dot, self.n, 0, 40, outward=True)[1]
-        half = min(high * self.scale, np.inf if self.kind == "combinatorial" else 2) / 2
+        half = (
+            min(high * self.scale, np.inf if self.kind in ("combinatorial", "magnetic") else 2) / 2
+        )
         return Operator(self.matrix, half, half, True)
 
     @cached_property

@@ -34,7 +34,7 @@ def relative_error(
         residual -= truth
         residual /= scale
         progress.advance()
-        return np.einsum("ij,ij->j", residual, residual)
+        return np.einsum("ij,ij->j", residual.conj(), residual).real
 
     exact = n * flops <= _EXACT_ERROR_FLOPS or n <= _PROBES_A_ROUND * _MOST_ROUNDS
     if exact:

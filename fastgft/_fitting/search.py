@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
 
 from .._chains.chain import GChain
 from .._chains.spectrum import Spectrum
@@ -119,7 +120,7 @@ class Search:
 
     def _by_frobenius(self, method: str) -> Fitter:
         fitter = self._rotations()
-        self._grow(fitter, method, RotationFamily(), self._budget, 0.0)
+        self._grow(fitter, method, self._settings.family, self._budget, 0.0)
         return fitter
 
     def _multiscale_fits(self, tol: float) -> list[FittedChain]:
@@ -144,13 +145,17 @@ class Search:
 
     def _multiscale(self, count: int) -> FittedChain:
         problem = self._problem
-        if problem.target_operator.centre - problem.target_operator.radius < -1e-9:
+        low = problem.target_operator.centre - problem.target_operator.radius
+        if low < -1e-9:
             raise ValueError(
                 "method='multiscale' needs a positive semidefinite matrix, and this one has a "
                 "negative eigenvalue; use 'refined'"
             )
         self._progress.phase("multiscale", count)
-        return fit_multiscale(problem.target, problem.null, count, self._progress)
+        # Frequencies count from the bottom of the spectrum, where that is above zero.
+        shifted = problem.target - low * sparse.eye_array(problem.n) if low else problem.target
+        fit = fit_multiscale(shifted, problem.null, count, self._progress)
+        return fit._replace(spectrum=Spectrum.of_real(fit.spectrum.real + low))
 
     def _paper(self, count: int) -> FittedChain:
         problem = self._problem

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._inputs import checks
 from .._runtime import memory
-from .families import Family, RotationFamily, ShearFamily
+from .families import Family, RotationFamily, ShearFamily, UnitaryFamily
 from .paper_options import PaperOptions
 from .problem import Problem
 from .sizes import unit_budget
@@ -82,8 +82,17 @@ def checked_settings(
     method = "paper" if method is paper else checks.one_of(method, "method", METHODS)
     transforms = checks.one_of(transforms, "transforms", ("auto", "G", "T"))
     if transforms == "G" and not symmetric:
-        raise ValueError("G-transforms need an undirected graph or a symmetric matrix")
-    family = RotationFamily() if symmetric and transforms != "T" else ShearFamily()
+        raise ValueError(
+            "G-transforms need an undirected graph or a symmetric matrix; "
+            "for a directed graph try laplacian='magnetic'"
+        )
+    family: Family = RotationFamily() if symmetric and transforms != "T" else ShearFamily()
+    if problem.matrix.dtype.kind == "c":
+        if transforms == "T" or method == "paper":
+            raise ValueError(
+                "transforms='T' and method='paper' are for real matrices, and this one is complex"
+            )
+        family = UnitaryFamily()
     complex_pairs = checks.flag(complex_pairs, "complex_pairs") and not symmetric
 
     modes = checks.auto_or_whole_number(exact_modes, "exact_modes")
@@ -100,8 +109,8 @@ def checked_settings(
 
     if method == "multiscale" and not family.kind.orthonormal:
         raise ValueError(
-            "method='multiscale' needs an orthonormal basis, so an undirected graph and "
-            "G-transforms; for T-transforms use 'refined'"
+            "method='multiscale' needs an orthonormal basis, so G-transforms. For a directed "
+            "graph use 'refined', or laplacian='magnetic'"
         )
     if method == "paper":
         if complex_pairs:

@@ -25,10 +25,20 @@ def auto_or_whole_number(value: Any, name: str) -> int | None:
     return None
 
 
-def positive_number(value: Any, name: str, or_zero: bool = False) -> float:
+def _number(value: Any, name: str) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, not {value!r}")
-    number = float(value)
+    return float(value)
+
+
+def finite_number(value: Any, name: str) -> float:
+    if not math.isfinite(number := _number(value, name)):
+        raise ValueError(f"{name} must be finite, not {value}")
+    return number
+
+
+def positive_number(value: Any, name: str, or_zero: bool = False) -> float:
+    number = _number(value, name)
     if not (math.isfinite(number) and (number >= 0 if or_zero else number > 0)):
         raise ValueError(f"{name} must be finite and positive{' or zero' * or_zero}, not {value}")
     return number

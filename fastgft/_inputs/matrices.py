@@ -11,8 +11,11 @@ from .._runtime.types import Sparse
 BYTES_A_VERTEX = 500  # the least memory that any fit needs
 
 
-def square_matrix(matrix: Any, name: str) -> Sparse:
-    """A new float64 CSR array, symmetric exactly if the input is so up to rounding."""
+def square_matrix(matrix: Any, name: str, or_hermitian: bool = False) -> Sparse:
+    """A new float64 CSR array, symmetric exactly if the input is so up to rounding.
+
+    With ``or_hermitian``, a Hermitian matrix that has imaginary parts gives complex128.
+    """
     if np.ma.is_masked(matrix):
         raise ValueError(f"the {name} has masked entries; fill them in first")
     given = type(matrix).__name__
@@ -22,9 +25,9 @@ def square_matrix(matrix: Any, name: str) -> Sparse:
             matrix = matrix.astype(float) if matrix.dtype == object and matrix.ndim else matrix
         except (TypeError, ValueError) as error:
             raise ValueError(f"the {name} must be a square array of real numbers") from error
-    if matrix.dtype.kind == "c":
+    if matrix.dtype.kind == "c" and not or_hermitian:
         raise TypeError(f"the {name} is complex; only real entries are supported")
-    if matrix.dtype.kind not in "biuf":
+    if matrix.dtype.kind not in "biufc":
         raise TypeError(f"the {name} must hold real numbers, not {matrix.dtype} (got a {given})")
     if 0 in matrix.shape:
         raise ValueError(f"the {name} is empty (shape {matrix.shape})")
@@ -40,24 +43,36 @@ def square_matrix(matrix: Any, name: str) -> Sparse:
             f"the {name} has NaN or infinite entries, the first at "
             f"({entries.row[bad[0]]}, {entries.col[bad[0]]}); all weights must be finite"
         )
-    narrow = matrix.dtype.kind == "f" and matrix.dtype.itemsize < 8
-    return _without_rounding_asymmetry(result, 1e-6 if narrow else 1e-10)
+    narrow = matrix.dtype.char in "efF"
+    result = _without_rounding_asymmetry(result, 1e-6 if narrow else 1e-10)
+    if result.dtype.kind == "c" and not is_symmetric(result):
+        raise TypeError(
+            f"the {name} is complex but not Hermitian (equal to its conjugate transpose); "
+            "only real matrices and Hermitian ones are supported"
+        )
+    return real_if_possible(result)
+
+
+def real_if_possible(matrix: Sparse) -> Sparse:
+    return matrix.real.copy() if matrix.dtype.kind == "c" and not matrix.data.imag.any() else matrix
 
 
 def is_symmetric(matrix: Sparse) -> bool:
-    return bool((matrix != matrix.T).nnz == 0)
+    """Hermitian, if it is complex."""
+    return bool((matrix != matrix.T.conj()).nnz == 0)
 
 
 def _as_csr(matrix: Any, name: str) -> Sparse:
+    dtype = complex if matrix.dtype.kind == "c" else float
     if not sparse.issparse(matrix):
-        return sparse.csr_array(np.asarray(matrix, float))
+        return sparse.csr_array(np.asarray(matrix, dtype))
     try:
         copy = matrix.copy()
         if hasattr(copy, "check_format"):
             copy.check_format(full_check=True)
         entries = copy.tocoo()
         # Duplicates are summed in float64, where small integer types cannot overflow.
-        result = sparse.csr_array((entries.data.astype(float), entries.coords), entries.shape)
+        result = sparse.csr_array((entries.data.astype(dtype), entries.coords), entries.shape)
     except ValueError as error:
         raise ValueError(f"the sparse {name} is malformed: {error}") from error
     if matrix.dtype == bool:
@@ -67,10 +82,10 @@ def _as_csr(matrix: Any, name: str) -> Sparse:
 
 
 def _without_rounding_asymmetry(matrix: Sparse, tolerance: float) -> Sparse:
-    skew = (matrix - matrix.T).tocoo()
+    skew = (matrix - matrix.T.conj()).tocoo()
     if skew.nnz == 0:
         return matrix
     largest = abs(matrix).max(axis=1).toarray().ravel()
     if (np.abs(skew.data) > tolerance * np.maximum(largest[skew.row], largest[skew.col])).any():
         return matrix
-    return (matrix / 2 + matrix.T / 2).tocsr()
+    return (matrix / 2 + matrix.T.conj() / 2).tocsr()

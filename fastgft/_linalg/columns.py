@@ -27,6 +27,10 @@ def large_entries(
         image = apply(block)
         kept = np.flatnonzero(np.abs(image) > smallest)
         where = np.divmod(kept.astype(np.int32), image.shape[1])
-        parts.append(sparse.csc_array((image.ravel()[kept].astype(float), where), image.shape))
+        parts.append(
+            sparse.csc_array(
+                (image.ravel()[kept].astype(np.result_type(dtype, float)), where), image.shape
+            )
+        )
         progress.advance()
     return sparse.hstack(parts).tocsr()

@@ -1,4 +1,4 @@
-"""The lowest eigenpairs of a sparse symmetric matrix, by Chebyshev-filtered subspace iteration.
+"""The lowest eigenpairs of a sparse Hermitian matrix, by Chebyshev-filtered subspace iteration.
 
 It needs only products with the matrix, and its block finds repeated eigenvalues. Where the matrix
 can be factored cheaply, `by_shift_invert` gives it a start that has converged already.
@@ -15,6 +15,7 @@ from .._runtime.simd import lane_count
 from .._runtime.threads import run_jobs
 from .._runtime.types import Array
 from .operator import Operator
+from .real_form import complex_rows, real_rows
 from .recurrence import as_tiles, chebyshev_steps, from_tiles
 from .shift_invert import by_shift_invert, factors_cheaply
 
@@ -49,13 +50,14 @@ def lowest_eigenpairs(
         if factors_cheaply(operator)
         else None
     )
-    block, products = rng.standard_normal((n, width)) if start is None else start, 0
+    block = rng.standard_normal((n, width)).astype(matrix.dtype) if start is None else start
+    products = 0
     low = operator.centre - operator.radius
     while True:
         block = linalg.qr(deflate(block), mode="economic", overwrite_a=True)[0]
         # Where the deflated space is too small for the block, spare columns fall outside it.
         image = matrix @ block + 2 * norm * (block - deflate(block))
-        values, mixing = linalg.eigh(block.T @ image)
+        values, mixing = linalg.eigh(block.conj().T @ image)
         block = block @ mixing
         residuals = np.linalg.norm(image @ mixing[:, :count] - (block * values)[:, :count], axis=0)
         converged = int(np.argmin(np.r_[residuals <= _TOLERANCE * norm, False]))
@@ -76,6 +78,8 @@ def _filtered(
     operator: Operator, block: Array, cut: float, degree: int, progress: Progress
 ) -> Array:
     """``block`` through the Chebyshev polynomial that is small for X from ``cut`` upward."""
+    if operator.is_complex:
+        return complex_rows(_filtered(operator.real_form, real_rows(block), cut, degree, progress))
     row, _, *matrix = operator.layout("d")
     top = 1.02  # the greatest eigenvalue is only an estimate
     stretch, shift = 2 / (top - cut), -(top + cut) / (top - cut)

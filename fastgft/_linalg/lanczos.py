@@ -16,7 +16,7 @@ def lanczos(apply: Callable[[Array], Array], start: Array) -> Iterator[tuple[Arr
     beta = largest = 0.0
     while True:
         residual = apply(vector) - beta * previous
-        alpha = float(vector @ residual)
+        alpha = float(np.vdot(vector, residual).real)
         residual -= alpha * vector
         beta = float(np.linalg.norm(residual))
         yield vector, alpha, beta

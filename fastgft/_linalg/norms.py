@@ -7,12 +7,12 @@ from .._runtime.types import Sparse
 
 def energy(matrix: Sparse) -> float:
     """The squared Frobenius norm."""
-    return float(matrix.data @ matrix.data)
+    return float(np.vdot(matrix.data, matrix.data).real)
 
 
 def off_diagonal_energy(matrix: Sparse) -> float:
     entries = matrix.tocoo()
-    return float(np.sum(entries.data[entries.row != entries.col] ** 2))
+    return float(np.sum(np.abs(entries.data[entries.row != entries.col]) ** 2))
 
 
 def normalised(matrix: Sparse) -> tuple[Sparse, float]:

@@ -15,6 +15,7 @@ from .._runtime.threads import share
 from .._runtime.tiles import for_each_tile, read_only
 from .._runtime.types import Array, Sparse
 from .permutations import inverse_permutation
+from .real_form import real_matrix
 from .recurrence import (
     RING,
     ROW_BLOCK,
@@ -45,6 +46,15 @@ class Operator:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Operator, (self.matrix, self.centre, self.radius, self.real)
+
+    @property
+    def is_complex(self) -> bool:
+        """A complex matrix is Hermitian, and its polynomials are those of its `real_form`."""
+        return bool(self.matrix.dtype.kind == "c")
+
+    @cached_property
+    def real_form(self) -> "Operator":
+        return Operator(real_matrix(self.matrix), self.centre, self.radius, True)
 
     @cached_property
     def _ordered(self) -> tuple[Array, Array, Sparse]:
@@ -104,7 +114,7 @@ class Operator:
 
     def symmetrised(self) -> "Operator":
         """The symmetric matrix that a diagonal scaling turns this one into, if it is ``real``."""
-        matrix, turned = self.matrix, self.matrix.T.tocsr()
+        matrix, turned = self.matrix, self.matrix.T.conj().tocsr()
         if (matrix != turned).nnz == 0:
             return self
         root = abs(matrix).sqrt()

@@ -6,7 +6,7 @@ from concurrent.futures import Future
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, splu
 
 from .._runtime.progress import Progress
@@ -57,13 +57,13 @@ def by_shift_invert(
 
     def outside(x: Array) -> Array:
         x = deflate(x)
-        return x - found @ (found.T @ x)
+        return x - found @ (found.conj().T @ x)
 
     def solve(x: Array) -> Array:
         progress.advance()
         return outside(factors.solve(outside(x)))
 
-    inverse = LinearOperator((n, n), solve, dtype=float)
+    inverse = LinearOperator((n, n), solve, dtype=operator.matrix.dtype)
     # Lanczos can miss a copy of a repeated eigenvalue, so what is left is searched until it holds
     # nothing lower than what was found.
     for wanted in (count, *[1] * count):
@@ -75,6 +75,8 @@ def by_shift_invert(
             return None
         if len(gains) and new_gains[0] <= gains[-1] * (1 + 1e-9):
             break
+        if operator.is_complex:  # ARPACK does not know that the matrix is Hermitian
+            new = linalg.qr(new, mode="economic")[0]
         best = np.argsort(-np.r_[gains, new_gains], kind="stable")[:count]
         found, gains = np.hstack([found, new])[:, best], np.r_[gains, new_gains][best]
     return found

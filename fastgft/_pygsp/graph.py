@@ -70,7 +70,9 @@ class FastGraph(pygsp.graphs.Graph):
             return
         # The fit comes first, so that a failure changes nothing.
         if self._options or self.is_directed() or self.n_vertices > _EXACT_UP_TO:
-            transform = fit(self, laplacian=lap_type, **self._options)
+            switched = hasattr(self, "transform") and lap_type != "magnetic"
+            options: dict[str, Any] = self._options | ({"q": None} if switched else {})
+            transform = fit(self, laplacian=lap_type, **options)
         else:
             transform = exact_transform(self, lap_type)
         operator = operator_of(transform)
@@ -81,13 +83,13 @@ class FastGraph(pygsp.graphs.Graph):
         self._coherence: float | None = None
         self._D = None
         self._modes: int | None = None
-        if operator.real:
-            largest = operator.centre + operator.radius
-        else:
-            largest = _spectral_radius(operator.matrix, operator.centre + operator.radius)
+        largest = operator.centre + operator.radius
+        if not operator.real:
+            largest = _spectral_radius(operator.matrix, largest)
+        if operator.is_complex or not operator.real:
             warn(
                 "this graph's L is the directed Laplacian, and pygsp.learning and PyGSP's "
-                "Chebyshev filters assume a symmetric one, so they give wrong answers on it. "
+                "Chebyshev filters assume a real symmetric one, so they give wrong answers on it. "
                 "Filter with fastgft.accelerate(bank) or G.transform.filter, and give "
                 "pygsp.learning the original graph",
                 AccuracyWarning,

@@ -14,30 +14,32 @@ from .._runtime.files import replacing
 from .._runtime.types import Array
 from . import labels
 from .contents import TransformData
-from .state import ARRAYS, data_from, state_of
+from .state import ARRAYS, COMPLEX_ARRAYS, data_from, state_of
 
-FORMAT_VERSION = 1
-# In the order in which the checksum reads them.
-_ARRAYS = {"metadata": ("|u1", 1)} | ARRAYS
+FORMAT_VERSION = 2
+# Each version's arrays, in the order in which the checksum reads them. Only a complex basis needs
+# version 2, so earlier releases can still open all other files.
+_ARRAYS = {1: ARRAYS, 2: COMPLEX_ARRAYS}
+_METADATA = {"metadata": ("|u1", 1)}
 
 
-def checksum(arrays: dict[str, Array]) -> Array:
+def checksum(arrays: dict[str, Array], version: int = 1) -> Array:
     digest = hashlib.sha256()
-    for name in _ARRAYS:
+    for name in _METADATA | _ARRAYS[version]:
         digest.update(np.array(arrays[name].shape, "<i8").tobytes())
         digest.update(np.ascontiguousarray(arrays[name]).reshape(-1).view(np.uint8).data)
     return np.frombuffer(digest.digest(), np.uint8)
 
 
 def write(data: TransformData, path: str | PathLike[str]) -> None:
-    state = state_of(data)
-    metadata = {name: value for name, value in state.items() if name not in ARRAYS}
+    state, version = state_of(data), 2 if data.operator.is_complex else 1
+    metadata = {name: value for name, value in state.items() if name not in _ARRAYS[version]}
     if state["nodes"] is not None:
         metadata["nodes"] = [labels.encode(label) for label in state["nodes"]]
     arrays: dict[str, Any] = {"metadata": np.frombuffer(json.dumps(metadata).encode(), np.uint8)}
-    arrays |= {name: state[name] for name in ARRAYS}
+    arrays |= {name: state[name] for name in _ARRAYS[version]}
     with replacing(path) as stream:
-        np.savez(stream, format_version=FORMAT_VERSION, checksum=checksum(arrays), **arrays)
+        np.savez(stream, format_version=version, checksum=checksum(arrays, version), **arrays)
 
 
 def read(path: str | PathLike[str]) -> TransformData:
@@ -59,7 +61,7 @@ def read(path: str | PathLike[str]) -> TransformData:
             "that this release reads; upgrade fastgft"
         )
     try:
-        return _decode(arrays)
+        return _decode(arrays, int(version))
     except (
         ValueError,
         TypeError,
@@ -71,13 +73,13 @@ def read(path: str | PathLike[str]) -> TransformData:
         raise ValueError(f"{path} is damaged or was altered: {error}") from error
 
 
-def _decode(arrays: dict[str, Array]) -> TransformData:
-    for name, (dtype, ndim) in _ARRAYS.items():
+def _decode(arrays: dict[str, Array], version: int) -> TransformData:
+    for name, (dtype, ndim) in (_METADATA | _ARRAYS[version]).items():
         if name not in arrays or arrays[name].dtype != dtype or arrays[name].ndim != ndim:
             raise ValueError(f"it needs a {ndim}-dimensional array {name!r} of {np.dtype(dtype)}")
-    if not np.array_equal(arrays.get("checksum", ()), checksum(arrays)):
+    if not np.array_equal(arrays.get("checksum", ()), checksum(arrays, version)):
         raise ValueError("its checksum does not match its contents")
     metadata = json.loads(arrays["metadata"].tobytes())
     if isinstance(metadata.get("nodes"), list):
         metadata["nodes"] = list(map(labels.decode, metadata["nodes"]))
-    return data_from(metadata | {name: arrays[name] for name in ARRAYS})
+    return data_from(metadata | {name: arrays[name] for name in _ARRAYS[version]})

@@ -5,14 +5,15 @@ package's layout can change without breaking what was stored.
 """
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from .._chains.basis import Basis
-from .._chains.chain import CHAINS
+from .._chains.chain import CHAINS, UChain
+from .._chains.complex_basis import basis_of
 from .._chains.factorization import Factorization
 from .._chains.reflectors import Reflectors
 from .._chains.report import FitReport
@@ -45,6 +46,14 @@ ARRAYS = {
     "matrix_indices": ("<i8", 1),
     "matrix_data": ("<f8", 1),
 }
+# What a complex basis changes and adds.
+COMPLEX_ARRAYS = ARRAYS | {
+    "step_value": ("<c16", 1),
+    "reflector_vectors": ("<c16", 2),
+    "reflector_coupling": ("<c16", 2),
+    "matrix_data": ("<c16", 1),
+    "phase": ("<f8", 1),
+}
 _METADATA: dict[str, Any] = {
     "chain": str,
     "centre": float,
@@ -66,9 +75,10 @@ _STEPS = "step_i", "step_j", "step_value", "step_reflect"
 _REFLECTORS = "null_group", "null_weight", "null_dual", "reflector_vectors", "reflector_coupling"
 
 
-def _typed(state: State) -> State:
+def _typed(state: State, is_complex: bool = False) -> State:
+    arrays = COMPLEX_ARRAYS if is_complex else ARRAYS
     return state | {
-        name: np.asarray(state[name], ARRAYS[name][0]) for name in ARRAYS if name in state
+        name: np.asarray(state[name], arrays[name][0]) for name in arrays if name in state
     }
 
 
@@ -80,7 +90,9 @@ def basis_state(basis: Basis) -> State:
     }
     state.update(zip(_STEPS, basis.chain.columns(), strict=True))
     state.update(zip(_REFLECTORS, basis.reflectors.arrays(), strict=True))
-    return _typed(state)
+    if isinstance(basis.chain, UChain):
+        state["phase"] = basis.chain.phase
+    return _typed(state, "phase" in state)
 
 
 def basis_from(state: State) -> Basis:
@@ -89,13 +101,16 @@ def basis_from(state: State) -> Basis:
     if state["chain"] not in CHAINS:
         raise ValueError("its kind of chain is invalid")
     chain = CHAINS[state["chain"]].from_columns(n, *(state[name] for name in _STEPS))
+    if isinstance(chain, UChain):
+        chain = replace(chain, phase=state["phase"])
     reflectors = Reflectors(*(state[name] for name in _REFLECTORS))
-    return Basis(chain, reflectors, state["order"], state["vertex_scale"])
+    return basis_of(chain, reflectors, state["order"], state["vertex_scale"])
 
 
 def matrix_state(matrix: Sparse) -> State:
     return _typed(
-        {f"matrix_{name}": getattr(matrix, name) for name in ("indptr", "indices", "data")}
+        {f"matrix_{name}": getattr(matrix, name) for name in ("indptr", "indices", "data")},
+        matrix.dtype.kind == "c",
     )
 
 
@@ -152,6 +167,10 @@ def data_from(state: State) -> TransformData:
     graph = graph_from(state, basis.n)
     if graph.operator.real and len(spectrum.pairs):
         raise ValueError("it has complex pairs but a real spectrum")
+    if graph.operator.is_complex != isinstance(basis.chain, UChain) or (
+        graph.operator.is_complex and not graph.operator.real
+    ):
+        raise ValueError("its chain does not suit its matrix")
     fields = {name: state[name] for name in FitReport.__annotations__}
     fields["history"] = tuple(map(float, state["history"]))
     report = FitReport(**fields)

@@ -1,4 +1,4 @@
-"""The three Laplacians, built from the adjacency matrix because PyGSP symmetrises its own."""
+"""The Laplacians, built from the adjacency matrix because PyGSP symmetrises its own."""
 
 from typing import Any
 
@@ -8,17 +8,28 @@ from scipy import sparse
 from .._inputs import checks
 from .._runtime.imports import is_instance
 from .._runtime.types import Array, Sparse
+from ._chung import chung_laplacian
 from ._convert import adjacency_of
+from ._magnetic import DEFAULT_Q, magnetic_laplacian
 
-KINDS = ("combinatorial", "normalized", "random_walk")
+KINDS = ("combinatorial", "normalized", "random_walk", "magnetic", "chung")
 
 
-def laplacian(graph: Any, kind: str | None = None, *, weight: Any = "weight") -> Sparse:
+def laplacian(
+    graph: Any, kind: str | None = None, *, weight: Any = "weight", q: float | None = None
+) -> Sparse:
     """A graph's Laplacian, directed if the graph is.
 
     With A[i, j] the weight of the edge i → j and D the diagonal of its row sums, the kinds are
     ``"combinatorial"``, D − A; ``"normalized"``, D^(−1/2) (D − A) D^(−1/2); and ``"random_walk"``,
     D⁻¹ (D − A).
+
+    Two more kinds give a directed graph real eigenvalues and an orthonormal basis.
+    ``"magnetic"`` is the complex Hermitian matrix Dₛ − Aₛ ∘ exp(2πi·q·sign(A − Aᵀ)), where
+    Aₛ = (A + Aᵀ)/2, Dₛ holds its degrees, and ∘ multiplies entry by entry. ``"chung"`` is
+    I − (S + Sᵀ)/2 for S = Φ^(1/2) P Φ^(−1/2), where P = D⁻¹A is the random walk and Φ holds its
+    stationary distribution. It needs a strongly connected graph. As in NetworkX, a periodic walk
+    is replaced by the lazy one, (I + P)/2.
 
     The inverse of a zero degree counts as zero. So an isolated vertex or a sink has a row of zeros
     in every kind, and in the normalized kind a column of zeros too. Self-loops cancel in D − A,
@@ -28,8 +39,11 @@ def laplacian(graph: Any, kind: str | None = None, *, weight: Any = "weight") ->
     ----------
     graph, weight
         As for `fit`.
-    kind : {"combinatorial", "normalized", "random_walk"}, optional
+    kind : {"combinatorial", "normalized", "random_walk", "magnetic", "chung"}, optional
         By default a PyGSP graph's ``lap_type``, else ``"combinatorial"``.
+    q : float, optional
+        For ``"magnetic"`` only: the phase of a one-way edge, in turns. 0 ignores directions, and
+        the default is 0.25.
 
     Returns
     -------
@@ -39,7 +53,8 @@ def laplacian(graph: Any, kind: str | None = None, *, weight: Any = "weight") ->
     Raises
     ------
     ValueError, TypeError
-        For a malformed graph or an unknown kind.
+        For a malformed graph or an unknown kind, or ``"chung"`` on a graph that is not strongly
+        connected.
 
     Examples
     --------
@@ -47,7 +62,14 @@ def laplacian(graph: Any, kind: str | None = None, *, weight: Any = "weight") ->
     array([[ 2., -2.],
            [ 0.,  0.]])
     """
-    return laplacian_of(adjacency_of(graph, weight)[0], kind_for(graph, kind, "kind"))
+    kind = kind_for(graph, kind, "kind")
+    return laplacian_of(adjacency_of(graph, weight)[0], kind, charge_for(kind, q))
+
+
+def charge_for(kind: str, q: Any) -> float:
+    if q is not None and kind != "magnetic":
+        raise ValueError(f"q belongs to the magnetic Laplacian, not to the {kind} one")
+    return DEFAULT_Q if q is None else checks.finite_number(q, "q")
 
 
 def kind_for(graph: Any, kind: Any, name: str) -> str:
@@ -65,10 +87,16 @@ def degrees(adjacency: Sparse) -> Array:
     return degree
 
 
-def laplacian_of(adjacency: Sparse, kind: str) -> Sparse:
+def laplacian_of(adjacency: Sparse, kind: str, q: float = DEFAULT_Q) -> Sparse:
     edges = adjacency - sparse.diags_array(adjacency.diagonal())
-    result = sparse.csr_array(sparse.diags_array(degrees(edges)) - edges)
-    if kind != "combinatorial":
+    if kind == "chung":
+        result = chung_laplacian(adjacency, degrees(adjacency))[0]
+    elif kind == "magnetic":
+        degrees(edges + edges.T)  # refuses an overflow
+        result = magnetic_laplacian(edges, q)
+    else:
+        result = sparse.csr_array(sparse.diags_array(degrees(edges)) - edges)
+    if kind in ("normalized", "random_walk"):
         degree = degrees(adjacency)
         degree[degree == 0] = np.inf
         rows = np.repeat(np.arange(len(degree)), np.diff(result.indptr))

@@ -3,14 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ..._linalg.eigensolver import lowest_eigenpairs
-from ..._linalg.operator import Operator
+from ..._linalg.null_space import components_of, null_projection
 from ..._runtime.errors import FitWarning, warn
 from ..._runtime.progress import Progress
 from ..._runtime.types import Array
+from ..problem import Problem
 from ..settings import FitSettings
 from ..sizes import DENSE_LIMIT
 
@@ -42,22 +41,21 @@ def worthwhile_count(n: int, multiscale: bool) -> int:
 
 
 def find_modes(
-    operator: Operator,
-    null: Array | None,
-    settings: FitSettings,
-    multiscale: bool,
-    progress: Progress,
+    problem: Problem, settings: FitSettings, multiscale: bool, progress: Progress
 ) -> Modes:
-    """The modes to be made exact; ``null`` is a null vector on each component, if one is known."""
-    n, asked = operator.matrix.shape[0], settings.exact_modes
+    """The modes to be made exact."""
+    operator, null, n, asked = (
+        problem.target_operator,
+        problem.null,
+        problem.n,
+        settings.exact_modes,
+    )
     modes = Modes(np.full(n, -1), np.zeros(n), np.zeros(0), np.zeros((n, 0)))
-    if asked == 0 or (null is None and asked is None):
+    if asked == 0 or (problem.kind is None and asked is None):
         return modes
-    components = 0
-    if null is not None:
-        components, component = connected_components(operator.matrix, directed=False)
-        null = null / np.sqrt(np.bincount(component, null**2))[component]
-        modes = modes._replace(component=component, null=null)
+    spread = null_projection(operator.matrix, modes.null if null is None else null)
+    if components := spread.shape[1]:
+        modes = modes._replace(component=components_of(operator.matrix), null=spread.sum(axis=1))
     count = (
         min(worthwhile_count(n, multiscale), n - components)
         if asked is None
@@ -66,11 +64,11 @@ def find_modes(
     if count <= 0 or not settings.family.kind.orthonormal:
         return modes
 
-    spread = sparse.csr_array((modes.null, (np.arange(n), np.maximum(modes.component, 0))))
+    gather = spread.T.conj()
 
     def solve(most: int, dense: bool) -> tuple[Array, Array]:
         return lowest_eigenpairs(
-            operator, count, lambda x: x - spread @ (spread.T @ x),
+            operator, count, lambda x: x - spread @ (gather @ x),
             most, dense, settings.rng, progress,
         )  # fmt: skip
 

@@ -12,9 +12,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..._chains.basis import Basis
+from ..._chains.chain import UChain
+from ..._chains.complex_basis import basis_of
 from ..._chains.factorization import Factorization
 from ..._chains.reflectors import Reflectors
 from ..._chains.spectrum import Spectrum
+from ..._linalg.null_space import unit_on_each
 from ..._runtime.types import Array, Sparse
 from ..result import FittedChain
 from ..sizes import DENSE_LIMIT
@@ -26,18 +29,30 @@ _PROBES = 128
 Fixed = tuple[Reflectors, Spectrum, Array]
 
 
+def with_real_null(fit: FittedChain, null: Array) -> FittedChain:
+    """A complex chain, with the phases that make ``null`` real in its coordinates."""
+    if not isinstance(fit.chain, UChain) or not null.any():
+        return fit
+    image = basis_of(fit.chain).analyze(null[:, None])[:, 0]
+    return fit._replace(chain=replace(fit.chain, phase=np.angle(image)))
+
+
 def fix_null_vectors(fit: FittedChain, matrix: Sparse, component: Array, null: Array) -> Fixed:
     """The reflectors, the eigenvalues that go with them, and the null vectors' coordinates."""
-    basis, spectrum = Basis(fit.chain), fit.spectrum
-    image = basis.analyze(null[:, None])[:, 0]
-    image /= np.sqrt(np.bincount(component, image**2))[component]
+    basis, spectrum = basis_of(fit.chain), fit.spectrum
+    # A vertex with no null vector counts as a component of its own, which needs no reflector.
+    none = np.bincount(component, np.abs(null))[component] == 0
+    labels = np.where(none, len(null) + np.arange(len(null)), component)
+    component = np.unique(labels, return_inverse=True)[1]
+    image = unit_on_each(component, basis.analyze(null[:, None])[:, 0].real + none)
     # Its eigenvalue will become zero, so of well-aligned coordinates take one that is low already.
     modulus = np.abs(spectrum.eigenvalues())
     pivots = _fittest(np.abs(image) / (modulus + 0.1 * modulus.mean() + 1e-300), component)
     reflectors = _reflectors(image, component, pivots, 1.0)
+    pivots = pivots[~none[pivots]]
     if basis.kind.orthonormal:  # Lemma 1
         u = reflectors.weight
-        product = basis.transformed(matrix, u[:, None])[:, 0]
+        product = basis.transformed(matrix, u[:, None])[:, 0].real
         pull = np.bincount(component, u * product)[component]
         spectrum = Spectrum.of_real(spectrum.real - 2 * u * product + u**2 * pull)
     orthogonal = reflectors, _zeroed(spectrum, pivots), pivots

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg, optimize
 
-from ..._chains.basis import Basis
+from ..._chains.complex_basis import basis_of
 from ..._chains.reflectors import Reflectors
 from ..._chains.spectrum import Spectrum
 from ..._runtime.types import Array, Sparse
@@ -27,13 +27,13 @@ def make_exact(
     if modes.null.any():
         reflectors, spectrum, exact = fix_null_vectors(fit, matrix, modes.component, modes.null)
     if len(modes.values):
-        basis = Basis(chain, reflectors)
+        basis = basis_of(chain, reflectors)
         vectors, coupling, pivots = _dense_reflectors(basis.analyze(modes.vectors))
         reflectors = replace(reflectors, vectors=vectors, coupling=coupling)
-        # Lemma 1 for Q = I − VᵀWV, from the products of the working matrix with V alone.
-        product, mixed = basis.transformed(matrix, vectors.T), coupling @ vectors
-        correction = (vectors @ product) @ mixed - 2 * product.T
-        real = spectrum.real + np.einsum("kn,kn->n", mixed, correction)
+        # Lemma 1 for Q = I − VᴴWV, from the products of the working matrix with V alone.
+        product, mixed = basis.transformed(matrix, vectors.T.conj()), coupling @ vectors
+        correction = (vectors @ product) @ mixed - 2 * product.T.conj()
+        real = spectrum.real + np.einsum("kn,kn->n", mixed.conj(), correction).real
         real = np.maximum(real, np.nextafter(modes.values[-1], np.inf))
         real[exact], real[pivots] = 0, modes.values
         spectrum, exact = Spectrum.of_real(real), np.r_[exact, pivots]
@@ -41,19 +41,19 @@ def make_exact(
 
 
 def _dense_reflectors(images: Array) -> tuple[Array, Array, Array]:
-    """V, W and the pivots, such that column ``pivots[m]`` of I − VᵀWV is ± ``images[:, m]``."""
+    """V, W and the pivots, such that column ``pivots[m]`` of I − VᴴWV is ± ``images[:, m]``."""
     n, count = images.shape
     pivots = linalg.qr(images.T, mode="r", pivoting=True)[1][:count]
     pivots = pivots[optimize.linear_sum_assignment(-np.abs(images[pivots]).T)[1]]
     rows = np.r_[pivots, np.setdiff1d(np.arange(n), pivots)]
-    vectors = np.empty((count, n))
+    vectors = np.empty((count, n), images.dtype)
     vectors[:, rows], coupling = householder_form(images[rows])
     return vectors, coupling, pivots
 
 
 def householder_form(columns: Array) -> tuple[Array, Array]:
-    """V and W such that I − VᵀWV starts with these orthonormal columns, up to their signs."""
+    """V and W such that I − VᴴWV starts with these orthonormal columns, up to their signs."""
     count = columns.shape[1]
-    packed, coupling, _ = linalg.lapack.dgeqrt(count, columns)
+    packed, coupling, _ = linalg.get_lapack_funcs("geqrt", [columns])(count, columns)
     packed[:count] = np.tril(packed[:count], -1) + np.eye(count)
-    return np.ascontiguousarray(packed.T), np.ascontiguousarray(np.triu(coupling))
+    return np.ascontiguousarray(packed.T.conj()), np.ascontiguousarray(np.triu(coupling))

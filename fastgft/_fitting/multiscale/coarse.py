@@ -10,6 +10,7 @@ from ..._runtime.progress import Progress
 from ..._runtime.threads import run_jobs
 from ..._runtime.types import Array, Sparse
 from ..refinement.tiling import Rows
+from ..rotations.pivots import square
 
 _ONE = np.uint64(1)
 _NONZERO = 1e-200  # marks a sum as begun, even if its terms cancel
@@ -23,11 +24,12 @@ def galerkin_matrix(
     smallest: float,
     progress: Progress,
 ) -> Sparse:
-    """VSVᵀ for the rows V of ``vectors``, with this null vector.
+    """VᴴSV, where the rows of ``vectors`` are the columns of V, with this null vector.
 
     Entries below ``smallest`` · √(dᵢdⱼ) are left out, where ``d`` is roughly the diagonal.
     """
-    factors = [Rows.of(factor, np.float64) for factor in (vectors, matrix, vectors.T)]
+    dtype = matrix.dtype.type
+    factors = [Rows.of(factor, dtype) for factor in (vectors.conj(copy=False), matrix, vectors.T)]
     n, limit = len(d), np.sqrt(smallest * d)
     edges = np.linspace(0, n, 3 + n // 500).astype(int)
 
@@ -35,8 +37,8 @@ def galerkin_matrix(
 
     def some_rows(k: int) -> list[tuple[Array, Array]]:
         size, first, found = matrix.shape[0], edges[k], []
-        scratch = np.zeros((2, size)), np.empty((2, 2 * size + 1), INDEX)
-        column, value = np.empty(n + 200_000, np.int32), np.empty(n + 200_000)
+        scratch = np.zeros((2, size), dtype), np.empty((2, 2 * size + 1), INDEX)
+        column, value = np.empty(n + 200_000, np.int32), np.empty(n + 200_000, dtype)
         while first < edges[k + 1]:
             progress.check()
             stop = _upper_rows(*factors, first, edges[k + 1], limit, *scratch, count, column, value)
@@ -48,7 +50,7 @@ def galerkin_matrix(
     column, value = map(np.concatenate, zip(*parts, strict=True))
     del parts
     half = sparse.csr_array((value, column, np.r_[0, np.cumsum(count)].astype(np.int32)), (n, n))
-    return _with_null_vector(sparse.csr_array(half + half.T), null)
+    return _with_null_vector(sparse.csr_array(half + half.T.conj(copy=False)), null)
 
 
 def thinned(matrix: Sparse, null: Array | None, smallest: float) -> Sparse:
@@ -67,22 +69,30 @@ def _with_null_vector(matrix: Sparse, z: Array | None) -> Sparse:
     """``matrix``, overwritten with the least relative change that makes ``z`` a null vector again.
 
     Without this, what was dropped would add to every low eigenvalue and soon swamp it. The change
-    is |Sᵢⱼ|·(yᵢzⱼ + yⱼzᵢ) for some y, damped where z is so small that it could wipe out a row.
+    is |Sᵢⱼ|·(yᵢz̄ⱼ + zᵢȳⱼ) for some y, damped where z is so small that it could wipe out a row.
     """
     if z is None:
         return matrix
     size = abs(matrix)
-    reach = size @ z**2 + 1e-3 * np.mean(z**2) * size.diagonal() + 1e-300
-    system = LinearOperator(matrix.shape, lambda y: reach * y + z * (size @ (z * y)), dtype=float)
-    y = cg(system, -(matrix @ z), rtol=1e-4, maxiter=30, M=sparse.diags_array(1 / reach))[0]
-    columns = matrix.indices
-    matrix.data += size.data * (_by_row(matrix, y) * z[columns] + y[columns] * _by_row(matrix, z))
+    squares = np.abs(z) ** 2
+    reach = size @ squares + 1e-3 * np.mean(squares) * size.diagonal() + 1e-300
+    right = -(matrix @ z).view(float)  # the system is linear over the real numbers only
+
+    def change(y: Array) -> Array:
+        y = y.view(z.dtype)
+        return (reach * y + z * (size @ (z * y.conj()))).view(float)
+
+    system = LinearOperator((len(right),) * 2, change, dtype=float)
+    jacobi = sparse.diags_array(np.repeat(1 / reach, len(right) // len(z)))
+    y = cg(system, right, rtol=1e-4, maxiter=30, M=jacobi)[0].view(z.dtype)
+    for own, other in ((y, z), (z, y)):
+        matrix.data += size.data * _by_row(matrix, own) * other.conj()[matrix.indices]
     return matrix
 
 
 @part
 def _add_row(
-    matrix: Rows, r: int, factor: float, first: int, sums: Array, listed: Array, size: int
+    matrix: Rows, r: int, factor: complex, first: int, sums: Array, listed: Array, size: int
 ) -> int:
     """Add a multiple of row ``r`` from column ``first`` on to ``sums``, and list its new places."""
     k = matrix.start[r + 1]
@@ -125,7 +135,7 @@ def _upper_rows(
             half[c] = 0
         whole[r] /= 2
         for c in where[:length]:
-            if abs(whole[c]) > limit[r] * limit[c] or c == r:
+            if square(whole[c]) > (limit[r] * limit[c]) ** 2 or c == r:
                 columns[used], values[used] = c, whole[c]
                 used += 1
                 count[r] += 1

@@ -6,11 +6,11 @@ the size of the graph, and deep levels can have many rotations a coordinate for 
 """
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from ..._chains.schedule import cluster_order
 from ..._chains.spectrum import Spectrum
 from ..._linalg.norms import off_diagonal_energy
+from ..._linalg.null_space import null_projection
 from ..._runtime.progress import Progress
 from ..._runtime.types import Array, Sparse
 from ..objective import Frobenius
@@ -40,7 +40,7 @@ def fit_multiscale(
     chain, matrix = split_twins(matrix, budget // 2)
     progress.advance(len(chain))
     null = None if null is None else analyzed(chain, null)
-    values, place, top = matrix.diagonal(), np.arange(n), True
+    values, place, top = matrix.diagonal().real, np.arange(n), True
 
     def note(frequencies: Array) -> None:
         values[place] = frequencies
@@ -56,7 +56,7 @@ def fit_multiscale(
             None if null is None else null[order],
         )
         matrix.data /= (scale := float(np.abs(matrix.data).max()))
-        components = 0 if null is None else connected_components(matrix, directed=False)[0]
+        components = 0 if null is None else null_projection(matrix, null).shape[1]
         keep, share = _plan(len(place) - components)
         if top and keep and spectral_dimension(matrix, components) > _HIGHEST_DIMENSION:
             keep, share = 0, 1.0
@@ -71,7 +71,7 @@ def fit_multiscale(
         kept, matrix, null = level.coarsen(matrix, null)
         matrix.data *= scale
         place, top = place[kept], False
-        note(matrix.diagonal())
+        note(matrix.diagonal().real)
     return FittedChain(chain, Spectrum.of_real(values), history)
 
 

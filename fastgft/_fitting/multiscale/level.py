@@ -42,7 +42,7 @@ class Level:
     def __init__(self, matrix: Sparse, components: int, keep: int, progress: Progress) -> None:
         self._matrix, self._components, self._progress = matrix, components, progress
         self.keep, self._n = keep, matrix.shape[0]
-        self.chain, self._working = GChain.empty(self._n), Triangle.of(matrix)
+        self.chain, self._working = GChain.empty(self._n, matrix.dtype), Triangle.of(matrix)
         self.d = self._working.diagonal  # each basis vector's frequency ūᵀSū
         self._unit = float(self.d.mean())
 
@@ -150,7 +150,8 @@ class Level:
         response[kept] = 0
         half = sparse.csr_array((value, (i, j)), (n, n))
         coefficients = (
-            sparse.eye_array(n, format="csr")[kept] - (half + half.T).tocsr()[kept] * response
+            sparse.eye_array(n, format="csr")[kept]
+            - (half.conj() + half.T).tocsr()[kept] * response
         )
         vectors = synthesized(
             self.chain, coefficients, self._tiles(_COARSENING, kept), self._progress

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._chains.basis import Basis
-from ..._chains.chain import INDEX, GChain
+from ..._chains.chain import INDEX, GChain, UChain
+from ..._chains.complex_basis import basis_of
 from ..._linalg.permutations import inverse_permutation
+from ..._linalg.real_form import complex_entries, real_matrix
 from ..._runtime.jit import lean_kernel
 from ..._runtime.progress import Progress
 from ..._runtime.simd import load, store, total, zero
@@ -21,8 +22,11 @@ from ..rotations.sparse_jacobi import Triangle
 
 def synthesized(chain: GChain, coefficients: Sparse, tiles: Tiles, progress: Progress) -> Sparse:
     """The transpose of Ū · coefficientsᵀ, without the entries below each tile's cutoff."""
+    if isinstance(chain, UChain):
+        columns = real_matrix(coefficients.T).tocsc()[:, ::2]
+        parts = synthesized(chain.in_real_angles(), columns.T, tiles, progress).tocoo()
+        return complex_entries(parts.col, parts.row, parts.data, coefficients.shape[::-1]).T.tocsr()
     route, rows = synthesis_route(chain, tiles.dtype), Rows.of(coefficients, tiles.dtype)
-
     same, everything = np.ones(chain.n), np.zeros(0, np.int32)
 
     def read(tile: int, x: Array, _: Array, marks: Marks) -> tuple[Array, Array, Array]:
@@ -50,11 +54,14 @@ def working_matrix(
     Entry (i, j) is read from the column j whose frequency ``d`` is the lower, since the other's
     cutoff is too coarse for it.
     """
+    n, rank = chain.n, inverse_permutation(np.argsort(d, kind="stable"))
+    is_complex = isinstance(chain, UChain)
+    if isinstance(chain, UChain):
+        matrix, chain, tiles = real_matrix(matrix), chain.in_real_angles(), tiles.real_form()
+        weight, rank = np.repeat(weight, 2), np.repeat(rank, 2)
     back = synthesis_route(chain, tiles.dtype)
     forth = Route.of(chain.n, back.pairs[::-1, ::-1], back.values[::-1])
-    rows, rank = Rows.of(matrix, tiles.dtype), inverse_permutation(np.argsort(d, kind="stable"))
-
-    diagonal = np.empty(chain.n)
+    rows, diagonal = Rows.of(matrix, tiles.dtype), np.empty(chain.n)
 
     def read(tile: int, x: Array, y: Array, marks: Marks) -> tuple[Array, Array, Array]:
         columns = tiles.columns[tile]
@@ -62,7 +69,13 @@ def working_matrix(
         size = _transform(x, y, marks, columns, back, forth, rows, *cutoffs, diagonal)
         return _entries(y, marks, size, columns, weight, rank, smallest)
 
-    return Triangle(diagonal, *_gather(read, chain, tiles, progress))
+    i, j, value = _gather(read, chain, tiles, progress)
+    if not is_complex:
+        return Triangle(diagonal, i, j, value)
+    entries = complex_entries(i, j // 2, value, (n, n)).tocoo()
+    return Triangle(
+        diagonal[::2].copy(), entries.row.astype(INDEX), entries.col.astype(INDEX), entries.data
+    )
 
 
 def _gather(
@@ -79,7 +92,7 @@ def _gather(
 
 def analyzed(chain: GChain, x: Array) -> Array:
     """Ūᵀx for one dense vector."""
-    return Basis(chain).analyze(x[:, None])[:, 0]
+    return basis_of(chain).analyze(x[:, None])[:, 0]
 
 
 def _entries(

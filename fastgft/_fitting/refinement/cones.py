@@ -137,7 +137,7 @@ def place_columns(x: Array, columns: Array, marks: Marks) -> int:
     for lane in range(len(columns)):
         x[columns[lane], lane] = 1
         size = touch(marks, size, columns[lane])
-    return size
+    return int(size)
 
 
 @part

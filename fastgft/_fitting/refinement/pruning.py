@@ -13,25 +13,33 @@ from ..._runtime.types import Array
 _STRENGTH = 0.3
 
 
+def _costs(values: Array, curvature: Array, width: int) -> Array:
+    costs = curvature * values**2
+    return costs if width == 1 else costs.reshape(-1, width).sum(axis=1)
+
+
 def squeezing(
-    objective: Differentiable, values: Array, curvature: Array, count: int
+    objective: Differentiable, values: Array, curvature: Array, count: int, width: int = 1
 ) -> Differentiable:
-    """``objective`` with that penalty on its leading parameters, aimed at ``count`` of them."""
+    """``objective`` with that penalty on its leading parameters, aimed at ``count`` steps.
+
+    Each step has ``width`` parameters in a row.
+    """
     if count == 0:
         return objective
     h = (1 / preconditioner(curvature, 0.01)).astype(values.dtype)
-    level = max(float(np.partition(h * values**2, count)[count]), 1e-30)
+    level = max(float(np.partition(_costs(values, h, width), count)[count]), 1e-30)
 
     def penalised(point: Array) -> tuple[float, Array]:
         value, gradient = objective(point)
         x = point[: len(h)]
-        z = h * x**2 / level
-        gradient[: len(h)] += 2 * _STRENGTH * h * x / (1 + z) ** 2
+        z = _costs(x, h, width) / level
+        gradient[: len(h)] += 2 * _STRENGTH * h * x / np.repeat((1 + z) ** 2, width)
         return value + _STRENGTH * level * np.sum(z / (1 + z), dtype=float), gradient
 
     return penalised
 
 
-def survivors(values: Array, curvature: Array, count: int) -> Array:
+def survivors(values: Array, curvature: Array, count: int, width: int = 1) -> Array:
     """The steps that are left, in order, without the ``count`` cheapest."""
-    return np.sort(np.argsort(curvature * values**2, kind="stable")[count:])
+    return np.sort(np.argsort(_costs(values, curvature, width), kind="stable")[count:])

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._chains.chain import GChain
+from ..._chains.chain import GChain, UChain
 from ..._chains.schedule import cluster_order
 from ..._linalg.lbfgs import minimize, preconditioner
+from ..._linalg.real_form import real_matrix
 from ..._runtime.jit import lean_kernel
 from ..._runtime.progress import Progress
 from ..._runtime.simd import lane_count, load, store, total, zero
@@ -44,6 +45,10 @@ class Tiles(NamedTuple):
         columns = tiles_of(cluster_order(chain.n, chain.i, chain.j), dtype)
         return cls(columns, np.full(len(columns), cutoff), dtype)
 
+    def real_form(self) -> "Tiles":
+        """A complex basis's columns in real coordinates; the odd ones are only i times these."""
+        return self._replace(columns=[2 * columns for columns in self.columns])
+
 
 def synthesis_route(chain: GChain, dtype: type) -> Route:
     """The steps as a basis vector meets them: the last one first."""
@@ -61,7 +66,8 @@ def _turns(angle: Array, dtype: type) -> Array:
 class AngleGradient:
     """The objective for one chain of rotations, whose pairs are fixed.
 
-    ``curvature`` holds each angle's Gauss-Newton second derivative.
+    ``curvature`` holds each angle's Gauss-Newton second derivative. A complex chain has two real
+    angles a step, and runs in real coordinates, where each of them turns two pairs.
     """
 
     def __init__(
@@ -73,7 +79,11 @@ class AngleGradient:
         tiles: Tiles,
         progress: Progress,
     ) -> None:
-        self._dtype = dtype = tiles.dtype
+        self._dtype, self._copies = tiles.dtype, 1
+        if isinstance(chain, UChain):
+            matrix, chain, tiles = real_matrix(matrix), chain.in_real_angles(), tiles.real_form()
+            eigenvalues, self._copies = np.repeat(eigenvalues, 2), 2
+        dtype = tiles.dtype
         self._matrix = Rows.of(matrix, dtype)
         self._objective, self._progress = objective, progress
         route = synthesis_route(chain, dtype)
@@ -97,12 +107,16 @@ class AngleGradient:
         rows = self._cones[2].items
         # In visits of a tile to a step, each of which takes as long as some entries of the matrix.
         self.work = len(self._cones[1].items) + int(np.diff(matrix.indptr)[rows].sum()) // 8
-        self.curvature = _curvatures(moments)[::-1].copy()
+        self.work //= self._copies**2
+        self.curvature = _curvatures(self._tied(moments.sum(axis=0, dtype=float)))[::-1].copy()
+
+    def _tied(self, sums: Array) -> Array:
+        return sums if self._copies == 1 else sums[::2] + sums[1::2]
 
     def __call__(self, angle: Array) -> tuple[float, Array]:
-        tiling, turns = self._tiling, _turns(angle, self._dtype)
+        tiling, turns = self._tiling, _turns(np.repeat(angle, self._copies), self._dtype)
         sums: Array = np.zeros((2 * len(tiling.columns), lane_count(self._dtype)), self._dtype)
-        gradient: Array = np.zeros((tiling.shares, len(angle)), self._dtype)
+        gradient: Array = np.zeros((tiling.shares, len(turns)), self._dtype)
 
         def differentiate(share: int, buffers: tuple[Any, ...]) -> None:
             _differentiate(
@@ -112,12 +126,12 @@ class AngleGradient:
 
         tiling.visit_shares(differentiate, self._progress)
         value = self._objective.of_columns(*(sums[k::2][self._used].astype(float) for k in (0, 1)))
-        return value, gradient.sum(axis=0)[::-1].astype(angle.dtype)
+        return value, self._tied(gradient.sum(axis=0))[::-1].astype(angle.dtype)
 
 
 def _curvatures(moments: Array) -> Array:
     """With a and b the two rows that a step turns, and g = φ′(d), from sums over the columns."""
-    aad, bbd, abd, aag, bbg, abg, both = moments.sum(axis=0, dtype=float).T
+    aad, bbd, abd, aag, bbg, abg, both = moments.T
     return 2 * (aag * bbd + bbg * aad - 2 * abg * abd - both)
 
 
@@ -175,12 +189,14 @@ def refined(
 ) -> tuple[GChain, float]:
     """The chain after L-BFGS, less its ``spare`` least useful steps, and the objective."""
     curvature = gradient.curvature
-    start: Array = chain.angle.astype(dtype)
+    start: Array = np.ascontiguousarray(chain.angle).view(float).astype(dtype)
+    width = chain.angle.itemsize // 8
     scaling: Array = preconditioner(curvature, damping).astype(dtype)
     angle, value = minimize(
-        squeezing(gradient, start, curvature, spare), start, scaling, iterations, progress
+        squeezing(gradient, start, curvature, spare, width), start, scaling, iterations, progress
     )
-    return replace(chain, angle=angle.astype(float)).take(survivors(angle, curvature, spare)), value
+    chain = replace(chain, angle=angle.astype(float).view(chain.angle.dtype))
+    return chain.take(survivors(angle, curvature, spare, width)), value
 
 
 @lean_kernel

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._chains.basis import Basis
 from ..._chains.chain import INDEX, GChain, spliced
+from ..._chains.complex_basis import basis_of
 from ..._chains.schedule import cluster_order
 from ..._chains.spectrum import Spectrum
 from ..._linalg.columns import large_entries
@@ -31,6 +32,7 @@ _DROP = 0.036  # of the pivot, in a sparse working matrix
 _MOST_DROPPED = 0.5  # of the objective
 _WORTH_REREADING = 0.005  # a smaller error is not worth the time, unless tol asks for it
 _FLOAT32_NOISE = 1e-7
+_FINE = 1e-3  # a smaller error is read in float64
 _DAMPING = 0.01  # of the residual energy of a row, added to an insertion's curvature
 
 
@@ -41,7 +43,8 @@ class _State(NamedTuple):
 
 def rotation_fitter(matrix: Sparse, budget: int, tol: float, progress: Progress) -> Fitter:
     """``budget`` and ``tol`` say how far the fit will go, and so what it can afford."""
-    kind = DenseRotations if matrix.shape[0] <= DENSE_LIMIT else SparseRotations
+    dense = matrix.shape[0] <= DENSE_LIMIT and matrix.dtype.kind == "f"
+    kind = DenseRotations if dense else SparseRotations
     return kind(matrix, budget, tol, progress)
 
 
@@ -51,11 +54,18 @@ class _Rotations(Fitter):
     state: _State
 
     def __init__(self, matrix: Sparse, budget: int, tol: float, progress: Progress) -> None:
-        super().__init__(matrix, _State(GChain.empty(matrix.shape[0]), matrix.diagonal()), progress)
+        super().__init__(
+            matrix,
+            _State(GChain.empty(matrix.shape[0], matrix.dtype), matrix.diagonal().real),
+            progress,
+        )
         self._budget, self._tol = budget, tol
         needed = self.value > self.objective.goal(tol)
         chain, working = split_twins(matrix, budget // 2 * needed)
-        self.state, self.value = _State(chain, working.diagonal()), off_diagonal_energy(working)
+        self.state, self.value = (
+            _State(chain, working.diagonal().real),
+            off_diagonal_energy(working),
+        )
         self.record()
         self._start_from(working)
 
@@ -135,50 +145,56 @@ class DenseRotations(_Rotations):
 
 
 class SparseRotations(_Rotations):
-    """Keeps only the working matrix's large entries, so its objective is an estimate."""
+    """Keeps only the working matrix's large entries, so its objective is an estimate.
+
+    A complex matrix of any size comes here. A small one drops less, and can be made exact.
+    """
 
     def _start_from(self, working: Sparse) -> None:
         unit = unit_budget(self.n)
-        drop = _DROP / max(1, self._budget / unit)
+        drop = (_DROP if self.n > DENSE_LIMIT else _DROP / 3) / max(1, self._budget / unit)
         keep = 0.01 * self._tol * np.sqrt(self.objective.energy / self.n) if self._tol else np.inf
         budget = max(self._budget, int(unit))
         diagonal, i, j, value = Triangle.of(working)
         self._vertex = cluster_order(self.n, i, j)  # neighbours get near numbers
         self._number = number = inverse_permutation(self._vertex).astype(INDEX)
         renumbered = Triangle(diagonal[self._vertex], number[i], number[j], value)
+        self._value_read = self.value
         self._jacobi = SparseJacobi(
             renumbered, self.objective.curve, drop, keep, self.matrix.nnz, budget
         )
 
     def _forget(self) -> None:
         """Read the working matrix afresh through the chain, which takes quadratic time."""
-        basis, narrow = Basis(self.state.chain), self.matrix.astype(np.float32)
+        fine = self.error < _FINE
+        single = np.dtype(np.complex64 if self.matrix.dtype.kind == "c" else np.float32)
+        dtype = self.matrix.dtype if fine else single
+        transformed = partial(basis_of(self.state.chain).transformed, self.matrix.astype(dtype))
         smallest = max(self._jacobi.smallest, _FLOAT32_NOISE)
+        if fine:
+            smallest = max(1e-16, 1e-4 * np.sqrt(self.value / self.n))
         del self._jacobi
-        self._start_from(
-            large_entries(
-                partial(basis.transformed, narrow),
-                self.n,
-                smallest,
-                np.float32,
-                self.progress,
-            )
-        )
+        working = large_entries(transformed, self.n, smallest, dtype.type, self.progress)
+        if fine:  # the sum of the falls has lost its last digits
+            self.value = off_diagonal_energy(working)
+        self._start_from(working)
         self.state = self.state._replace(eigenvalues=self._jacobi.diagonal()[self._number])
 
     def append(self, count: int, goal: float) -> None:
-        worthwhile = 100 * _FLOAT32_NOISE if self._tol else _WORTH_REREADING
+        worthwhile = 0 if self._tol or self.n <= DENSE_LIMIT else _WORTH_REREADING
         stop, rereading = len(self) + count, self.n <= REREAD_LIMIT
         while (length := len(self)) < stop and self.value > goal:
             most = min(stop - length, self.n) if rereading else stop - length
-            steps, fall = self._jacobi.steps(most, self.value - goal, self.progress)
+            # The working matrix is in float32, so it can follow the objective only so far down.
+            lowest = 1e-5 * self._value_read * (rereading and not worthwhile)
+            steps, fall = self._jacobi.steps(most, self.value - max(goal, lowest), self.progress)
             steps = steps.renumbered(self._vertex, self.n)
             self.state = _State(self.state.chain + steps, self._jacobi.diagonal()[self._number])
-            self.value = max(0.0, self.value - fall)
+            self.value = max(lowest, self.value - fall)
             # Where the error falls fast, as on trees, the entries dropped early soon make up most
             # of it. The working matrix cannot see those, so it is read again.
-            blind = self._jacobi.dropped > _MOST_DROPPED * self.value
-            if rereading and blind and len(self) < stop and self.error > worthwhile:
+            blind = self._jacobi.dropped > _MOST_DROPPED * self.value or self.value == lowest
+            if rereading and blind and length < len(self) < stop and self.error > worthwhile:
                 self._forget()
             elif len(steps) < most:
                 break

@@ -4,10 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from ..._runtime.jit import kernel
+from ..._runtime.jit import inline, kernel
 
 # Entries this far below the largest are rounding error: the matrix is diagonal.
 NEGLIGIBLE = 1e-13
+
+
+@inline
+def square(value: Any) -> float:
+    """|value|², without the slow root of a complex modulus."""
+    return np.float64(value.real) ** 2 + np.float64(value.imag) ** 2
 
 
 @kernel

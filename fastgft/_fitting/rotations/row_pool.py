@@ -1,18 +1,25 @@
-"""A sparse symmetric matrix whose rows can grow and be rewritten in place.
+"""A sparse symmetric or Hermitian matrix whose rows can grow and be rewritten in place.
 
 A rotation rewrites its two rows and only *appends* the mirror entries to their neighbours' rows.
 Each entry carries the time when it was written, and is stale once its column has been rotated
 since. Stale entries are swept out when a row is read or is full.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..._chains.chain import INDEX
 from ..._runtime.jit import inline, lean_kernel, part
 from ..._runtime.types import Array
+from .pivots import square
 
-ENTRY = np.dtype([("column", INDEX), ("time", INDEX), ("value", np.float32)])
 ROW = np.dtype([("start", np.int64), ("used", np.int32), ("room", np.int32)])
+
+
+def entry_type(is_complex: bool) -> np.dtype[Any]:
+    value = np.complex64 if is_complex else np.float32
+    return np.dtype([("column", INDEX), ("time", INDEX), ("value", value)])
 
 
 @inline
@@ -55,8 +62,8 @@ def sweep_rows(pool: Array, rows: Array, rotated: Array, some: Array, smallest: 
         if smallest > 0:
             start = kept = rows[r].start
             for k in range(start, start + rows[r].used):
-                small = abs(pool[k].value) < smallest
-                dropped += small * pool[k].value ** 2
+                small = square(pool[k].value) < smallest**2
+                dropped += small * square(pool[k].value)
                 pool[kept] = pool[k]
                 kept += not small
             rows[r].used = kept - start
@@ -85,6 +92,6 @@ def fill_rows(
     """Enter one triangle on both sides, weighted, and note each row's largest entry."""
     for k in range(len(i)):
         weighted = value[k] * weight[i[k]] * weight[j[k]]
-        for r, c in ((i[k], j[k]), (j[k], i[k])):
-            append_entry(pool, rows, np.int64(r), np.int64(c), np.int64(0), weighted)
+        for r, c, entry in ((i[k], j[k], weighted), (j[k], i[k], weighted.conjugate())):
+            append_entry(pool, rows, np.int64(r), np.int64(c), np.int64(0), entry)
             bound[r] = max(bound[r], abs(weighted))

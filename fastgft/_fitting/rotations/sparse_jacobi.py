@@ -9,7 +9,7 @@ side, the rotations that touch no other region. One sweep over all rows then doe
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -21,13 +21,13 @@ from ..._runtime.progress import Progress
 from ..._runtime.threads import run_jobs
 from ..._runtime.types import Array, Sparse
 from ..objective import Curve, pivot_weight, pivot_weights
-from .pivots import NEGLIGIBLE, jacobi_angle, jacobi_gain
+from .pivots import NEGLIGIBLE, jacobi_angle, jacobi_gain, square
 from .row_pool import (
-    ENTRY,
     ROW,
     append_entry,
     close_gaps,
     enlarge,
+    entry_type,
     fill_rows,
     sweep_rows,
     sweep_stale,
@@ -58,7 +58,7 @@ _SMALLEST_REGION = 2000  # rows
 
 
 class Triangle(NamedTuple):
-    """A symmetric matrix as its diagonal, and each other entry once."""
+    """A symmetric or Hermitian matrix as its diagonal, and each other entry once."""
 
     diagonal: Array
     i: Array
@@ -68,7 +68,9 @@ class Triangle(NamedTuple):
     @classmethod
     def of(cls, matrix: Sparse) -> "Triangle":
         edges = sparse.triu(matrix, 1, format="coo")
-        return cls(matrix.diagonal(), edges.row.astype(INDEX), edges.col.astype(INDEX), edges.data)
+        return cls(
+            matrix.diagonal().real, edges.row.astype(INDEX), edges.col.astype(INDEX), edges.data
+        )
 
 
 class SparseJacobi:
@@ -88,12 +90,15 @@ class SparseJacobi:
         self._curve, self._weight = curve, pivot_weights(curve, self._diagonal)
         self._drop, self._keep, self._given, self._budget = drop, keep, given, budget
         self._rows = rows = np.zeros(n, ROW)
+        # The imaginary unit, or for a real matrix zero, which tells the kernel its type.
+        self._unit = 1j if matrix.value.dtype.kind == "c" else 0.0
+        self._entry, self._dtype = entry_type(bool(self._unit)), type(self._unit)
         entries = np.bincount(matrix.i, minlength=n) + np.bincount(matrix.j, minlength=n)
         rows["room"] = entries + entries // 2 + 8
         rows["start"] = np.cumsum(rows["room"]) - rows["room"]
         top = int(rows["room"].sum())
         # Plain bytes, which NumPy can enlarge in place and quickly.
-        self._bytes = np.empty((2 * top + 2**16) * ENTRY.itemsize, np.uint8)
+        self._bytes = np.empty((2 * top + 2**16) * self._entry.itemsize, np.uint8)
         self._rotated, self._bound = np.zeros(n, INDEX), np.zeros(n)
         fill_rows(self._pool, rows, self._bound, *matrix[1:], self._weight)
         self.threshold, self._count = _DECAY * float(self._bound.max()), 0
@@ -102,12 +107,16 @@ class SparseJacobi:
         self._sweeps = sweeps = np.zeros(len(edges), _SWEEP)  # the regions, and last the borders
         sweeps["first"] = sweeps["cursor"] = np.r_[edges[:-1], 0]
         sweeps["stop"] = np.r_[edges[1:], n]
-        self._scratch = np.full(n, -1, np.int32), np.empty(n, np.int64), np.empty((n, 2))
+        self._scratch = (
+            np.full(n, -1, np.int32),
+            np.empty(n, np.int64),
+            np.empty((n, 2), self._dtype),
+        )
         self._share_out(top)
 
     @property
     def _pool(self) -> Array:
-        return self._bytes.view(ENTRY)
+        return self._bytes.view(self._entry)
 
     def _share_out(self, top: int) -> None:
         edges = np.linspace(top, len(self._pool), len(self._sweeps) + 1).astype(np.int64)
@@ -143,7 +152,7 @@ class SparseJacobi:
             top = self._compact(self.smallest, progress)
         size = int(_SLACK * top) + len(sweeps) * int(sweeps["needed"].max() + 1)
         if size > len(self._pool):
-            size *= ENTRY.itemsize
+            size *= self._entry.itemsize
             memory.require(size, "the working matrix", "use a smaller alpha or a larger tol")
             self._bytes.resize(size, refcheck=False)
         self._share_out(top)
@@ -172,7 +181,7 @@ class SparseJacobi:
         Also returns that fall.
         """
         sweeps, done, fall = self._sweeps, 0, 0.0
-        pairs, angle = np.empty((count, 2), INDEX), np.empty(count)
+        pairs, angle = np.empty((count, 2), INDEX), np.empty(count, self._dtype)
         while done < count and fall < wanted and self.threshold > 0:
             unfinished = np.flatnonzero(sweeps["cursor"] < sweeps["stop"])
             if not len(unfinished):
@@ -200,27 +209,38 @@ class SparseJacobi:
         ), fall
 
     def _sweep(self, active: Array, quota: int, wanted: float, job: int) -> tuple[Array, Array]:
-        pairs, angle = np.empty((quota, 2), INDEX), np.empty(quota)
+        pairs, angle = np.empty((quota, 2), INDEX), np.empty(quota, self._dtype)
         done = _extend(
             self._pool, self._rows, self._rotated, self._bound, self._diagonal, self._weight,
             self._curve, self._sweeps[active[job] :], *self._scratch, pairs, angle, wanted,
-            max(self.threshold, NEGLIGIBLE), self.smallest,
+            max(self.threshold, NEGLIGIBLE), self.smallest, self._unit,
         )  # fmt: skip
         return pairs[:done], angle[:done]
 
 
 @part
 def _largest(
-    pool: Array, rows: Array, rotated: Array, r: int, first: int, stop: int
-) -> tuple[int, float, bool]:
+    pool: Array, rows: Array, rotated: Array, r: int, first: int, stop: int, unit: Any
+) -> tuple[int, Any, bool]:
     """A row's largest entry as (column, value), and whether all its columns are in the range."""
     sweep_stale(pool, rows, rotated, r)
-    column, value, inside = r, 0.0, True
+    column, value, most, inside = r, 0 * unit, 0.0, True
     for k in range(np.uint64(rows[r].start), np.uint64(rows[r].start + rows[r].used)):
         inside &= (first <= pool[k].column) & (pool[k].column < stop)
-        if abs(pool[k].value) > abs(value):
-            column, value = int(np.int64(pool[k].column)), np.float64(pool[k].value)
+        if square(pool[k].value) > most:
+            column, value = int(np.int64(pool[k].column)), pool[k].value + 0 * unit
+            most = square(value)
     return column, value, inside
+
+
+@part
+def _turn(diagonal: Array, i: int, j: int, entry: float) -> tuple[float, float, float]:
+    """Update the diagonal for the rotation that removes this entry; its angle, cosine and sine."""
+    angle = jacobi_angle(diagonal[i], diagonal[j], entry)
+    c, s = np.cos(angle), np.sin(angle)
+    diagonal[i] += s / c * entry
+    diagonal[j] -= s / c * entry
+    return angle, c, s
 
 
 @lean_kernel
@@ -241,19 +261,20 @@ def _extend(
     wanted: float,
     threshold: float,
     smallest: float,
+    unit: Any,
 ) -> int:
     """Go on with ``sweeps[0]``, and return the number of rotations made."""
     sweep, done, visited = sweeps[0], 0, 0
     first, stop, i = sweep.first, sweep.stop, sweep.cursor
     columns, values = columns[first:], values[first:]
     while done < len(angles) and sweep.fall < wanted and visited < _SLICE and i < stop:
-        j, pivot, inside = i, 0.0, False
+        j, pivot, inside = i, 0 * unit, False
         if bound[i] >= threshold:
-            j, pivot, inside = _largest(pool, rows, rotated, i, first, stop)
+            j, pivot, inside = _largest(pool, rows, rotated, i, first, stop, unit)
             bound[i] = abs(pivot)
             visited += rows[i].used
         if inside and bound[i] >= threshold:
-            partner, better, inside = _largest(pool, rows, rotated, j, first, stop)
+            partner, better, inside = _largest(pool, rows, rotated, j, first, stop, unit)
             bound[j] = abs(better)
             if inside and _DECAY * bound[j] > bound[i] and partner != i:
                 i = j  # it holds a better pivot
@@ -266,7 +287,7 @@ def _extend(
             continue
 
         # Merge the two rows, and see that the pool could double these two and every full neighbour.
-        size, needed = np.int64(0), 20
+        size, needed = int(np.int64(0)), 20
         for side in range(2):
             r = j if side else i
             for k in range(np.uint64(rows[r].start), np.uint64(rows[r].start + rows[r].used)):
@@ -284,14 +305,14 @@ def _extend(
             sweep.needed = needed
             break
 
-        sweep.fall += jacobi_gain(pivot)
+        sweep.fall += jacobi_gain(abs(pivot))
         old_i, old_j = weight[i], weight[j]
         pivot /= old_i * old_j
-        angle = jacobi_angle(diagonal[i], diagonal[j], pivot)
-        c, s = np.cos(angle), np.sin(angle)
-        diagonal[i] += s / c * pivot
-        diagonal[j] -= s / c * pivot
-        pairs[done, 0], pairs[done, 1], angles[done] = i, j, angle
+        angle, c, s = _turn(diagonal, i, j, pivot.real)
+        # A complex entry takes a second turn, for its imaginary part. Row i becomes c·i + s·j.
+        eta, cos_eta, sin_eta = _turn(diagonal, i, j, -pivot.imag) if unit else (0.0, 1.0, 0.0)
+        own, other = c * cos_eta + unit * (s * sin_eta), s * cos_eta - unit * (c * sin_eta)
+        pairs[done, 0], pairs[done, 1], angles[done] = i, j, angle + unit * eta
         done += 1
         sweep.time += 1
         time, dropped = sweep.time, 0.0
@@ -300,8 +321,8 @@ def _extend(
             weight[r] = pivot_weight(curve, diagonal[r])
             if rows[r].room < size:
                 sweep.top = enlarge(pool, rows, r, size, sweep.top)
-        ii, ij = c * weight[i] / old_i, s * weight[i] / old_j
-        ji, jj = -s * weight[j] / old_i, c * weight[j] / old_j
+        ii, ij = own * (weight[i] / old_i), other * (weight[i] / old_j)
+        ji, jj = -other.conjugate() * (weight[j] / old_i), own.conjugate() * (weight[j] / old_j)
         for k in range(size):
             m, u, v = columns[k], values[k, 0], values[k, 1]
             if rows[m].used + 2 > rows[m].room:
@@ -309,12 +330,13 @@ def _extend(
                 if 8 * rows[m].used + 16 > 7 * rows[m].room:
                     sweep.top = enlarge(pool, rows, m, np.int64(rows[m].used), sweep.top)
             for r, value in ((i, ii * u + ij * v), (j, ji * u + jj * v)):
-                if abs(value) > smallest:
+                if square(value) > smallest**2:
                     append_entry(pool, rows, r, m, time, value)
-                    append_entry(pool, rows, m, r, time, value)
-                    bound[r] = max(bound[r], abs(value))
+                    append_entry(pool, rows, m, r, time, value.conjugate())
+                    bound[r] = max(bound[r], square(value))
                 else:
-                    dropped += jacobi_gain(value)
+                    dropped += 2 * square(value)
+        bound[i], bound[j] = np.sqrt(bound[i]), np.sqrt(bound[j])
         sweep.dropped += dropped
         visited += 4 * size
         if bound[j] > bound[i]:

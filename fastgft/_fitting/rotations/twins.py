@@ -18,17 +18,17 @@ _FAINT = 0.01  # twins with less than this share of a typical row's energy are n
 
 def _classes(matrix: Sparse) -> Array:
     """Found by hashing rows. A collision would cost accuracy, but never correctness."""
-    n, diagonal = matrix.shape[0], matrix.diagonal()
+    n, diagonal = matrix.shape[0], matrix.diagonal().real
     off = (matrix - sparse.diags_array(diagonal)).tocoo()
     marks = np.random.default_rng(0).uniform(1, 2, n)
-    signature, size = off.tocsr() @ marks, off.power(2).sum(axis=1)
-    ranked = np.lexsort((signature, diagonal))
+    signature, size = off.tocsr() @ marks, abs(off).power(2).sum(axis=1)
+    ranked = np.lexsort((signature.real + signature.imag, diagonal))
     # Neighbouring twins are edges; the others are next to each other in the ranking.
     i, j = np.r_[off.row, ranked[1:]], np.r_[off.col, ranked[:-1]]
     mutual = np.r_[off.data, np.zeros(n - 1)] * (marks[i] - marks[j])
     mismatch = np.abs(signature[i] - signature[j] + mutual) + np.abs(diagonal[i] - diagonal[j])
     twin = (mismatch <= 1e-14 * np.abs(signature[i])) & (size[i] > _FAINT * size.mean())
-    component = connected_components(matrix, directed=False)[1]
+    component = connected_components(abs(matrix), directed=False)[1]
     twin &= component[i] == component[j]
     links = sparse.coo_array((np.ones(twin.sum()), (i[twin], j[twin])), (n, n))
     return connected_components(links, directed=False)[1]
@@ -37,7 +37,7 @@ def _classes(matrix: Sparse) -> Array:
 def split_twins(matrix: Sparse, most: int) -> tuple[GChain, Sparse]:
     """The rotations and the rotated matrix; no rotations if they would be more than ``most``."""
     n, classes = matrix.shape[0], _classes(matrix)
-    chain = GChain.empty(n)
+    chain = GChain.empty(n, matrix.dtype)
     if n - 1 - classes.max() > most:
         return chain, matrix
     live, count = np.argsort(classes, kind="stable"), np.ones(n)
