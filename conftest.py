@@ -1,6 +1,7 @@
 """Set-up shared by the tests and the docstring examples."""
 
 import socket
+from importlib.util import find_spec
 
 import matplotlib
 import matplotlib.pyplot as plt
@@ -11,6 +12,7 @@ from hypothesis import settings
 
 import fastgft
 
+collect_ignore = [] if find_spec("torch") else ["fastgft/torch.py"]
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
+from ._api.bands import frequencies_of
 from ._api.transform import FastGFT, dense_flops, operator_of
 from ._inputs import checks
 from ._inputs.matrices import is_symmetric
@@ -137,8 +138,10 @@ def plot_mode(
     return ax
 
 
-def plot_spectrum(F: FastGFT, x: Any, *, ax: Any = None, label: str | None = None) -> Any:
-    """Draw the size of each of a signal's coefficients against its frequency.
+def plot_spectrum(
+    F: FastGFT, x: Any, *, bands: Any = False, ax: Any = None, label: str | None = None
+) -> Any:
+    """Draw the size of each of a signal's coefficients against its frequency, or its bands.
 
     Parameters
     ----------
@@ -146,6 +149,9 @@ def plot_spectrum(F: FastGFT, x: Any, *, ax: Any = None, label: str | None = Non
         The transform.
     x : signal
         One signal.
+    bands : bool or array
+        True draws `FastGFT.band_energy` on logarithmic axes, where low frequencies can be seen. An
+        array gives the bands' edges. A band that starts at zero has no place on those axes.
     ax : matplotlib Axes, optional
         Where to draw; by default on a new figure.
     label : str, optional
@@ -164,11 +170,19 @@ def plot_spectrum(F: FastGFT, x: Any, *, ax: Any = None, label: str | None = Non
     magnitude = np.abs(F.forward(x))
     if magnitude.ndim != 1:
         raise ValueError(f"plot_spectrum takes one signal, not an array of shape {magnitude.shape}")
-    paired, ax = F.eigenvalues.dtype.kind == "c", _axes(ax)
-    frequency = np.abs(F.eigenvalues) if paired else F.eigenvalues
-    (dots,) = ax.plot(frequency, magnitude, ".", markersize=4, label=label)
-    ax.vlines(frequency, 0, magnitude, color=dots.get_color(), linewidth=0.5, alpha=0.5)
-    ax.set(xlabel="|λ|" if paired else "eigenvalue λ", ylabel="|coefficient|")
+    name, ax = "|λ|" if F.eigenvalues.dtype.kind == "c" else "eigenvalue λ", _axes(ax)
+    if bands is False:
+        frequency = frequencies_of(F.eigenvalues)
+        (dots,) = ax.plot(frequency, magnitude, ".", markersize=4, label=label)
+        ax.vlines(frequency, 0, magnitude, color=dots.get_color(), linewidth=0.5, alpha=0.5)
+        ax.set(xlabel=name, ylabel="|coefficient|")
+    else:
+        edges, energy = F.band_energy(x, None if bands is True else bands)
+        shown = (edges[:-1] > 0) & (energy > 1e-24 * energy.sum())
+        middles = np.sqrt(edges[:-1][shown] * edges[1:][shown])
+        ax.plot(middles, energy[shown], "o-", markersize=4, label=label)
+        ax.set(xlabel=name, ylabel="energy in the band", xscale="log", yscale="log")
+        ax.grid(True, alpha=0.25)
     if label:
         ax.legend()
     return ax
@@ -325,13 +339,17 @@ def _draw_edges(ax: Any, adjacency: Sparse, points: Array) -> None:
     real = edges.row != edges.col
     tails, heads = points[edges.row[real]], points[edges.col[real]]
     width = 0.9 if len(points) < 100 else 0.6 if len(points) < 500 else 0.4
+    colour = "0.45" if directed and len(points) < 500 else "0.7"
     ax.add_collection(
-        LineCollection(list(np.stack([tails, heads], 1)), colors="0.7", linewidths=width, zorder=1)
+        LineCollection(list(np.stack([tails, heads], 1)), colors=colour, linewidths=width, zorder=1)
     )
     if directed and real.any():
-        # Heads stop short of the vertex, whose dot would hide them.
+        # Heads are all of one size, and sit past the middle, where no vertex's dot hides them.
+        along = heads - tails
+        length = float(np.clip(0.9 / np.sqrt(len(points)), 0.04, 0.11))  # inches
+        unit = along / np.maximum(np.linalg.norm(along, axis=1, keepdims=True), 1e-300)
         ax.quiver(
-            *tails.T, *(0.75 * (heads - tails)).T, angles="xy", scale_units="xy", scale=1,
-            color="0.55", units="inches", width=width / 72, headwidth=5, headlength=5.5,
-            headaxislength=4.5, zorder=1,
+            *(tails + 0.6 * along).T, *unit.T, angles="xy", pivot="middle", color="0.2", zorder=1,
+            units="inches", scale_units="inches", scale=1 / length, width=length / 5, headwidth=3.4,
+            headlength=5, headaxislength=4.2, minshaft=0.9,
         )  # fmt: skip

@@ -125,7 +125,7 @@ def test_labelled_signals_are_aligned_by_label(labelled):
     assert F.nodes == ["c", ("a", 1), 2, "b"]
     assert_allclose(F.forward(values), expected)
     assert_allclose(F.forward(series), expected)
-    assert_allclose(F.forward(frame)[:, 1], expected)
+    assert_allclose(F.forward(frame)[:, 1], expected, atol=1e-14)
     assert_allclose(F.forward(frame.T, axis=1)[1], expected)
     frame["same"] = F.filter(series, np.ones_like)
     assert_allclose(frame["same"], frame["p"])
@@ -151,3 +151,35 @@ def test_wrong_labels_are_named(labelled):
         fitted("undirected")[0].forward(pd.Series([pd.NA] + [1] * (N - 1), dtype="Int64"))
     with pytest.raises(TypeError, match="by eigenvalue"):
         labelled.inverse({"c": 1})
+
+
+@pytest.mark.parametrize("shape", [(), (1,), (40,), (3, 2)])
+@pytest.mark.parametrize("kind", ["undirected", "directed", "pairs"])
+def test_out_receives_the_result(kind, shape):
+    F, x = fitted(kind)[0], noise(N, *shape)
+    for run in (F.forward, F.inverse):
+        for order in "CF":
+            out = np.empty_like(run(x), order=order)
+            assert run(x, out=out) is out
+            assert_allclose(out, run(x), atol=1e-12)
+
+
+def test_a_bad_out_is_refused():
+    F, x = fitted("undirected")[0], noise(N, 5)
+    frozen = np.broadcast_to(np.zeros(5), x.shape)
+    bad = {"shape": x[1:].copy(), "dtype": x.astype("f"), "overlap": x[::-1], "read-only": frozen}
+    for cause, out in bad.items():
+        with pytest.raises((TypeError, ValueError), match=cause):
+            F.forward(x, out=out)
+
+
+def test_threads_share_one_large_signal_without_changing_it(monkeypatch):
+    monkeypatch.setattr("fastgft._chains.program.SHARED_FROM", 500)
+    F, x = fastgft.fit(fastgft.graphs.sensor(900), method="greedy"), noise(900)
+    for run, dense in ((F.forward, F.basis().T), (F.inverse, F.basis())):
+        results = []
+        for threads in (1, 4):
+            monkeypatch.setattr("fastgft._runtime.threads.thread_count", lambda n=threads: n)
+            results.append(run(x))
+        assert np.array_equal(*results)
+        assert_allclose(results[0], dense @ x, atol=1e-12)

@@ -68,8 +68,11 @@ def _columns(x: Array, fitted: Factorization, backward: bool, check_finite: bool
     return fitted.to_modes(result) if paired and not backward else result
 
 
-def forward_adjoint(x: Array, fitted: Factorization) -> Array:
-    if isinstance(fitted.basis, ComplexBasis):
-        return fitted.basis.analyze_adjoint(x)
-    x = fitted.from_modes(x) if len(fitted.spectrum.pairs) else x
-    return by_parts(fitted.basis.analyze_adjoint, x)
+def adjoint(x: Array, fitted: Factorization, backward: bool) -> Array:
+    """The conjugate transpose of `FastGFT.forward`, or if ``backward`` of `FastGFT.inverse`."""
+    basis, paired = fitted.basis, len(fitted.spectrum.pairs) > 0
+    product = basis.synthesize_adjoint if backward else basis.analyze_adjoint
+    if isinstance(basis, ComplexBasis):
+        return product(x)
+    result = by_parts(product, fitted.from_modes(x) if paired and not backward else x)
+    return fitted.to_modes(result) if paired and backward else result

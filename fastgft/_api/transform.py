@@ -1,6 +1,7 @@
 """FastGFT: the fitted transform that users hold."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from os import PathLike
 from typing import Any, Literal
 
@@ -9,11 +10,12 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._chains.chain import ChainKind
 from .._filtering.design import Designer
+from .._filtering.interpolation import Interpolator
 from .._filtering.reference import measured_error, probes_for
 from .._filtering.responses import responses_of
 from .._filtering.scales import ladder_errors
 from .._filtering.subject import Demand, Subject
-from .._inputs import lazy
+from .._inputs import checks, lazy
 from .._inputs.axes import along_axis
 from .._inputs.signals import as_signal
 from .._inputs.vertices import coefficients, is_xarray, unlabelled
@@ -25,8 +27,11 @@ from .._runtime.types import Array
 from .._storage import file
 from .._storage.contents import TransformData
 from .._storage.state import State, data_from, state_of
+from .bands import checked_edges, energy_by_band, frequencies_of
+from .eigenpairs import lowest_modes
+from .gaps import interpolated
 from .prepared import PreparedFilter
-from .products import forward_adjoint, transformed
+from .products import adjoint, transformed
 
 Order = int | Literal["auto"]
 
@@ -68,6 +73,10 @@ class FastGFT:
     def _designer(self) -> Designer:
         data = self._data
         return Designer(Subject.of_fit(data.fitted, data.operator, self.laplacian, self.error))
+
+    @cached_property
+    def _interpolator(self) -> Interpolator:
+        return Interpolator(self._data.fitted, self._data.operator, self._data.vertices)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return restore, ("FastGFT", state_of(self._data))
@@ -468,10 +477,12 @@ class FastGFT:
 
         Notes
         -----
-        The truth does not use the fitted basis. For an undirected graph it comes from a dense
-        eigendecomposition or from Lanczos iterations, and for a directed one from Arnoldi
-        iterations. Where those fail, the kernel's whole Taylor series is summed, which checks
-        where the filter cut that series but not its coefficients. All this takes seconds.
+        The truth does not use the fitted basis. For real eigenvalues it comes from a dense
+        eigendecomposition, or above 3,200 rows from Lanczos iterations. For a directed Laplacian
+        and an analytic kernel it comes from Arnoldi iterations, at any size. Where those fail, the
+        kernel's whole Taylor series is summed. That is the filter's own series, so it checks where
+        the series was cut but not its coefficients. Any other kernel needs the true eigenvectors:
+        at most 2,000, with a condition number under 1e10. All this takes seconds.
         """
         subject, responses = self._designer.subject, responses_of(h)
         probes = probes_for(subject.n)
@@ -513,6 +524,134 @@ class FastGFT:
         frequencies, errors = np.array(list(scale_ladder(self))).reshape(-1, 2).T
         return frequencies, errors
 
+    def modes(self, k: int) -> tuple[Array, Array]:
+        """The k lowest eigenvalues and eigenvectors of the true matrix, not of the fit.
+
+        Parameters
+        ----------
+        k : int
+            How many. Up to `n_exact_modes` they are known already; more are computed.
+
+        Returns
+        -------
+        eigenvalues : array, (k,)
+            Ascending, by modulus if complex.
+        vectors : array, (n, k)
+            Orthonormal for a symmetric or Hermitian matrix. For the random-walk Laplacian they
+            are so when the vertices are weighted by their degrees.
+
+        Raises
+        ------
+        ValueError
+            If ``k`` is out of range, or a matrix that is not symmetric has over 2,000 rows.
+        numpy.linalg.LinAlgError
+            If the eigensolver does not converge.
+
+        Notes
+        -----
+        Each residual ‖Lu − λu‖ is at most 1e-12 times the largest eigenvalue. Mesh-like graphs
+        use shift-invert Lanczos, and others Chebyshev-filtered subspace iteration. No n × n array
+        is formed, unless n is at most 300, k is about n/4 or more, or L is not symmetric.
+
+        Examples
+        --------
+        >>> F = fastgft.fit(fastgft.graphs.sensor(400))
+        >>> eigenvalues, vectors = F.modes(50)
+        >>> vectors.shape
+        (400, 50)
+        """
+        return lowest_modes(self._data, self._designer.subject.null, checks.whole_number(k, "k", 1))
+
+    def band_energy(self, x: Any, edges: Any = None, *, axis: int = 0) -> tuple[Array, Any]:
+        """A signal's energy in each band of frequency: its power spectrum.
+
+        Parameters
+        ----------
+        x : signal
+            As for `forward`.
+        edges : array, optional
+            Increasing frequencies that bound the bands, as for ``numpy.histogram``. By default
+            the first band holds the zero frequencies, and the rest are octaves that cover all.
+        axis : int
+            The axis that runs over the vertices.
+
+        Returns
+        -------
+        edges : array
+            One more than there are bands.
+        energy : array
+            Σ |coefficient|² in each band. The bands come first, and then the other axes of ``x``.
+
+        Raises
+        ------
+        ValueError
+            For a bad signal, or edges that do not increase.
+
+        Notes
+        -----
+        For an orthonormal or unitary basis, bands that cover the spectrum add up to ‖x‖². For the
+        random-walk basis they add up to Σ dᵢ|xᵢ|², with d the degrees over their mean. T-transforms
+        have modes that overlap and differ in length, so there the bands only show where the
+        coefficients are large, and their sum can be far from ‖x‖². A complex eigenvalue's
+        frequency is its modulus.
+
+        Examples
+        --------
+        >>> F = fastgft.fit(fastgft.graphs.sensor(64))
+        >>> edges, energy = F.band_energy(np.ones(64))
+        >>> energy.round(8)[:3]
+        array([64.,  0.,  0.])
+        """
+        frequencies = frequencies_of(self.eigenvalues)
+        edges = checked_edges(edges, frequencies)
+        return edges, energy_by_band(self.forward(x, axis), axis, frequencies, edges)
+
+    def interpolate(self, x: Any, tau: float = 0, *, tol: float = 1e-9, axis: int = 0) -> Any:
+        """Fill a signal's missing values as smoothly as the graph allows.
+
+        Parameters
+        ----------
+        x : signal
+            Gaps are NaN, masked, or labels that a dict or a pandas object leaves out. Each signal
+            may have its own.
+        tau : float
+            0 keeps the known values. More also smooths them, which suits noisy data.
+        tol : float
+            The residual to reach, relative to that of gaps filled with the mean. Each vertex's
+            equation is first divided by its diagonal entry.
+        axis : int
+            The axis that runs over the vertices.
+
+        Returns
+        -------
+        array
+            In the order of `nodes`, and labelled if ``x`` is pandas or xarray. It is complex
+            if the matrix is.
+
+        Raises
+        ------
+        ValueError
+            If a component of the graph has no known value, a value is infinite, or the matrix is
+            not positive semidefinite, as a directed graph's usual Laplacian is not.
+
+        Notes
+        -----
+        The result y minimises ‖mask·(y − x)‖² + tau·yᵀLy, so it solves (mask + tau·L)y = mask·x.
+        The random-walk Laplacian solves that same equation. Conjugate gradients use the true L and
+        the transform only guides them, so a poor fit costs time and not accuracy.
+
+        Examples
+        --------
+        >>> path = np.eye(4, k=1) + np.eye(4, k=-1)
+        >>> fastgft.fit(path).interpolate([0, np.nan, np.nan, 3]).round(6)
+        array([0., 1., 2., 3.])
+        """
+        tau, tol = (
+            checks.positive_number(tau, "tau", or_zero=True),
+            checks.positive_number(tol, "tol"),
+        )
+        return interpolated(x, axis, self._data, self._interpolator, tau, tol)
+
     def basis(self) -> Array:
         """The fitted basis B as a dense array.
 
@@ -542,17 +681,14 @@ class FastGFT:
         scipy.sparse.linalg.LinearOperator
             B⁻¹, with its true adjoint.
         """
-        n, adjoint = self.n_vertices, self._adjoint
-        products = {"matmat": self.forward, "rmatvec": adjoint, "rmatmat": adjoint}
+        n, back = self.n_vertices, partial(adjoint_of, self, axis=0, backward=False)
+        products = {"matmat": self.forward, "rmatvec": back, "rmatmat": back}
         return LinearOperator(
             (n, n),
             self.forward,
             dtype=complex if self._data.fitted.is_complex else float,
             **products,
         )
-
-    def _adjoint(self, y: Array) -> Array:
-        return along_axis(forward_adjoint, as_signal(y), 0, self.n_vertices, self._data.fitted)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write everything to one ``.npz`` file, for `load`.
@@ -601,6 +737,16 @@ def prepared(F: FastGFT, h: Any, demand: Demand) -> PreparedFilter:
 def kind_of(F: FastGFT) -> ChainKind:
     """For the command line."""
     return F._basis.kind
+
+
+def adjoint_of(F: FastGFT, y: Any, axis: int, backward: bool) -> Array:
+    """The conjugate transpose of `FastGFT.forward`, or if ``backward`` of `FastGFT.inverse`."""
+    return along_axis(adjoint, as_signal(y), axis, F.n_vertices, F._data.fitted, backward)
+
+
+def vertex_weights(F: FastGFT) -> Array | float:
+    """The inner product in which a symmetric or random-walk Laplacian's modes are orthonormal."""
+    return F._basis.vertex_scale**2 if len(F._basis.vertex_scale) else 1.0
 
 
 def dense_flops(F: FastGFT) -> int:

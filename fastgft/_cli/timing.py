@@ -32,8 +32,7 @@ def one_signal_times(F: FastGFT) -> tuple[float, float, bool]:
     n, rng = F.n_vertices, np.random.default_rng(0)
     rows = min(n, max(1, _LARGEST_DENSE // n))
     unit = 1j if operator_of(F).is_complex else 0
-    x, dense = rng.standard_normal(n) + unit, rng.random((rows, n))
-    dense = dense + unit if unit else dense
+    x, dense = rng.standard_normal(n) + unit, np.full((rows, n), 0.5 + unit)
     with serial_blas():
         slow = median_seconds(lambda: dense @ x) * n / rows
     return median_seconds(lambda: F.forward(x)), slow, rows < n

@@ -20,7 +20,9 @@ def as_signal(x: Any) -> Array:
     """``x`` as an array of float32, float64 or their complex types; a view where possible."""
     if type(x) is not np.ndarray:
         if np.ma.is_masked(x):
-            raise ValueError("the signal has masked values; fill them in first")
+            raise ValueError(
+                "the signal has masked values; fill them in first, as F.interpolate(x) does"
+            )
         try:
             x = x.toarray() if hasattr(x, "toarray") else np.asarray(x)
         except ValueError as error:

@@ -84,6 +84,17 @@ class Vertices:
             return as_signal(x)
         return values.take(self._order(labels), axis)
 
+    def with_gaps(self, x: Any, axis: int) -> Any:
+        """A dict or a pandas object, with NaN for each vertex that it leaves out."""
+        if _is_dict(x) and len(x) < self.n:
+            return dict.fromkeys(self.nodes, np.nan) | dict(x)
+        if is_pandas(x) and -x.ndim <= axis < x.ndim and x.shape[axis] < self.n:
+            index = x.axes[axis]
+            absent = np.setdiff1d(np.arange(self.n), self.positions(list(index)))
+            labels = self.nodes
+            return x.reindex(list(index) + [labels[k] for k in absent], axis=axis % x.ndim)
+        return x
+
     def in_order(self, x: Any, axis: int) -> Any:
         """A DataArray with its vertices in order, if it labels them. A lazy one stays lazy."""
         if not -x.ndim <= axis < x.ndim:

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import ArpackNoConvergence, eigs
 
 from .._api.fit import exact_transform, fit
-from .._api.transform import FastGFT, operator_of
+from .._api.transform import FastGFT, operator_of, vertex_weights
 from .._inputs import checks
 from .._inputs.vertices import is_pandas
 from .._linalg.columns import identity_blocks
@@ -30,6 +30,7 @@ class FastGraph(pygsp.graphs.Graph):
 
     transform: FastGFT
     _lmax: float
+    _lowest: tuple[Array, Array] | None = None  # a partial basis's true eigenpairs
 
     def __init__(self, graph: Any, lap_type: str, options: dict[str, Any]) -> None:
         self._options = options
@@ -83,6 +84,7 @@ class FastGraph(pygsp.graphs.Graph):
         self._coherence: float | None = None
         self._D = None
         self._modes: int | None = None
+        self._lowest = None
         largest = operator.centre + operator.radius
         if not operator.real:
             largest = _spectral_radius(operator.matrix, largest)
@@ -101,7 +103,10 @@ class FastGraph(pygsp.graphs.Graph):
         checks.one_of(method, "method", ("lanczos", "bounds"))
 
     def compute_fourier_basis(self, n_eigenvectors: int | None = None) -> None:
-        """Only says how many modes are wanted. As in PyGSP, that number never goes down."""
+        """A partial basis is exact, from `FastGFT.modes`; the whole basis is the fitted one.
+
+        As in PyGSP, their number never goes down. T-transforms keep their fitted modes.
+        """
         n = self.n_vertices
         count = (
             n
@@ -109,6 +114,8 @@ class FastGraph(pygsp.graphs.Graph):
             else checks.whole_number(n_eigenvectors, "n_eigenvectors", 1)
         )
         if self._modes is None or min(count, n) > self._modes:
+            partial = count < n and operator_of(self.transform).real
+            self._lowest = self.transform.modes(count) if partial else None
             self._modes, self._U, self._coherence = min(count, n), None, None
 
     def _count(self) -> int:
@@ -117,12 +124,16 @@ class FastGraph(pygsp.graphs.Graph):
 
     @property
     def e(self) -> Array:
-        """The fitted eigenvalues."""
+        """The fitted eigenvalues, or a partial basis's exact ones."""
+        if self._lowest is not None:
+            return self._lowest[0].copy()
         return self.transform.eigenvalues[: self._count()].copy()
 
     @property
     def U(self) -> Array:
-        """The fitted basis as a dense array, formed when first asked for."""
+        """The fitted basis as a dense array, formed when first asked for; or the partial basis."""
+        if self._lowest is not None:
+            return self._lowest[1]
         if self._U is None:
             n, count = self.n_vertices, self._count()
             memory.require(16 * n * count, f"G.U, {n:,} × {count:,},", "use G.gft and G.igft")
@@ -140,11 +151,19 @@ class FastGraph(pygsp.graphs.Graph):
     def gft(self, s: Any) -> Array:
         """`FastGFT.forward`. Without labels of its own, the graph takes pandas by position."""
         s = s.to_numpy() if is_pandas(s) and not hasattr(self, "nodes") else s
-        return self.transform.forward(s)[: self._count()]
+        s_hat = self.transform.forward(s)
+        if self._lowest is None:
+            return s_hat[: self._count()]
+        # Going there and back has checked the signal and put labelled values in order.
+        dual = self.U.conj().T * vertex_weights(self.transform)
+        return np.tensordot(dual, self.transform.inverse(s_hat), 1)
 
     def igft(self, s_hat: Any) -> Array:
-        """`FastGFT.inverse`."""
-        return self.transform.inverse(s_hat.to_numpy() if is_pandas(s_hat) else s_hat)
+        """`FastGFT.inverse`, or the sum of a partial basis's modes."""
+        s_hat = s_hat.to_numpy() if is_pandas(s_hat) else s_hat
+        if np.shape(s_hat)[:1] == (self._modes,) and self._modes != self.n_vertices:
+            return np.tensordot(self.U, s_hat, 1)
+        return self.transform.inverse(s_hat)
 
     def subgraph(self, vertices: Any) -> Any:
         """As in PyGSP; but accelerated, under a Laplacian that PyGSP does not have."""

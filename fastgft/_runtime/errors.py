@@ -30,5 +30,5 @@ class NonFiniteSignalError(ValueError):
     def __init__(self, *_: object) -> None:
         super().__init__(
             "the signal holds NaN or infinite values, which would spread to other vertices; "
-            "fill them in, or pass check_finite=False"
+            "fill NaN with F.interpolate(x), or pass check_finite=False"
         )

@@ -25,6 +25,7 @@ _USUAL_ERROR = 0.15  # below it the penalty fades, or it would put a floor under
 _CONDITION_AIM = 40.0
 _STIFFEST = 8.0
 _JITTER = 0.1
+_LONG_ROW = 10.0  # a squared norm, of T̄ or its inverse
 
 
 class Shears(Fitter):
@@ -68,7 +69,9 @@ class Shears(Fitter):
             fitted = model.spectrum.matrix()
         self.value = energy(self.matrix - fitted)
         growth = self._penalty * model.row_and_column_energies(self._rng)
-        self._rounds = SimilarityRounds(self.matrix, fitted, growth)
+        self._rounds = SimilarityRounds(
+            self.matrix, fitted, growth, _LONG_ROW * self._penalty or np.inf
+        )
 
     def append(self, count: int, goal: float) -> None:
         if not len(self):

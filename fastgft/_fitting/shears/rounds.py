@@ -15,7 +15,8 @@ from ..._runtime.types import Array, Sparse
 from .closed_forms import best_shears
 from .slopes import steepest
 
-_ROUND_FRACTION = 1 / 8
+_ROUND_FRACTION, _LARGE_ROUND_FRACTION = 1 / 8, 1 / 3  # shears a vertex
+_LARGE = 20_000  # vertices
 _DROP = 0.003  # of the residual's typical row norm
 
 
@@ -28,23 +29,32 @@ class SimilarityRounds:
 
     ``growth[0, j] + growth[1, i]`` is the price, per a², of the shear's harm to the basis's
     conditioning: weighted squared norms of the rows of T̄ and of the columns of its inverse.
+    Beyond ``steep`` a price rises as its cube, so that no gain is worth a huge row.
     """
 
-    def __init__(self, matrix: Sparse, fitted: Sparse, growth: Array) -> None:
+    def __init__(
+        self, matrix: Sparse, fitted: Sparse, growth: Array, steep: float = np.inf
+    ) -> None:
         self.n = matrix.shape[0]
+        self._fraction = _ROUND_FRACTION if self.n <= _LARGE else _LARGE_ROUND_FRACTION
         self._matrix, self._growth = matrix, growth.copy()
         self._fitted, self._residual = fitted, matrix - fitted
-        self.objective = energy(self._residual)
+        self.objective, self._steep = energy(self._residual), steep
+
+    @property
+    def _price(self) -> Array:
+        return self._growth * (1 + (self._growth / self._steep) ** 2)
 
     def steps(self, count: int, goal: float, progress: Progress) -> TChain:
         """Up to ``count`` shears, fewer once the objective is down to ``goal``."""
         chain = TChain.empty(self.n)
         while len(chain) < count and self.objective > goal:
             i, j, terms = self._candidates(progress)
-            terms[:, 2] += self._growth[0, j] + self._growth[1, i]
+            price = self._price
+            terms[:, 2] += price[0, j] + price[1, i]
             a, gain = best_shears(terms)
             gain[gain < 1e-9 * self.objective / self.n] = 0
-            size = min(count - len(chain), 1 + int(_ROUND_FRACTION * self.n))
+            size = min(count - len(chain), 1 + int(self._fraction * self.n))
             chosen = best_disjoint(self.n, i, j, gain, size)
             chosen = chosen[: 1 + np.searchsorted(np.cumsum(gain[chosen]), self.objective - goal)]
             while len(chosen) and not self._apply(i[chosen], j[chosen], a[chosen]):
@@ -78,7 +88,7 @@ class SimilarityRounds:
         squares, d = b.power(2), b.diagonal()
         row_energy = np.maximum(squares.sum(axis=1) - d**2, 0)
         column_energy = np.maximum(squares.sum(axis=0) - d**2, 0)
-        curvature = d, column_energy + self._growth[1], row_energy + self._growth[0]
+        curvature = d, column_energy + self._price[1], row_energy + self._price[0]
         i, j, rx = steepest([(r, b), (-b.T.tocsr(), r.T.tocsr())], curvature, progress)
         xx = (d[j] - d[i]) ** 2 + row_energy[j] + column_energy[i]
         terms = rx, entries(r, i, j), xx, d[j] - d[i], np.ones(len(i)), entries(b, j, i)

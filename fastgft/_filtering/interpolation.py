@@ -1,0 +1,145 @@
+"""Filling a signal's gaps smoothly, by conjugate gradients with the transform as preconditioner.
+
+With m the mask of known values, the result y solves (L + m/τ)(y − x₀) = −Lx₀, where x₀ is the
+signal with its gaps filled by its mean. For τ = 0 only the rows and columns of the gaps are left.
+
+Seen from afar, scattered known values act like a small shift ρ of every eigenvalue. So the
+preconditioner is B (Λ̄ + ρ)⁻¹ B⁻¹, faded out at the known vertices, whose diagonal takes over.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from .._chains.basis import Basis
+from .._chains.complex_basis import basis_of
+from .._chains.factorization import Factorization
+from .._inputs.axes import by_parts
+from .._inputs.vertices import Vertices
+from .._linalg.null_space import components_of
+from .._linalg.operator import Operator
+from .._runtime.caching import cached_property
+from .._runtime.types import Array
+
+_MOST_STEPS = 10_000
+_BLOCK = 2**21  # entries of the signals that are solved together
+_SHIFT = 0.5  # a known vertex ties down its surroundings less than its degree suggests
+
+
+class Interpolator:
+    def __init__(self, fitted: Factorization, operator: Operator, vertices: Vertices) -> None:
+        if not operator.real or operator.centre - operator.radius < -1e-9 * operator.radius:
+            raise ValueError(
+                "interpolate needs a positive semidefinite matrix, or yᵀLy has no minimum; "
+                "fit a directed graph with laplacian='magnetic' or 'chung'"
+            )
+        self._fitted, self._vertices, self._unit = fitted, vertices, operator.radius or 1.0
+        self.n = vertices.n
+        self._matrix = operator.symmetrised().matrix / self._unit
+        self._diagonal = np.maximum(self._matrix.diagonal().real, 1e-200)[:, None]
+        self._component = component = components_of(self._matrix)
+        self._members = sparse.csr_array(
+            (np.ones(len(component)), (component, np.arange(len(component))))
+        )
+        scale = fitted.basis.vertex_scale
+        self._scale = scale[:, None] if len(scale) else np.ones((1, 1))
+
+    @cached_property
+    def _bare(self) -> Basis:
+        basis = self._fitted.basis
+        return basis_of(basis.chain, None, basis.order)
+
+    def __call__(self, x: Array, tau: float, tol: float) -> Array:
+        """The filled (n, count) signals."""
+        if np.isinf(x).any():
+            raise ValueError("the signal holds infinite values; mark gaps with NaN")
+        known = ~np.isnan(x)
+        if x.dtype.kind == "c" and self._matrix.dtype.kind == "f":
+            return by_parts(self, np.where(known, x, np.nan * (1 + 1j)), tau, tol)
+        counts = self._members @ known
+        if not counts.all():
+            component, signal = np.argwhere(counts == 0)[0]
+            members = np.flatnonzero(self._component == component)
+            raise ValueError(
+                f"signal {signal} has no known value in the component of the vertex "
+                f"{self._vertices.nodes[members[0]]!r} ({len(members):,} vertices), so nothing "
+                "says what to fill in there. Give one value in it, or leave it out of the graph"
+            )
+        wide = np.result_type(x, self._matrix.dtype)
+        result = np.empty(x.shape, wide)
+        for first in range(0, x.shape[1], width := max(1, _BLOCK // len(x))):
+            part = np.s_[:, first : first + width]
+            given = np.where(known[part], x[part], 0).astype(wide)
+            start = np.where(
+                known[part], given, (self._members @ given / counts[part])[self._component]
+            )
+            change = self._change(start * self._scale, known[part], tau * self._unit, tol)
+            result[part] = start + change / self._scale
+        return result.astype(
+            np.result_type(x, np.complex64) if wide.kind == "c" else x.dtype, copy=False
+        )
+
+    def _change(self, start: Array, known: Array, tau: float, tol: float) -> Array:
+        """Flexible conjugate gradients for each column, since the preconditioner rounds."""
+        # The inverse of the system's diagonal, and how much of that diagonal is the matrix's.
+        inverse = np.where(known, tau / (1 + tau * self._diagonal), 1 / self._diagonal)
+        inverse[self._diagonal[:, 0] == 1e-200] = 0  # an isolated vertex keeps its value
+        fade = inverse * self._diagonal
+        shift = _SHIFT * np.mean(known / (tau + 1 / self._diagonal), axis=0) + 1e-200
+        precondition = self._preconditioner(shift, fade, (1 - fade) * inverse)
+        free, pull = inverse > 0, known / tau if tau else 0.0
+
+        residual = -(self._matrix @ start) * free
+        # Each column is scaled to a norm near 1, which keeps it within the range of float32.
+        size = np.abs(residual).max(axis=0)
+        residual /= np.where(size > 0, size, 1)
+        change, goal = np.zeros_like(residual), tol**2 * _dot(*[residual * inverse] * 2)
+        direction = precondition(residual)
+        for _ in range(_MOST_STEPS):
+            active = _dot(*[residual * inverse] * 2) > goal
+            if not active.any():
+                return change * size
+            image = self._matrix @ direction
+            if tau:
+                image += pull * direction
+            else:
+                image *= free
+            curvature = np.where(active, _dot(direction, image), np.inf)
+            step = _dot(direction, residual) / curvature
+            change += step * direction
+            residual -= step * image
+            smoothed = precondition(residual)
+            direction *= -_dot(smoothed, image) / curvature
+            direction += smoothed
+        raise np.linalg.LinAlgError(
+            f"interpolate did not reach tol={tol:g} in {_MOST_STEPS:,} steps; raise tol"
+        )
+
+    def _preconditioner(self, shift: Array, fade: Array, rest: Array) -> Callable[[Array], Array]:
+        fitted = self._fitted
+        values = np.maximum(fitted.eigenvalues / self._unit, 0)
+        # Exact modes cost more than the chain, and the shift hides those that lie below it.
+        bare = shift.min() > values[fitted.exact].max(initial=-1) and not len(
+            fitted.basis.vertex_scale
+        )
+        basis, scale = (self._bare, 1.0) if bare else (fitted.basis, self._scale)
+        gains = 1 / (values[:, None] + shift)
+        narrow = 1e-6 < shift.min() < 1e6 and basis.kind.orthonormal
+        dtype = np.dtype(np.float32 if narrow else np.float64)
+        gains, into, out_of = gains.astype(dtype), fade / scale, fade * scale
+        # Shears are not orthonormal, and B·Bᵀ is symmetric where B·B⁻¹ would not be.
+        analyze = basis.analyze if basis.kind.orthonormal else basis.synthesize_adjoint
+        into = into if basis.kind.orthonormal else out_of
+
+        def apply(x: Array) -> Array:
+            faded = (into * x).astype(
+                np.result_type(dtype, np.complex64) if x.dtype.kind == "c" else dtype
+            )
+            return out_of * basis.synthesize(gains * analyze(faded)) + rest * x
+
+        return apply
+
+
+def _dot(x: Array, y: Array) -> Array:
+    return np.einsum("ij,ij->j", x.conj() if x.dtype.kind == "c" else x, y).real

@@ -1,0 +1,143 @@
+"""The lowest modes, energy by band and filling gaps, against dense SciPy and PyGSP."""
+
+from functools import cache
+
+import dask.array as da
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pygsp
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import linalg, sparse
+
+import fastgft
+from fastgft import graphs, plotting
+
+from .support import N, fitted, noise, quiet_fit
+
+GRAPHS = {
+    "mesh": lambda: (graphs.sensor(700).W, {}),
+    "repeated": lambda: (nx.adjacency_matrix(nx.grid_2d_graph(24, 24, periodic=True)), {}),
+    "expander": lambda: (nx.adjacency_matrix(nx.random_regular_graph(4, 600, seed=0)), {}),
+    "components": lambda: (
+        sparse.block_diag([graphs.sensor(n).W for n in (300, 200, 20)] + [[[0]]]),
+        {},
+    ),
+    "normalized": lambda: (graphs.sensor(500).W, {"laplacian": "normalized"}),
+    "random_walk": lambda: (graphs.sensor(500).W, {"laplacian": "random_walk"}),
+    "magnetic": lambda: (graphs.sensor(500, directed=True).W, {"laplacian": "magnetic"}),
+    "shears": lambda: (graphs.sensor(350).W, {"transforms": "T"}),
+}
+
+
+@cache
+def case(name, **more):
+    A, options = GRAPHS[name]()
+    F = quiet_fit(A, method="greedy", **options, **more)
+    return F, fastgft.laplacian(A, options.get("laplacian")).toarray()
+
+
+@pytest.mark.parametrize("k", [2, 50])
+@pytest.mark.parametrize("exact_modes", [0, "auto"])
+@pytest.mark.parametrize("name", GRAPHS)
+def test_modes_are_the_true_lowest(name, exact_modes, k):
+    F, L = case(name, exact_modes=exact_modes)
+    values, vectors = F.modes(k)
+    truth = np.sort(linalg.eigvals(L).real) if name == "random_walk" else linalg.eigvalsh(L)
+    assert_allclose(values, truth[:k], atol=1e-10)
+    assert np.linalg.norm(L @ vectors - vectors * values, axis=0).max() < 3e-12 * truth[-1]
+    assert np.linalg.cond(vectors) < 5
+
+
+def test_modes_of_a_directed_laplacian():
+    F, L = fitted("directed")
+    values, vectors = F.modes(6)
+    assert_allclose(abs(values), np.sort(abs(linalg.eigvals(L)))[:6], atol=1e-9)
+    assert_allclose(L @ vectors, vectors * values, atol=1e-10)
+    with pytest.raises(ValueError, match="at most"):
+        F.modes(N + 1)
+
+
+def test_the_plugin_s_partial_basis_is_exact():
+    G = graphs.sensor(400)
+    fast, x = fastgft.accelerate(G, exact_modes=0, method="greedy"), noise(400, 2)
+    fast.compute_fourier_basis(n_eigenvectors=20)
+    G.compute_fourier_basis()
+    assert_allclose(fast.e, G.e[:20], atol=1e-10)
+    assert_allclose(fast.igft(fast.gft(x)), G.U[:, :20] @ G.U[:, :20].T @ x, atol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["mesh", "components", "magnetic"])
+def test_bands_are_a_histogram_of_the_energy(name):
+    F = case(name)[0]
+    x = noise(3, F.n_vertices)
+    edges, energy = F.band_energy(x, axis=1)
+    assert edges[0] == 0 and (edges[2:] == 2 * edges[1:-1]).all()
+    assert_allclose(energy.sum(axis=0), (x**2).sum(axis=1))
+    assert_allclose(F.band_energy(da.from_array(x), axis=1)[1].compute(), energy)
+    for bins in (edges, [0.5, 1, F.eigenvalues[-1]]):
+        truth = np.histogram(F.eigenvalues, bins, weights=abs(F.forward(x[0])) ** 2)[0]
+        assert_allclose(F.band_energy(x[0], bins)[1], truth, atol=1e-10)
+    ax = plotting.plot_spectrum(F, x[0], bands=True)
+    assert ax.get_xscale() == "log" and ax.lines[0].get_ydata()[-1] == pytest.approx(energy[-1, 0])
+    with pytest.raises(ValueError, match="increasing"):
+        F.band_energy(x[0], [1, 0])
+
+
+def solved(L, x, tau):
+    known = ~np.isnan(x)
+    system = np.diag(known) + tau * L if tau else np.where(known[:, None], np.eye(len(x)), L)
+    return linalg.solve(system, np.where(known, x, 0))
+
+
+@pytest.mark.parametrize("tau", [0, 1e-4, 0.5, 1e3])
+@pytest.mark.parametrize("name", GRAPHS)
+def test_interpolation_matches_a_direct_solve(name, tau):
+    F, L = case(name)
+    x = noise(len(L), 5) + 3
+    gaps = np.random.default_rng(1).random(x.shape) < [0, 0.1, 0.5, 0.9, 0.99]
+    gaps[[0, 300, -2, -1]] = False
+    x[gaps] = np.nan
+    before, filled = x.copy(), F.interpolate(x, tau)
+    assert_allclose(filled, np.array([solved(L, column, tau) for column in x.T]).T, atol=1e-6)
+    assert np.array_equal(x, before, equal_nan=True)
+    assert tau or np.array_equal(filled[~gaps], x[~gaps])
+
+
+@given(st.integers(0, 10**6), st.floats(-12, 12), st.floats(-30, 30))
+def test_interpolation_does_not_depend_on_units(seed, weight, size):
+    rng = np.random.default_rng(seed)
+    A = np.triu(rng.random((12, 12)) ** 4, 1)
+    x = np.where(np.arange(12) < 3, rng.standard_normal(12) + 1j, np.nan)
+    filled = quiet_fit((A + A.T) * 10**weight).interpolate(x * 10**size, 0.3 / 10**weight)
+    assert_allclose(
+        filled / 10**size, solved(fastgft.laplacian(A + A.T).toarray(), x, 0.3), atol=1e-6
+    )
+
+
+def test_interpolation_agrees_with_pygsp_and_takes_any_kind_of_signal():
+    G, known = graphs.sensor(N, seed=3), np.arange(N) % 3 == 0
+    F, x = fitted("undirected")[0], np.where(known, noise(N), np.nan)
+    truth = pygsp.learning.regression_tikhonov(G, np.nan_to_num(x), known, 0)
+    assert_allclose(F.interpolate(np.ma.array(noise(N), mask=~known)), truth, atol=1e-7)
+    assert_allclose(F.interpolate(pd.Series(x).dropna()[::-1]), truth, atol=1e-7)
+    assert_allclose(F.interpolate(pd.Series(x).dropna().to_dict()), truth, atol=1e-7)
+    assert_allclose(F.interpolate(da.from_array(x, 10)).compute(), truth, atol=1e-7)
+    frame = F.interpolate(pd.DataFrame([x, 2 * x], ["a", "b"], dtype="Float64"), axis=1)
+    assert_allclose(frame.loc["b"], 2 * truth, atol=1e-7)
+    assert F.interpolate(x.astype(np.float32)).dtype == np.float32
+
+
+def test_what_cannot_be_interpolated_is_refused():
+    F = case("components")[0]
+    with pytest.raises(ValueError, match=r"no known value.*vertex 500 \(20 vertices"):
+        F.interpolate(np.where(np.arange(521) // 20 == 25, np.nan, 1))
+    with pytest.raises(ValueError, match="infinite"):
+        F.interpolate(np.full(521, np.inf))
+    with pytest.raises(ValueError, match="magnetic"):
+        fitted("directed")[0].interpolate(np.ones(N))
+    with pytest.raises(ValueError, match="interpolate"):
+        F.forward(np.full(521, np.nan))
