@@ -1,4 +1,4 @@
-"""Error and fit time of each method, beside pyfaust and the paper's authors' code."""
+"""Error and fit time of each method, beside pyfaust and figures quoted for the authors' code."""
 
 import argparse
 from collections.abc import Iterator
@@ -91,7 +91,14 @@ def main() -> None:
     )
     table(
         "Algorithm 1",
-        ["graph", "no transform", '`"paper"`', "authors", "ratio", "fit time"],
+        [
+            "graph",
+            "no transform",
+            '`"paper"`',
+            "authors' code (quoted, not run here)",
+            "ratio",
+            "fit time",
+        ],
         paper(),
     )
 

@@ -54,7 +54,7 @@ def graph(name: str) -> Any:
     if family == "minnesota":
         return graphs.minnesota(directed=directed)
     try:
-        return graphs.load(name)
+        return graphs.orient(graphs.load(family)) if directed else graphs.load(name)
     except (OSError, ValueError):
         print(f"skipping {name}: see datasets/README.md", file=sys.stderr)
         return None

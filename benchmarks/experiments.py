@@ -13,7 +13,7 @@ from fastgft._cli.timing import median_seconds
 from . import baselines
 from .common import FAMILIES, graph
 
-METHODS = {"paper": "paper", "default": "auto"}
+METHODS = {"paper": "paper", "refined": "refined"}
 MATRICES = {
     "indefinite, X + Xᵀ": lambda x: x + x.T,
     "positive semidefinite, XXᵀ": lambda x: x @ x.T,

@@ -1,4 +1,4 @@
-"""Redraw the paper's six figures from real runs, with "paper" and the default side by side."""
+"""Redraw the paper's six figures from real runs, with "paper" and "refined" side by side."""
 
 import argparse
 import multiprocessing
@@ -26,7 +26,7 @@ FIGURES = {
     5: ("random-matrices", "relative error", "linear"),
     6: ("speed-up", "speed-up on the dense product", "log"),
 }
-COLOURS = {"paper": "black", "default": "C3", "low rank": "C0"}
+COLOURS = {"paper": "black", "refined": "C3", "low rank": "C0"}
 COLOURS |= {"truncated Jacobi": "C0", "greedy Givens": "C2"}
 COLOURS |= {"fit U": "C0", "fit U√Λ": "C1", "ℓ₁ descent on U": "C2"}
 DASHES = ["-", "--", ":"]

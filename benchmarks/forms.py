@@ -46,11 +46,11 @@ def rows() -> Iterator[list[Any]]:
 
 def main() -> None:
     table(
-        "Error at the flops of the default at alpha = 1",
+        "Error at the flops of method='refined' at alpha = 1",
         [
             "matrix",
             "no transform",
-            "default",
+            "`fit_matrix`",
             '`transforms="T"`',
             "Cholesky-like",
             "Schur-like",

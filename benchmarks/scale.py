@@ -24,11 +24,10 @@ from .common import (
 )
 
 CASES = [
-    ("sensor-20000", "greedy"),
-    ("sensor-20000", "refined"),
-    ("sensor-100000", "auto"),
-    ("caida", "auto"),
-    ("expander-100000", "auto"),
+    ("sensor-100000", "greedy"),
+    ("caida", "greedy"),
+    ("directed-caida", "auto"),
+    ("expander-100000", "greedy"),
     ("directed-sensor-20000", "auto"),
 ]
 
@@ -66,8 +65,8 @@ def reading() -> Iterator[list[str]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--million", action="store_true", help="add a million vertices (12 GB)")
-    cases = CASES + [("sensor-1000000", "auto")] * parser.parse_args().million
+    parser.add_argument("--million", action="store_true", help="add a million vertices")
+    cases = CASES + [("sensor-1000000", "greedy")] * parser.parse_args().million
     in_a_new_process(compile_kernels)
     table(
         "At alpha = 1. The last column is one signal, and its time a step against Minnesota's",

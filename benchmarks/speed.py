@@ -1,17 +1,19 @@
 """Applying a transform, beside the dense BLAS product and pyfaust."""
 
+import time
 from collections.abc import Iterator
 from functools import partial
 from itertools import product
 from typing import Any
 
+import numba
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import fastgft
 from fastgft import graphs
 
-from .common import HAS_PYFAUST, eigtj, side_by_side, table
+from .common import HAS_PYFAUST, eigtj, side_by_side, table, timed
 
 
 def signals(n: int, count: int, dtype: type) -> Any:
@@ -39,12 +41,39 @@ def against_dense() -> Iterator[list[Any]]:
 
 
 def by_size() -> Iterator[list[Any]]:
-    for n in (128, 256, 512, 1024, 2048, 4096):
-        F, row = fastgft.fit(graphs.sensor(n), method="greedy"), [str(n)]
+    for n in (128, 256, 512, 1024):
+        F, row = fastgft.fit(graphs.sensor(n)), [str(n)]
         for count in (1, 256):
             dense, fast = dense_and_fast(F, count, np.float64, F.forward)
             row.append(f"{dense / fast:.1f}×")
         yield row
+
+
+def after_idling() -> Iterator[list[str]]:
+    """A notebook's cell runs a few calls after a pause, when the cores have gone to sleep."""
+    F = fastgft.fit(graphs.minnesota(), exact_modes=0)
+    x, basis, out = signals(2642, 256, np.float64), F.basis(), np.empty((2642, 256))
+    calls = partial(np.matmul, basis, x), partial(F.forward, x), partial(F.forward, x, out=out)
+    times = []
+    for call in calls * 5:
+        time.sleep(1)
+        times.append([timed(call)[1] for _ in range(3)])
+    dense, *ours = np.median(np.reshape(times, (5, 3, 3)), axis=0)
+    for name, seconds in zip(("`forward`", "with `out=`"), ours, strict=True):
+        yield [name, *(f"{ratio:.0f}×" for ratio in dense / seconds)]
+
+
+def two_threads() -> Iterator[list[str]]:
+    sensors, x = graphs.sensor(100_000), signals(100_000, 1, np.float64)
+    for exact_modes in (0, 50):
+        F = fastgft.fit(sensors, method="greedy", exact_modes=exact_modes)
+
+        def run(threads: int, F: fastgft.FastGFT = F) -> None:
+            numba.set_num_threads(threads)
+            F.forward(x)
+
+        one, two = side_by_side(partial(run, 1), partial(run, 2))
+        yield [str(exact_modes), f"{1e3 * one:.1f} ms", f"{1e3 * two:.1f} ms", f"{one / two:.1f}×"]
 
 
 def against_pyfaust() -> Iterator[list[Any]]:
@@ -74,6 +103,16 @@ def main() -> None:
         "Speed-up on the dense product: sensor graphs, default exact modes, float64",
         ["vertices", "1 signal", "256 signals"],
         by_size(),
+    )
+    table(
+        "256 signals, bare chain, after a pause",
+        ["call", "first", "second", "third"],
+        after_idling(),
+    )
+    table(
+        "One signal on 100,000 vertices",
+        ["exact modes", "one thread", "two", "gain"],
+        two_threads(),
     )
     if HAS_PYFAUST:
         header = ["signals", "pyfaust, layered", "fastgft", "speed-up"]

@@ -24,9 +24,9 @@ def against_pyfaust() -> Iterator[list[Any]]:
             row.append(f"{F.error:.4f}, {seconds:.1f} s")
         if HAS_PYFAUST:
             matrix = fastgft.laplacian(graph, "magnetic", q=0.1).toarray()
-            (values, basis), seconds = timed(eigtj, matrix, F.n_transforms)
-            rebuilt = basis @ np.asfortranarray((basis @ np.diag(values + 0j)).conj().T)
-            error = np.linalg.norm(rebuilt - matrix) / np.linalg.norm(matrix)
+            (values, _), seconds = timed(eigtj, matrix, F.n_transforms)
+            # Its basis is unitary and its eigenvalues are the diagonal, as in Lemma 1.
+            error = np.sqrt(1 - np.sum(np.abs(values) ** 2) / np.linalg.norm(matrix) ** 2)
             row.append(f"{error:.4f}, {seconds:.1f} s")
         yield row
 

@@ -34,10 +34,10 @@ def test_many_threads_on_a_fresh_copy(kind):
     "start", sorted({"fork", "spawn"} & set(multiprocessing.get_all_start_methods()))
 )
 def test_worker_processes(start):
-    F = fitted("undirected")[0]
-    expected = F.forward(WIDE)  # so that the parent's threads are running
+    smooth = fitted("undirected")[0].prepare(np.cos, 2)
+    expected = smooth(WIDE)  # so that the parent's threads are running
     with multiprocessing.get_context(start).Pool(1) as pool:
-        assert_array_equal(pool.apply_async(F.forward, [WIDE]).get(120), expected)
+        assert_array_equal(pool.apply_async(smooth, [WIDE]).get(120), expected)
 
 
 def test_results_do_not_depend_on_the_threads():

@@ -126,7 +126,7 @@ def test_labelled_signals_are_aligned_by_label(labelled):
     assert_allclose(F.forward(values), expected)
     assert_allclose(F.forward(series), expected)
     assert_allclose(F.forward(frame)[:, 1], expected, atol=1e-14)
-    assert_allclose(F.forward(frame.T, axis=1)[1], expected)
+    assert_allclose(F.forward(frame.T, axis=1)[1], expected, atol=1e-14)
     frame["same"] = F.filter(series, np.ones_like)
     assert_allclose(frame["same"], frame["p"])
     assert list(F.filter(frame, np.sin).columns) == ["p", "q", "same"]

@@ -135,6 +135,11 @@ class ComplexPlanner:
         helps = (left[:, order] <= sizes) & np.array([len(series) > 0 for series, _ in found])
         coefficients = series[:, : order + 1] * helps[:, None]
         if helps.all() and (demand.order is None or fitted is None):
+            if self._subject.null is not None:  # where X is −1, and the filter should be exact
+                signs = (-1.0) ** np.arange(order + 1, terms)
+                at_null = series[:, order + 1 :] @ signs
+                coefficients[:, 0] += at_null
+                error *= 1 + np.linalg.norm(at_null) / (np.linalg.norm(left[:, order]) or 1)
             return Plan.of(None, coefficients, error=error)
         if fitted is None:
             raise ValueError(
@@ -183,7 +188,7 @@ class ComplexPlanner:
                 / 3
             )
         output = max(output, 1e-7 * size, 1e-300) / self._growth
-        order = first(0.9 * tol * output)
+        order = first(0.45 * tol * output)  # mending the null vector may double the remainder
         if demand.tol is None:
             order = max(order, min(first(_ENOUGH * size), demand.at_least), first(_USABLE * size))
         order = max(order, 1)

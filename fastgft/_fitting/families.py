@@ -9,7 +9,7 @@ from .._runtime.types import Array, Sparse
 from .growth import Schedule
 from .rotations.sweeps import SymmetricSweeps
 from .shears.sweeps import GeneralSweeps
-from .sizes import DENSE_LIMIT
+from .sizes import DENSE_LIMIT, LARGE_FOR_SHEARS
 
 
 class Sweeps(Protocol):
@@ -33,7 +33,7 @@ class Family(ABC):
 
     def schedule(self, method: str, n: int) -> Schedule:
         if method == "greedy":
-            return self._greedy()
+            return self._greedy(n)
         if method != "thorough":
             return self._refined(n)
         if n > DENSE_LIMIT:
@@ -41,7 +41,7 @@ class Family(ABC):
         return Schedule(16, 12, 1 / 8, min(24, max(4, 8000 // n)))
 
     @abstractmethod
-    def _greedy(self) -> Schedule: ...
+    def _greedy(self, n: int) -> Schedule: ...
 
     @abstractmethod
     def _refined(self, n: int) -> Schedule: ...
@@ -62,7 +62,7 @@ class Family(ABC):
 class RotationFamily(Family):
     kind, paper_matrices, affordable_work = ROTATIONS, 4, 4e8
 
-    def _greedy(self) -> Schedule:
+    def _greedy(self, n: int) -> Schedule:
         return Schedule(1, 0)
 
     def _refined(self, n: int) -> Schedule:
@@ -94,8 +94,8 @@ class ShearFamily(Family):
     # Shears gain more from refinement than rotations, and need it to stay well conditioned.
     kind, paper_matrices, affordable_work = SHEARS, 12, 8e9
 
-    def _greedy(self) -> Schedule:
-        return Schedule(4, 0)
+    def _greedy(self, n: int) -> Schedule:
+        return Schedule(4 if n <= LARGE_FOR_SHEARS else 2, 0)
 
     def _refined(self, n: int) -> Schedule:
         return Schedule(12, 15) if n > 1500 else Schedule(12, 12, 1 / 8 if n <= 512 else 1 / 3)

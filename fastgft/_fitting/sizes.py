@@ -6,6 +6,8 @@ import numpy as np
 DENSE_LIMIT = 5000
 # Up to this many, even a greedy fit may read a whole matrix through its chain, in quadratic time.
 REREAD_LIMIT = 30_000
+# Beyond this many, shears are chosen in fewer and larger rounds, and with more care for hubs.
+LARGE_FOR_SHEARS = 20_000
 
 
 def unit_budget(n: int) -> float:

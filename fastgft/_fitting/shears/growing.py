@@ -15,7 +15,7 @@ from ..._linalg.transpose import transposed
 from ..._runtime.progress import Progress
 from ..._runtime.types import Sparse
 from ..fitter import Fitter
-from ..sizes import REREAD_LIMIT
+from ..sizes import LARGE_FOR_SHEARS, REREAD_LIMIT
 from .model import Model, Refinement
 from .rounds import SimilarityRounds, entries, smallest_kept
 from .sensitivity import best_insertions
@@ -25,7 +25,6 @@ _USUAL_ERROR = 0.15  # below it the penalty fades, or it would put a floor under
 _CONDITION_AIM = 40.0
 _STIFFEST = 8.0
 _JITTER = 0.1
-_LONG_ROW = 10.0  # a squared norm, of T̄ or its inverse
 
 
 class Shears(Fitter):
@@ -69,9 +68,9 @@ class Shears(Fitter):
             fitted = model.spectrum.matrix()
         self.value = energy(self.matrix - fitted)
         growth = self._penalty * model.row_and_column_energies(self._rng)
-        self._rounds = SimilarityRounds(
-            self.matrix, fitted, growth, _LONG_ROW * self._penalty or np.inf
-        )
+        # Smaller graphs can afford refinement, which sees the conditioning as a whole.
+        crowding = model.crowding(self._rng) if self.n > LARGE_FOR_SHEARS else None
+        self._rounds = SimilarityRounds(self.matrix, fitted, growth, crowding)
 
     def append(self, count: int, goal: float) -> None:
         if not len(self):

@@ -42,6 +42,15 @@ class Model:
         images = self.basis.synthesize(probes), self.basis.analyze_adjoint(probes)
         return np.square(images).sum(axis=2)
 
+    def crowding(self, rng: np.random.Generator) -> Array:
+        """The norms of the rows of T̄T̄ᵀ and of its inverse, estimated."""
+        basis, probes = self.basis, _probes(self.shears.n, rng)
+        images = (
+            basis.synthesize(basis.synthesize_adjoint(probes)),
+            basis.analyze_adjoint(basis.analyze(probes)),
+        )
+        return np.linalg.norm(images, axis=2)
+
 
 def _probes(n: int, rng: np.random.Generator) -> Array:
     return rng.choice([-1.0, 1.0], (n, _PROBES)) / np.sqrt(_PROBES)

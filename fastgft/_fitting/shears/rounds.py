@@ -12,11 +12,12 @@ from ..._linalg.matching import best_disjoint
 from ..._linalg.norms import energy
 from ..._runtime.progress import Progress
 from ..._runtime.types import Array, Sparse
+from ..sizes import LARGE_FOR_SHEARS
 from .closed_forms import best_shears
 from .slopes import steepest
 
-_ROUND_FRACTION, _LARGE_ROUND_FRACTION = 1 / 8, 1 / 3  # shears a vertex
-_LARGE = 20_000  # vertices
+_ROUND_FRACTION, _LARGE_ROUND_FRACTION = 1 / 8, 1 / 2  # shears a vertex
+_CROWDED = 3.0
 _DROP = 0.003  # of the residual's typical row norm
 
 
@@ -29,21 +30,25 @@ class SimilarityRounds:
 
     ``growth[0, j] + growth[1, i]`` is the price, per a², of the shear's harm to the basis's
     conditioning: weighted squared norms of the rows of T̄ and of the columns of its inverse.
-    Beyond ``steep`` a price rises as its cube, so that no gain is worth a huge row.
+
+    That price misses the harm of many small shears that all draw on one hub. ``crowding`` is the
+    squared norm that such shears have piled up at each coordinate, and raises its price steeply.
     """
 
     def __init__(
-        self, matrix: Sparse, fitted: Sparse, growth: Array, steep: float = np.inf
+        self, matrix: Sparse, fitted: Sparse, growth: Array, crowding: Array | None = None
     ) -> None:
         self.n = matrix.shape[0]
-        self._fraction = _ROUND_FRACTION if self.n <= _LARGE else _LARGE_ROUND_FRACTION
-        self._matrix, self._growth = matrix, growth.copy()
+        self._fraction = _ROUND_FRACTION if self.n <= LARGE_FOR_SHEARS else _LARGE_ROUND_FRACTION
+        self._matrix, self._growth, self._crowding = matrix, growth.copy(), crowding
         self._fitted, self._residual = fitted, matrix - fitted
-        self.objective, self._steep = energy(self._residual), steep
+        self.objective = energy(self._residual)
 
     @property
     def _price(self) -> Array:
-        return self._growth * (1 + (self._growth / self._steep) ** 2)
+        if self._crowding is None:
+            return self._growth
+        return self._growth * (1 + (self._crowding / _CROWDED) ** 4)
 
     def steps(self, count: int, goal: float, progress: Progress) -> TChain:
         """Up to ``count`` shears, fewer once the objective is down to ``goal``."""
@@ -77,6 +82,11 @@ class SimilarityRounds:
         self._fitted, self._residual, self.objective = fitted, residual, objective
         self._growth[0, i] += a**2 * self._growth[0, j]
         self._growth[1, j] += a**2 * self._growth[1, i]
+        if self._crowding is not None:
+            for side, source, target in ((0, j, i), (1, i, j)):
+                crowding = self._crowding[side]
+                crowding[source] += a**2
+                crowding[target] += a**2 * crowding[source]
         return True
 
     def _transformed(self, half_done: Sparse, step: Sparse) -> Sparse:
