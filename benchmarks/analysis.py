@@ -50,7 +50,7 @@ def bands(adjacency: Any, signals: Any) -> Iterator[list[Any]]:
 
 
 def gaps(adjacency: Any, signals: Any) -> Iterator[list[Any]]:
-    F, graph, x = fastgft.fit(adjacency), to_pygsp(adjacency), signals["height"]
+    F, graph, x = fastgft.fit(adjacency), to_pygsp(adjacency), signals["height_ft"]
     for share in (0.1, 0.01, 0.001):
         known = np.random.default_rng(0).random(len(x)) < share
         given, holed = np.where(known, x, 0), np.where(known, x, np.nan)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 import fastgft
 from fastgft import graphs
@@ -44,6 +44,16 @@ def worst_of_dense(basis: Any, values: Any, exact: Any, true: Any, frequencies: 
     return max(errors)
 
 
+def as_dense(faust: Any) -> Any:
+    """pyfaust's own product would take many minutes, as it touches every row for each rotation."""
+    dense = np.eye(faust.shape[0])
+    for k in reversed(range(len(faust))):
+        factor = sparse.coo_array(faust.factors(k))
+        rows = np.unique(factor.row[(factor.row != factor.col) | (factor.data != 1)])
+        dense[rows] = factor.tocsr()[rows] @ dense
+    return dense
+
+
 def left_by_largest(coefficients: Any) -> float:
     """The relative error of keeping only the largest 1% of them."""
     energy = np.sort(coefficients**2)
@@ -69,7 +79,7 @@ def measure(name: str, peers: bool) -> tuple[list[Any], list[list[Any]]]:
         row.append(f"{seconds:.2g} s")
     if peers and HAS_PYFAUST and n <= PYFAUST_UP_TO:
         (values, basis), seconds = timed(eigtj, laplacian.toarray(), F.n_transforms)
-        worst = worst_of_dense(basis @ np.eye(n), values, exact, true, frequencies)
+        worst = worst_of_dense(as_dense(basis), values, exact, true, frequencies)
         row.append(f"{worst:.2f}, {seconds:.2g} s")
 
     signals = []

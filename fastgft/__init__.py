@@ -42,3 +42,12 @@ __all__ = [
     "plotting",
     "prepare",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """``fastgft.torch`` is imported on first use, since PyTorch is optional and slow to load."""
+    if name != "torch":
+        raise AttributeError(f"module 'fastgft' has no attribute {name!r}")
+    from importlib import import_module
+
+    return import_module("fastgft.torch")

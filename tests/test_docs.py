@@ -13,7 +13,7 @@ from fastgft._cli import command as _cli
 
 from .support import ROOT
 
-PAGES = [ROOT / "README.md", ROOT / "datasets/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "datasets/README.md", *sorted(ROOT.glob("docs/*.md"))]
 REFERENCE = (ROOT / "docs/reference.md").read_text("utf-8")
 
 
@@ -30,6 +30,8 @@ def run(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
 def test_examples_run(page, monkeypatch, tmp_path):
+    if "import torch" in page.read_text("utf-8"):
+        pytest.importorskip("torch")
     shutil.copytree(ROOT / "datasets", tmp_path / "datasets")
     monkeypatch.chdir(tmp_path)
     names = run(page)
@@ -38,9 +40,12 @@ def test_examples_run(page, monkeypatch, tmp_path):
         assert after < before / 3
 
 
-@pytest.mark.parametrize("kind", ["undirected", "random_walk", "paper", "directed", "pairs"])
+@pytest.mark.parametrize(
+    "kind",
+    ["v1-undirected", "v1-random_walk", "v1-paper", "v1-directed", "v1-pairs", "v2-magnetic"],
+)
 def test_the_file_format_is_as_documented(kind):
-    page, path = ROOT / "docs/file-format.md", ROOT / f"tests/saved/v1-{kind}.npz"
+    page, path = ROOT / "docs/file-format.md", ROOT / f"tests/saved/{kind}.npz"
     assert_allclose(run(page)["dense_basis"](path), fastgft.load(path).basis(), atol=1e-10)
     with np.load(path) as saved:
         assert [name for name in saved if f"`{name}`" not in page.read_text("utf-8")] == []
@@ -57,17 +62,17 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_reference_names_everything_public():
-    names = set()
-    for module in (fastgft, fastgft.graphs, fastgft.plotting):
-        for name in module.__all__:
-            names.add(name)
-            member = getattr(module, name)
-            if inspect.isfunction(member):
-                names.update(inspect.signature(member).parameters)
-            elif inspect.isclass(member) and not issubclass(member, Exception):
-                names.update(part for part in dir(member) if not part.startswith("_"))
-    code = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", REFERENCE))))
-    assert names - code == set()
+    names = {
+        f"{module.__name__}.{name}"
+        for module in (fastgft, fastgft.graphs, fastgft.plotting)
+        for name in module.__all__
+        if not inspect.ismodule(getattr(module, name))
+    }
+    assert set(re.findall(r"(?m)^::: (.*)", REFERENCE)) == names | {"fastgft.torch.GFT"}
+
+
+def test_the_citation_has_the_version():
+    assert f"\nversion: {fastgft.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
 def public_callables():

@@ -213,6 +213,7 @@ def test_the_command_and_the_plugin(tmp_path):
     G, H, _ = case()
     with pytest.warns(fastgft.AccuracyWarning, match="real symmetric"):
         fast = fastgft.accelerate(G, laplacian="magnetic", q=0.1)
+    assert np.allclose(fastgft.laplacian(fast).toarray(), H)
     assert np.allclose(fast.L.toarray(), H) and np.allclose(fast.igft(fast.gft(G.dw)), G.dw)
 
 

@@ -22,8 +22,10 @@ def lowest_modes(data: TransformData, null: Array | None, k: int) -> tuple[Array
     if k > n:
         raise ValueError(f"k must be at most the number of vertices, {n}, not {k}")
     memory.require(100 * n * k, f"finding {k:,} modes of {n:,} vertices", "ask for fewer")
-    if np.array_equal(fitted.exact[:k], np.arange(k)):
-        return fitted.eigenvalues[:k].copy(), fitted.basis.synthesize(np.eye(n, k))
+    known = np.array_equal(fitted.exact[:k], np.arange(k))
+    if known and (fitted.basis.kind.orthonormal or not operator.real):
+        values, vectors = fitted.eigenvalues[:k].real.copy(), fitted.basis.synthesize(np.eye(n, k))
+        return values, vectors if operator.real else vectors / np.linalg.norm(vectors, axis=0)
     if not operator.real:
         return _general(operator, k)
     if data.report.laplacian == "magnetic":

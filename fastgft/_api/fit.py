@@ -185,7 +185,7 @@ def problem_of(
     """A user's graph as a Laplacian, and its vertices' labels."""
     adjacency, nodes = adjacency_of(graph, weight)
     kind = kind_for(graph, laplacian, "laplacian")
-    return Problem.of_graph(adjacency, kind, charge_for(kind, q)), nodes
+    return Problem.of_graph(adjacency, kind, charge_for(graph, kind, q)), nodes
 
 
 def exact_transform(graph: Any, laplacian: str) -> FastGFT:

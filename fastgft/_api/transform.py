@@ -168,7 +168,8 @@ class FastGFT:
     def history(self) -> Array:
         """The chain's objective ‖L − L̄‖²_F after each stage that lowered it.
 
-        For a multiscale fit, and for any above 5,000 vertices, it is the fit's own estimate.
+        For a multiscale fit, a complex matrix or over 5,000 vertices, it is the fit's own estimate.
+        For an undirected graph's random-walk Laplacian it is that of the normalized one.
         """
         return np.array(self._data.report.history)
 

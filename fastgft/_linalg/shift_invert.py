@@ -14,13 +14,14 @@ from .._runtime.types import Array, Sparse
 from .operator import Operator
 
 _SHIFT = 1e-9  # of the matrix's norm, to make it invertible
+_ROUGH = 1e-3
 _WIDEST = 40  # the square of the bandwidth, over n; a surface stays below this and a solid does not
 
 
 def factors_cheaply(operator: Operator) -> bool:
     """The bandwidth bounds the size of the graph's separators, on which the fill depends."""
     n = operator.matrix.shape[0]
-    return operator.centre == operator.radius and operator.bandwidth**2 <= _WIDEST * n
+    return operator.centre == operator.radius > 0 and operator.bandwidth**2 <= _WIDEST * n
 
 
 def _factored(matrix: Sparse, progress: Progress) -> Any:
@@ -53,7 +54,7 @@ def by_shift_invert(
     """The ``count`` lowest eigenvectors in the range of ``deflate``, or None if ARPACK fails."""
     n, shift = operator.matrix.shape[0], _SHIFT * 2 * operator.radius
     factors = _factored(operator.matrix + shift * sparse.eye_array(n), progress)
-    found, gains = np.zeros((n, 0)), np.zeros(0)
+    found = np.zeros((n, 0))
 
     def outside(x: Array) -> Array:
         x = deflate(x)
@@ -64,19 +65,23 @@ def by_shift_invert(
         return outside(factors.solve(outside(x)))
 
     inverse = LinearOperator((n, n), solve, dtype=operator.matrix.dtype)
-    # Lanczos can miss a copy of a repeated eigenvalue, so what is left is searched until it holds
-    # nothing lower than what was found.
-    for wanted in (count, *[1] * count):
-        try:
-            new_gains, new = eigsh(
-                inverse, wanted, v0=outside(rng.standard_normal(n)), tol=1e-12, maxiter=40
-            )
-        except ArpackError:
-            return None
-        if len(gains) and new_gains[0] <= gains[-1] * (1 + 1e-9):
-            break
-        if operator.is_complex:  # ARPACK does not know that the matrix is Hermitian
-            new = linalg.qr(new, mode="economic")[0]
-        best = np.argsort(-np.r_[gains, new_gains], kind="stable")[:count]
-        found, gains = np.hstack([found, new])[:, best], np.r_[gains, new_gains][best]
+
+    def largest(wanted: int, tol: float) -> tuple[Array, Array]:
+        start, room = outside(rng.standard_normal(n)), min(n, wanted + max(20, wanted // 2))
+        new_gains, new = eigsh(inverse, wanted, v0=start, ncv=room, tol=tol, maxiter=60)
+        # ARPACK does not know that a complex matrix is Hermitian.
+        return new_gains, linalg.qr(new, mode="economic")[0] if operator.is_complex else new
+
+    try:
+        gains, found = largest(count, 1e-12)
+        # Lanczos can miss a copy of a repeated eigenvalue, so what is left is searched until it
+        # holds nothing lower than what was found. A rough search mostly settles that.
+        while largest(1, _ROUGH)[0][0] * (1 + _ROUGH) > gains.min():
+            (gain,), new = largest(1, 1e-12)
+            if gain <= gains.min() * (1 + 1e-9):
+                break
+            worst = np.argmin(gains)
+            gains[worst], found[:, worst] = gain, new[:, 0]
+    except ArpackError:
+        return None
     return found

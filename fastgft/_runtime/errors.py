@@ -5,7 +5,12 @@ import warnings
 
 
 class FitWarning(UserWarning):
-    """A fit is usable, but is poor or falls short of what was asked for."""
+    """A fit is usable, but is poor or falls short of what was asked for.
+
+    The error is above both 0.25 and half of what no transform would leave; or ``tol`` or
+    ``exact_modes`` was not reached; or the condition number is above 10⁶; or the graph is too
+    large for ``"auto"`` to resolve its low frequencies.
+    """
 
 
 class AccuracyWarning(UserWarning):
@@ -21,7 +26,7 @@ def warn(message: str, category: type[Warning]) -> None:
 
 
 class TooLargeError(MemoryError, ValueError):
-    """A request was refused because it cannot fit in this machine's memory."""
+    """A request was refused, since it needs over half of the memory that this process may use."""
 
 
 class NonFiniteSignalError(ValueError):

@@ -63,10 +63,13 @@ def laplacian(
            [ 0.,  0.]])
     """
     kind = kind_for(graph, kind, "kind")
-    return laplacian_of(adjacency_of(graph, weight)[0], kind, charge_for(kind, q))
+    return laplacian_of(adjacency_of(graph, weight)[0], kind, charge_for(graph, kind, q))
 
 
-def charge_for(kind: str, q: Any) -> float:
+def charge_for(graph: Any, kind: str, q: Any) -> float:
+    """The q that was asked for, or else an accelerated graph's own."""
+    if q is None and kind == "magnetic":
+        q = getattr(graph, "_options", {}).get("q")
     if q is not None and kind != "magnetic":
         raise ValueError(f"q belongs to the magnetic Laplacian, not to the {kind} one")
     return DEFAULT_Q if q is None else checks.finite_number(q, "q")
