@@ -72,7 +72,7 @@ def gaps(adjacency: Any, signals: Any) -> Iterator[list[Any]]:
         own = next(t for t in np.logspace(-3, -12, 10) if relative(multigrid(t), truth) <= error)
         ours = partial(F.interpolate, holed, TAU)
         times = side_by_side(
-            partial(ours, tol=tol), theirs, partial(multigrid, own), ours, rounds=1
+            partial(ours, tol=tol), theirs, partial(multigrid, own), ours, rounds=2
         )
         cells = [f"{seconds:.2f} s" for seconds in (*times, direct)]
         yield [f"{share:.1%}", f"{error:.0e}", *cells, f"{relative(ours(), truth):.0e}"]

@@ -24,7 +24,6 @@ from .common import (
 )
 
 CASES = [
-    ("sensor-100000", "greedy"),
     ("caida", "greedy"),
     ("directed-caida", "auto"),
     ("expander-100000", "greedy"),

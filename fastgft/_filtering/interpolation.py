@@ -4,7 +4,7 @@ With m the mask of known values, the result y solves (L + m/τ)(y − x₀) = �
 signal with its gaps filled by its mean. For τ = 0 only the rows and columns of the gaps are left.
 
 Seen from afar, scattered known values act like a small shift ρ of every eigenvalue. So the
-preconditioner is B (Λ̄ + ρ)⁻¹ B⁻¹, faded out at the known vertices, whose diagonal takes over.
+preconditioner is B (Λ̄ + ρ)⁻¹ Bᴴ, faded out at the known vertices, whose diagonal takes over.
 """
 
 from collections.abc import Callable
@@ -12,14 +12,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from .._chains.basis import Basis
-from .._chains.complex_basis import basis_of
 from .._chains.factorization import Factorization
 from .._inputs.axes import by_parts
 from .._inputs.vertices import Vertices
 from .._linalg.null_space import components_of
 from .._linalg.operator import Operator
-from .._runtime.caching import cached_property
 from .._runtime.types import Array
 
 _MOST_STEPS = 10_000
@@ -44,11 +41,6 @@ class Interpolator:
         )
         scale = fitted.basis.vertex_scale
         self._scale = scale[:, None] if len(scale) else np.ones((1, 1))
-
-    @cached_property
-    def _bare(self) -> Basis:
-        basis = self._fitted.basis
-        return basis_of(basis.chain, None, basis.order)
 
     def __call__(self, x: Array, tau: float, tol: float) -> Array:
         """The filled (n, count) signals."""
@@ -117,26 +109,16 @@ class Interpolator:
         )
 
     def _preconditioner(self, shift: Array, fade: Array, rest: Array) -> Callable[[Array], Array]:
-        fitted = self._fitted
-        values = np.maximum(fitted.eigenvalues / self._unit, 0)
-        # Exact modes cost more than the chain, and the shift hides those that lie below it.
-        bare = shift.min() > values[fitted.exact].max(initial=-1) and not len(
-            fitted.basis.vertex_scale
-        )
-        basis, scale = (self._bare, 1.0) if bare else (fitted.basis, self._scale)
-        gains = 1 / (values[:, None] + shift)
+        basis, values = self._fitted.basis, np.maximum(self._fitted.eigenvalues / self._unit, 0)
         narrow = 1e-6 < shift.min() < 1e6 and basis.kind.orthonormal
         dtype = np.dtype(np.float32 if narrow else np.float64)
-        gains, into, out_of = gains.astype(dtype), fade / scale, fade * scale
-        # Shears are not orthonormal, and B·Bᵀ is symmetric where B·B⁻¹ would not be.
-        analyze = basis.analyze if basis.kind.orthonormal else basis.synthesize_adjoint
-        into = into if basis.kind.orthonormal else out_of
+        gains, fade = (1 / (values[:, None] + shift)).astype(dtype), fade * self._scale
 
         def apply(x: Array) -> Array:
-            faded = (into * x).astype(
+            faded = (fade * x).astype(
                 np.result_type(dtype, np.complex64) if x.dtype.kind == "c" else dtype
             )
-            return out_of * basis.synthesize(gains * analyze(faded)) + rest * x
+            return fade * basis.synthesize(gains * basis.synthesize_adjoint(faded)) + rest * x
 
         return apply
 
