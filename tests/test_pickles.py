@@ -76,3 +76,37 @@ def test_new_pickles_name_only_the_stable_entry_point(old):
     operations = pickletools.genops(pickle.dumps(objects, 2))
     names = {name for op, name, _ in operations if op.name == "GLOBAL" and "fastgft" in name}
     assert names == {"fastgft._pickling restore"}
+
+
+@pytest.fixture(scope="module", params=["as released", "pickled again"])
+def second(request):
+    """Release 0.2.0's objects, and what they gave then."""
+    objects = pickle.loads(OLD.with_name("0.2.0.pickle").read_bytes())
+    with np.load(OLD.with_name("0.2.0-expected.npz")) as arrays:
+        again = request.param == "pickled again"
+        return pickle.loads(pickle.dumps(objects)) if again else objects, dict(arrays)
+
+
+@pytest.mark.parametrize(
+    "kind", ["undirected", "random_walk", "directed", "pairs", "magnetic", "exact"]
+)
+def test_transforms_of_the_second_release(second, kind):
+    objects, expected = second
+    assert_allclose(objects[kind].basis(), expected[kind], atol=1e-12)
+    assert_array_equal(objects[kind].eigenvalues, expected[f"{kind} eigenvalues"])
+    assert objects[kind].error == expected[f"{kind} error"]
+
+
+@pytest.mark.parametrize("name", ["polynomial", "dense", "corrected", "gains"])
+def test_filters_of_the_second_release(second, name):
+    objects, expected = second
+    assert_allclose(objects[name](IDENTITY), expected[name], atol=1e-12)
+    assert_array_equal(objects[name].error, expected[f"{name} error"])
+
+
+@pytest.mark.filterwarnings("ignore::fastgft.AccuracyWarning")
+@pytest.mark.parametrize("name", ["graph", "magnetic graph"])
+def test_graphs_of_the_second_release(second, name):
+    objects, expected = second
+    assert_allclose(objects[name].gft(IDENTITY), expected[name], atol=1e-12)
+    assert abs(fastgft.laplacian(objects[name]) - objects[name].L).max() < 1e-12
