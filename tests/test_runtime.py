@@ -14,7 +14,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import fastgft
+from fastgft._chains import kernels
+from fastgft._fitting.multiscale import coarse
 from fastgft._runtime import memory
+from fastgft._runtime.disk_cache import sources_of
 
 from .support import ROOT, N, fitted, noise, python
 
@@ -33,16 +36,76 @@ def copy_of_package(tmp_path):
     return tmp_path
 
 
-def test_a_change_to_a_helper_in_another_file_reaches_a_cached_kernel(copy_of_package):
+CALL = "from fastgft.caller import call; print(call(), sum(call.stats.cache_hits.values()))"
+
+
+@pytest.fixture
+def package(copy_of_package):
+    """With a kernel that takes a function from one more file, and a constant from another."""
     package = copy_of_package / "fastgft"
     head = "from fastgft._runtime.jit import kernel\n"
     (package / "caller.py").write_text(
         f"{head}from .helper import number\n@kernel\ndef call(): return number()\n"
     )
-    code = "from fastgft.caller import call; print(call(), sum(call.stats.cache_hits.values()))"
-    for number, expected in ((1, "1 0"), (1, "1 1"), (22, "22 0")):
-        (package / "helper.py").write_text(f"{head}@kernel\ndef number(): return {number}\n")
-        assert in_copy(copy_of_package, code) == expected
+    (package / "helper.py").write_text(
+        f"{head}from .constant import K\n@kernel\ndef number(): return K + 0\n"
+    )
+    (package / "constant.py").write_text("K = 1\n")
+    assert in_copy(copy_of_package, CALL) == "1 0"
+    return package
+
+
+def edit(path, old, new):
+    path.write_text(path.read_text("utf-8").replace(old, new), "utf-8")
+
+
+def test_a_kernel_compiles_again_just_when_what_it_is_built_from_changes(package):
+    edit(package / "_api/fit.py", "import", "import ")
+    edit(package / "constant.py", "\n", "\nunused = 5\n")
+    assert in_copy(package.parent, CALL) == "1 1"
+    edit(package / "helper.py", "+ 0", "+ 20")
+    assert in_copy(package.parent, CALL) == "21 0"
+    edit(package / "constant.py", "K = 1", "K = 300")
+    assert in_copy(package.parent, CALL) == "320 0"
+
+
+def test_a_kernel_depends_on_its_parts_and_tuples_and_on_no_plain_module():
+    def names(compiled):
+        return {path.stem for path in sources_of(compiled.py_func)[0]}
+
+    assert names(kernels.run_one) == {"kernels", "atomics", "tiles", "simd", "jit"}
+    assert {"coarse", "tiling", "pivots"} <= names(coarse._upper_rows)
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_is_compiled_again_and_mended(package, suffix):
+    for damage in (lambda data: b"", lambda data: data[: len(data) // 2]):
+        for path in package.rglob(f"*.{suffix}"):
+            path.write_bytes(damage(path.read_bytes()))
+        assert in_copy(package.parent, CALL) == "1 0"
+    assert in_copy(package.parent, CALL) == "1 1"
+
+
+def test_a_full_disk_costs_only_the_cache(package):
+    edit(package / "constant.py", "K = 1", "K = 22")
+    full = "import os; os.replace = lambda *_: os.write(-1, b'')"
+    assert in_copy(package.parent, f"{full}; {CALL}") == "22 0"
+
+
+def test_outdated_compiled_files_are_removed(package):
+    first = sorted(package.rglob("*.nb[ic]"))
+    python_tag = first[0].name.split(".")[2]
+    (package / "__pycache__" / f"gone.kernel-7.{python_tag}.1.nbc").touch()
+    edit(package / "caller.py", "@kernel", "\n@kernel")
+    edit(package / "helper.py", "+ 0", "+ 20")
+    assert in_copy(package.parent, CALL) == "21 0"
+    second = sorted(package.rglob("*.nb[ic]"))
+    assert len(second) == len(first) == 4 and not set(first) & set(second)
+
+
+def test_a_rename_inside_numba_costs_only_the_cache(package):
+    rename = "import numba.core.caching as c; del c.IndexDataCacheFile"
+    assert in_copy(package.parent, f"{rename}; {CALL}") == "1 0"
 
 
 def test_it_works_where_no_cache_can_be_written(copy_of_package):

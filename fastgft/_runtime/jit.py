@@ -1,15 +1,11 @@
 """The one way this package compiles a kernel."""
 
-import hashlib
 import os
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
-from pathlib import Path
 from typing import Any, NoReturn
 
 import numba
-from numba.core.compiler_lock import global_compiler_lock
 
 # Sums may be reordered so that they vectorise, but NaN and infinity keep their meaning.
 _OPTIONS = {
@@ -20,21 +16,15 @@ _OPTIONS = {
 # Only kernels call these, and Numba would take as long over their Python entry as over the rest.
 _PART = _OPTIONS | {"no_cpython_wrapper": True}
 
-if hasattr(os, "register_at_fork"):
-    # A child that was forked while another thread compiled would wait for that thread for ever.
+# A child that was forked while another thread compiled would wait for that thread for ever.
+with suppress(ImportError, AttributeError):  # there is no fork, or Numba has moved its lock
+    from numba.core.compiler_lock import global_compiler_lock
+
     os.register_at_fork(
         before=global_compiler_lock._lock.acquire,
         after_in_parent=global_compiler_lock._lock.release,
         after_in_child=global_compiler_lock._lock.release,
     )
-
-
-@cache
-def _sources_digest() -> str:
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()
 
 
 def _without_compiler(*_: Any) -> NoReturn:
@@ -49,12 +39,10 @@ def kernel(function: Callable[..., Any], counted: bool = True) -> Any:
     if numba.config.DISABLE_JIT:
         return _without_compiler
     compiled = numba.njit(nogil=True, _nrt=counted, **_OPTIONS)(function)
-    with suppress(RuntimeError):  # there is no such folder
-        compiled.enable_caching()
-        # Numba stamps the cache with the kernel's own file, but its machine code also holds
-        # helpers and constants from other files, which an upgrade may have changed.
-        index = compiled._cache._cache_file
-        index._source_stamp = index._source_stamp, _sources_digest()
+    with suppress(Exception):  # there is no such folder, or Numba has changed its private names
+        from .disk_cache import DiskCache
+
+        compiled._cache = DiskCache(function)
     return compiled
 
 

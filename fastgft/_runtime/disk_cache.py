@@ -1,0 +1,86 @@
+"""Keeping compiled code on disk. Whatever goes wrong here costs time, and never a call.
+
+Numba's own cache looks only at a kernel's own file, raises if a cached file is damaged, and keeps
+the files of kernels that have moved. Mending that takes its private names, so `jit` runs without
+a cache if this module fails.
+"""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+_PACKAGE = Path(__file__).parents[1]
+# The compiler's options and the operators on a tile's rows reach kernels without being named.
+_ALWAYS = {Path(__file__).with_name("jit.py"), Path(__file__).with_name("simd.py")}
+_KERNELS: set[tuple[str, str]] = set()  # the cache folder of each, and how its files' names start
+
+
+def sources_of(function: Callable[..., Any]) -> tuple[set[Path], set[str]]:
+    """The package's files that a kernel is built from, and the constants that it takes in."""
+    files, constants, waiting, seen = set(_ALWAYS), set(), [function], {function}
+    while waiting:
+        part = waiting.pop()
+        files.add(Path(inspect.getfile(part)))
+        if inspect.isclass(part):
+            continue
+        names = part.__globals__.keys() & part.__code__.co_names
+        used = {name: part.__globals__[name] for name in names}
+        # An annotation names the tuple whose fields the kernel reads.
+        used |= {name: kind for name, kind in part.__annotations__.items() if inspect.isclass(kind)}
+        for name, value in used.items():
+            if not (callable(value) or inspect.ismodule(value)):
+                constants.add(f"{part.__name__}: {name} = {value!r}")
+            elif not getattr(value, "__module__", "").startswith(f"{_PACKAGE.name}."):
+                constants.add(f"{part.__name__}: {name} is {getattr(value, '__name__', '')}")
+            elif (value := inspect.unwrap(value)) not in seen:
+                seen.add(value)
+                waiting.append(value)
+    return files, constants
+
+
+class DiskCache(FunctionCache):
+    """One kernel's files, named after a digest of its `sources_of`."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._function, self._stem = function, self._impl.filename_base
+        self._own_name = ""
+        _KERNELS.add((self.cache_path, self._stem))
+
+    def _name_files(self) -> None:
+        """Not before the first call, since a kernel may use names that are defined after it."""
+        if not self._own_name:
+            files, constants = sources_of(self._function)
+            parts = [*(path.read_bytes() for path in sorted(files)), *sorted(constants)]
+            digest = hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+            self._cache_file = IndexDataCacheFile(self.cache_path, f"{self._stem}.{digest}", digest)
+            self._own_name = f"{self._stem}.{digest}"
+
+    def load_overload(self, *args: Any) -> Any:
+        try:
+            self._name_files()
+            return super().load_overload(*args)
+        except Exception:  # damaged bytes surface as almost any type
+            with suppress(Exception):
+                self.flush()  # or the damaged index would stop the next save too
+            return None
+
+    def save_overload(self, *args: Any) -> None:
+        with suppress(Exception):
+            self._name_files()
+            super().save_overload(*args)
+            self._remove_outdated()
+
+    def _remove_outdated(self) -> None:
+        """This Python's files of kernels that no longer exist, and of this one's older sources."""
+        python = self._stem.rpartition(".")[2]
+        for path in Path(self.cache_path).glob(f"*.{python}.*nb[ic]"):
+            stem = path.name.partition(f".{python}.")[0] + f".{python}"
+            older = stem == self._stem and not path.name.startswith(self._own_name)
+            if older or (self.cache_path, stem) not in _KERNELS:
+                path.unlink(missing_ok=True)
