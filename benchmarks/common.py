@@ -42,7 +42,7 @@ def graph(name: str) -> Any:
     """A graph from ``FASTGFT_DATA`` or PyGSP, such as "directed-sensor-256"; None if absent."""
     for file in (f"bench/{name}.mtx", f"{name}.csv"):
         if (path := Path(os.environ.get("FASTGFT_DATA", ""), file)).exists():
-            return graphs.read(path)
+            return graphs.read(path, directed=path.suffix == ".csv" or None)
     if (found := with_signals(name)) is not None:
         return to_pygsp(found[0])
     directed = name.startswith("directed-")
@@ -94,8 +94,8 @@ def eigtj(matrix: Any, count: int, layer: int = 1) -> tuple[Any, Any]:
 def compile_kernels() -> None:
     """So that no timing includes the compiler."""
     for directed in (False, True):
-        for method in ("greedy", "refined", "paper"):
-            fastgft.fit(graphs.sensor(64, directed=directed), method=method)
+        for method in ("greedy", "refined", "paper", "multiscale"):
+            fastgft.fit(graphs.sensor(70, directed=directed), method=method)
     fastgft.fit(graphs.sensor(5001), alpha=0.1, method="greedy")
     fastgft.fit(graphs.sensor(2500), alpha=0.3).scale_errors()
 

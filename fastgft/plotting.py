@@ -248,7 +248,7 @@ def plot_scale_errors(F: FastGFT, *, ax: Any = None, label: str | None = None) -
     Raises
     ------
     ValueError
-        If the true frequencies are not real.
+        As `FastGFT.scale_errors` does.
     """
     frequencies, errors = F.scale_errors()
     ax = _axes(ax)

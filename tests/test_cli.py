@@ -14,7 +14,7 @@ from fastgft._cli import command as _cli
 from fastgft._cli.timing import worst_scale_error
 from fastgft._runtime.progress import reporting
 
-from .support import ROOT, python
+from .support import ROOT, python, quiet_fit
 
 HARBOUR = str(ROOT / "datasets" / "harbour.csv")
 
@@ -55,7 +55,15 @@ def test_a_file_is_read_and_its_rules_reported(run):
 def test_the_worst_scale_is_printed_if_there_is_time(run):
     F = fastgft.fit(fastgft.graphs.sensor(200))
     assert f"worst-scale error {F.scale_errors()[1].max():.3g}" in run("sensor:200")[1]
-    assert worst_scale_error(F, 0.0) is None
+    assert worst_scale_error(F, 0.0) == F.worst_scale_error
+    assert worst_scale_error(fastgft.fit(fastgft.graphs.sensor(200), method="greedy"), 0.0) is None
+
+
+@pytest.mark.parametrize("method", ["auto", "greedy", "exact"])
+def test_a_directed_graph_s_worst_scale_is_printed(run, method):
+    F = quiet_fit(fastgft.graphs.sensor(40, directed=True), method=method)
+    out = run("sensor:40", "--directed", "--method", method)[1]
+    assert f"worst-scale error {F.worst_scale_error:.3g}" in out
 
 
 def test_a_warning_is_one_line(run):

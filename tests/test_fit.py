@@ -80,7 +80,8 @@ def test_accuracy_beside_truncated_jacobi(name, jacobi, refined, thorough):
 )
 def test_directed_accuracy(name, real, paired):
     for pairs, target in ((False, real), (True, paired)):
-        F = fastgft.fit(bench_graph(f"directed-{name}-256"), complex_pairs=pairs, exact_modes=0)
+        graph = bench_graph(f"directed-{name}-256")
+        F = fastgft.fit(graph, method="refined", complex_pairs=pairs, exact_modes=0)
         assert F.error <= target
         assert F.condition <= 50
 
@@ -161,7 +162,7 @@ def test_tol_is_reached_and_not_overshot(options):
 
 
 def test_tol_on_a_directed_graph():
-    assert 0.08 < fastgft.fit(graphs.sensor(64, directed=True), tol=0.1).error <= 0.1
+    assert 0.1 < fastgft.fit(graphs.sensor(64, directed=True), tol=0.12).error <= 0.12
 
 
 def test_tol_and_a_budget_stop_at_whichever_comes_first():
@@ -193,7 +194,9 @@ def test_a_warning_suggests_only_what_the_method_takes():
 
 def test_budgets_and_flops():
     assert fastgft.fit(graphs.sensor(64), alpha=0.5, exact_modes=0).flops == 6 * 192
-    F = quiet_fit(graphs.sensor(64, directed=True), n_transforms=100, exact_modes=0)
+    F = quiet_fit(
+        graphs.sensor(64, directed=True), n_transforms=100, exact_modes=0, method="refined"
+    )
     assert (F.n_transforms, F.flops) == (100, 200)
     graph = graphs.sensor(64)
     F = quiet_fit(graph, n_transforms=0, exact_modes=0)
@@ -240,7 +243,7 @@ def test_fit_matrix_takes_negative_eigenvalues_as_they_are():
         ({"method": "fast"}, "method.*'greedy'"),
         ({"laplacian": "signless"}, "laplacian.*'normalized'"),
         ({"exact_modes": 99}, "exact_modes"),
-        ({"exact_modes": 3}, "directed"),
+        ({"method": "exact", "alpha": 2}, "no chain"),
         ({"exact_modes": "all"}, "exact_modes"),
         ({"transforms": "G"}, "undirected"),
         ({"complex_pairs": "yes"}, "complex_pairs"),

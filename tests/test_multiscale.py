@@ -11,7 +11,7 @@ from scipy import optimize, sparse
 import fastgft
 from fastgft import graphs
 from fastgft._chains.basis import Basis
-from fastgft._fitting import search
+from fastgft._fitting.families import RotationFamily
 from fastgft._fitting.multiscale import hierarchy
 from fastgft._fitting.multiscale.level import Level
 from fastgft._fitting.objective import Curve, Frobenius, RelativeError
@@ -132,7 +132,13 @@ def test_other_requests_keep_the_paper_s_objective():
         fastgft.fit_matrix(graph.L),
     )
     assert {F.method for F in others} == {"refined"}
-    assert fastgft.fit(graph, laplacian="random_walk").method == "multiscale"
+    assert fastgft.fit(graphs.sensor(700), laplacian="random_walk").method == "multiscale"
+
+
+def test_the_method_is_the_one_that_found_the_chain():
+    assert fastgft.fit(nx.star_graph(30)).method == "greedy"
+    F, rival = (fastgft.fit(graphs.sensor(40), method=name) for name in ("auto", "refined"))
+    assert F.method == "refined" and F.error == pytest.approx(rival.error)
 
 
 def test_by_name_it_takes_tol_and_semidefinite_matrices():
@@ -142,19 +148,14 @@ def test_by_name_it_takes_tol_and_semidefinite_matrices():
     assert F.scale_errors()[1].max() < 0.25
     with pytest.raises(ValueError, match="negative eigenvalue"):
         fastgft.fit_matrix(-graph.L, method="multiscale")
-    with pytest.raises(ValueError, match="orthonormal"):
-        fastgft.fit(graphs.sensor(20, directed=True), method="multiscale")
+    with pytest.raises(ValueError, match="dominant diagonal"):
+        fastgft.fit_matrix(graphs.sensor(20, directed=True).W, method="multiscale")
 
 
-def test_falling_back_on_greedy_is_announced(monkeypatch):
-    monkeypatch.setattr(search, "MULTISCALE_UP_TO", 10)
+def test_falling_back_on_the_paper_s_objective_is_announced(monkeypatch):
+    monkeypatch.setattr(RotationFamily, "multiscale_up_to", 10)
     with pytest.warns(fastgft.FitWarning, match="not resolve low frequencies.*'multiscale'"):
-        assert fastgft.fit(graphs.sensor(40)).method == "greedy"
-
-
-def test_a_directed_graph_has_no_scales():
-    with pytest.raises(ValueError, match="undirected"):
-        fastgft.fit(graphs.sensor(20, directed=True)).scale_errors()
+        assert fastgft.fit(graphs.sensor(40)).method == "refined"
 
 
 def test_the_gradient_of_the_relative_error():

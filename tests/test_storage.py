@@ -154,7 +154,7 @@ def test_every_index_and_shape_is_checked_even_under_a_valid_checksum(folder, ch
         (put("step_value", 0.5), "checksum"),
         (lambda arrays: arrays.pop("order"), "'order'"),
         (lambda arrays: arrays.pop("format_version"), "not a saved FastGFT"),
-        (lambda arrays: arrays.update(format_version=3), "newer.*upgrade"),
+        (lambda arrays: arrays.update(format_version=4), "newer.*upgrade"),
         (lambda arrays: arrays.update(metadata=np.array([{}])), "pickled"),
     ],
 )

@@ -11,6 +11,7 @@ from .._runtime.progress import reporting
 from .._runtime.types import Array
 from .._storage.contents import TransformData
 from ..graphs._magnetic import magnetic_null
+from .products import transformed
 
 _MOST_PRODUCTS = 200_000
 _DENSE_GENERAL = 2000  # vertices
@@ -24,8 +25,12 @@ def lowest_modes(data: TransformData, null: Array | None, k: int) -> tuple[Array
     memory.require(100 * n * k, f"finding {k:,} modes of {n:,} vertices", "ask for fewer")
     known = np.array_equal(fitted.exact[:k], np.arange(k))
     if known and (fitted.basis.kind.orthonormal or not operator.real):
-        values, vectors = fitted.eigenvalues[:k].real.copy(), fitted.basis.synthesize(np.eye(n, k))
-        return values, vectors if operator.real else vectors / np.linalg.norm(vectors, axis=0)
+        values, vectors = fitted.eigenvalues[:k], transformed(np.eye(n, k), 0, data, True, False)
+        if not values.imag.any():
+            values, vectors = values.real, vectors if operator.is_complex else vectors.real
+        return values.copy(), vectors if operator.real else vectors / np.linalg.norm(
+            vectors, axis=0
+        )
     if not operator.real:
         return _general(operator, k)
     if data.report.laplacian == "magnetic":

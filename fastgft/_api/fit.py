@@ -2,7 +2,6 @@
 
 from typing import Any, Literal
 
-from .._fitting.exact import solve_exactly
 from .._fitting.paper_options import PaperOptions
 from .._fitting.pipeline import solve
 from .._fitting.problem import Problem
@@ -51,12 +50,13 @@ def fit(
     tol : float, optional
         Grow the chain until the error is at most this. With a budget too, stop at whichever comes
         first; without one, stop with a warning at the cost of a dense product.
-    method : {"auto", "multiscale", "greedy", "refined", "thorough", "paper"} or PaperOptions
-        ``"multiscale"`` is true at low frequencies as well as high ones, and is what ``"auto"``
-        takes for G-transforms on a graph of up to 250,000 vertices when there is no ``tol``. The
-        others lower only the error of L: ``"greedy"`` is the quickest, ``"thorough"`` the most
-        accurate, and ``"paper"`` the paper's Algorithm 1. In other cases ``"auto"`` is
-        ``"refined"`` where that is affordable, else ``"greedy"``.
+    method : {"auto", "multiscale", "greedy", "refined", "thorough", "paper", "exact"}
+        ``"multiscale"`` is true at low frequencies as well as high ones. ``"auto"`` takes it when
+        there is no ``tol``, for up to 250,000 vertices with G-transforms, and for a directed graph
+        of up to 20,000. Otherwise it takes ``"refined"`` where that is affordable, else
+        ``"greedy"``. Those lower only the error of L: ``"greedy"`` is the quickest,
+        ``"thorough"`` the most accurate, and ``"paper"``, or a `PaperOptions`, the paper's
+        Algorithm 1. ``"exact"`` gives the true eigenvectors as a dense basis, complex if need be.
     laplacian : {"combinatorial", "normalized", "random_walk", "magnetic", "chung"}, optional
         See `laplacian`. By default a PyGSP graph's ``lap_type``, else ``"combinatorial"``. The last
         two give a directed graph real eigenvalues and G-transforms, complex ones if magnetic.
@@ -64,9 +64,11 @@ def fit(
         The magnetic Laplacian's phase for a one-way edge, in turns; by default 0.25.
     exact_modes : int or "auto"
         How many of the lowest eigenpairs to make exact; 0 gives the bare chain. Any other value
-        includes every component's null vector, which is all that T-transforms can have.
+        includes every component's null vector. T-transforms stop, with a warning, at a mode that
+        would spoil the condition number, or that is complex without ``complex_pairs``.
     complex_pairs : bool
-        Allow a directed graph eigenvalues a ± ib. The coefficients are then complex.
+        Allow a directed graph eigenvalues a ± ib. The coefficients are then complex, unless
+        real eigenvalues turn out to fit better.
     transforms : {"auto", "G", "T"}
         ``"auto"`` takes G-transforms for a symmetric or Hermitian Laplacian, else T-transforms.
         ``"T"`` on an undirected graph gives up orthonormality for accuracy at equal flops.
@@ -85,22 +87,22 @@ def fit(
     Raises
     ------
     ValueError, TypeError
-        For a malformed graph or a bad option.
+        For a malformed graph or a bad option, or ``method="exact"`` on a defective Laplacian.
     TooLargeError
         If the request cannot fit in memory.
 
     Warns
     -----
     FitWarning
-        If the fit is poor, falls short of ``tol`` or of ``exact_modes``, or leaves low
-        frequencies unresolved because the graph is too large for ``"auto"``.
+        If the fit is poor or ill conditioned, falls short of ``tol`` or of ``exact_modes``, or
+        leaves low frequencies unresolved because the graph is too large for ``"auto"``.
 
     Notes
     -----
     With B the fitted basis, the transform stands for the matrix L̄ = B diag(eigenvalues) B⁻¹. Its
     *error*, `FastGFT.error`, is ‖L − L̄‖_F / ‖L‖_F, where ‖·‖_F is the root of the sum of the
     squared entries. That error weighs each mode by its eigenvalue, so it says little about smooth
-    signals. `FastGFT.scale_errors` measures the transform at every frequency.
+    signals. `FastGFT.worst_scale_error` measures the transform at every frequency.
 
     References
     ----------
@@ -115,9 +117,17 @@ def fit(
     """
     problem, nodes = problem_of(graph, laplacian, weight, q)
     settings = checked_settings(
-        problem, alpha, n_transforms, tol, method,
-        transforms, exact_modes, complex_pairs, seed, progress,
-    )  # fmt: skip
+        problem,
+        alpha=alpha,
+        n_transforms=n_transforms,
+        tol=tol,
+        method=method,
+        transforms=transforms,
+        exact_modes=exact_modes,
+        complex_pairs=complex_pairs,
+        seed=seed,
+        progress=progress,
+    )
     return _transform(problem, settings, nodes)
 
 
@@ -137,7 +147,8 @@ def fit_matrix(
     """Fit a fast approximate eigendecomposition to a real or Hermitian matrix, taken as it is.
 
     A symmetric matrix gets an orthonormal chain of G-transforms, a complex Hermitian one a unitary
-    chain of complex G-transforms, and any other real matrix T-transforms.
+    chain of complex G-transforms, and any other real matrix T-transforms. With ``method="exact"``,
+    an adjacency matrix gives the Fourier transform that is defined by its own eigenvectors.
 
     Parameters
     ----------
@@ -173,9 +184,17 @@ def fit_matrix(
     """
     problem = Problem.of_matrix(square_matrix(M, "matrix", or_hermitian=True))
     settings = checked_settings(
-        problem, alpha, n_transforms, tol, method,
-        transforms, exact_modes, complex_pairs, seed, progress,
-    )  # fmt: skip
+        problem,
+        alpha=alpha,
+        n_transforms=n_transforms,
+        tol=tol,
+        method=method,
+        transforms=transforms,
+        exact_modes=exact_modes,
+        complex_pairs=complex_pairs,
+        seed=seed,
+        progress=progress,
+    )
     return _transform(problem, settings, None)
 
 
@@ -186,13 +205,6 @@ def problem_of(
     adjacency, nodes = adjacency_of(graph, weight)
     kind = kind_for(graph, laplacian, "laplacian")
     return Problem.of_graph(adjacency, kind, charge_for(graph, kind, q)), nodes
-
-
-def exact_transform(graph: Any, laplacian: str) -> FastGFT:
-    """An undirected graph's true Fourier transform, by a dense eigendecomposition."""
-    problem, nodes = problem_of(graph, laplacian, "weight")
-    fitted, report = solve_exactly(problem)
-    return FastGFT(TransformData(fitted, problem.operator, report, Vertices(problem.n, nodes)))
 
 
 def _transform(problem: Problem, settings: FitSettings, nodes: list[Any] | None) -> FastGFT:

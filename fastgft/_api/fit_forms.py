@@ -75,8 +75,8 @@ def fit_cholesky(
         fitter = Congruence(small, bar)
         bar.phase("shears", budget)
         grow(fitter, Schedule(16, 20), budget, 0.0)
-        chain, spectrum, _ = fitter.best()
-        result = FastCholesky(Basis(chain), spectrum.real * scale)
+        fit = fitter.best()
+        result = FastCholesky(Basis(fit.chain), fit.spectrum.real * scale)
         _measure(result, matrix, bar)
     return result
 

@@ -1,6 +1,7 @@
 """FastGFT: the fitted transform that users hold."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from typing import Any, Literal
@@ -8,12 +9,11 @@ from typing import Any, Literal
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from .._chains.chain import ChainKind
 from .._filtering.design import Designer
 from .._filtering.interpolation import Interpolator
 from .._filtering.reference import measured_error, probes_for
 from .._filtering.responses import responses_of
-from .._filtering.scales import ladder_errors
+from .._filtering.scales import rung_error, rungs
 from .._filtering.subject import Demand, Subject
 from .._inputs import checks, lazy
 from .._inputs.axes import along_axis
@@ -23,6 +23,7 @@ from .._linalg.operator import Operator
 from .._pickling import restore
 from .._runtime import memory
 from .._runtime.caching import cached_property
+from .._runtime.progress import Progress
 from .._runtime.types import Array
 from .._storage import file
 from .._storage.contents import TransformData
@@ -90,11 +91,13 @@ class FastGFT:
         parts = [
             f"{self.n_vertices} vertices",
             "directed" if self.directed else "undirected",
-            f"{self.n_transforms} {self._basis.kind.name}",
+            self._basis.description,
             f"{self.n_exact_modes} exact mode{'s' * (self.n_exact_modes != 1)}",
             f"{self.flops} flops ({100 * self.flops / dense:.3g}% of dense)",
             f"error {self.error:.3g}{' (estimated)' * (not report.error_is_exact)}",
         ]
+        if report.worst_scale_error is not None and np.isfinite(report.worst_scale_error):
+            parts.append(f"worst-scale error {report.worst_scale_error:.3g}")
         if self.condition != 1:
             estimated = " (estimated)" * (not report.condition_is_exact)
             parts.append(f"condition {self.condition:.3g}{estimated}")
@@ -120,6 +123,16 @@ class FastGFT:
     def error_is_exact(self) -> bool:
         """False if `error` was estimated from random probes, to within 2%."""
         return self._data.report.error_is_exact
+
+    @property
+    def worst_scale_error(self) -> float:
+        """The largest of `scale_errors`, or NaN if the graph is too small to have any.
+
+        A multiscale fit knows it. Any other measures it when first asked, and keeps it.
+        """
+        if (known := self._data.report.worst_scale_error) is not None:
+            return known
+        return float(max(self.scale_errors()[1], default=np.nan))
 
     @property
     def condition(self) -> float:
@@ -175,7 +188,10 @@ class FastGFT:
 
     @property
     def method(self) -> str:
-        """The method that was run, which is never ``"auto"``."""
+        """The method that found the chain, which is never ``"auto"``.
+
+        Where a plainer method than the one asked for gave an exact or a truer chain, it is that.
+        """
         return self._data.report.method
 
     @property
@@ -500,21 +516,21 @@ class FastGFT:
         Returns
         -------
         frequencies : array
-            1/t for each of a ladder of heat kernels exp(−tλ), in steps of √10. The last still keeps
-            about four modes, so a tiny graph may have none.
+            1/t for each of a ladder of heat kernels exp(−tλ), in steps of √10. For a symmetric
+            matrix the last still keeps about four modes, so a tiny graph may have none. For a
+            directed Laplacian, t runs from 1 to 1,000 over the mean out-degree.
         errors : array
             The relative error of the transform alone (``order=0``) on each kernel.
 
         Raises
         ------
         ValueError
-            If the true frequencies are not real: for a directed graph, unless its Laplacian is
-            the magnetic one or Chung's.
+            If the matrix is neither symmetric nor like a Laplacian, so that heat may grow.
 
         Notes
         -----
-        The signals are white noise without the null vectors, and the truth is a converged
-        Chebyshev series. On 100,000 vertices that takes some seconds.
+        The signals are white noise, without the null vectors if the matrix is symmetric. The truth
+        is a converged series in the matrix itself. On 100,000 vertices that takes some seconds.
 
         Examples
         --------
@@ -523,6 +539,8 @@ class FastGFT:
         True
         """
         frequencies, errors = np.array(list(scale_ladder(self))).reshape(-1, 2).T
+        report = replace(self._data.report, worst_scale_error=float(max(errors, default=np.nan)))
+        self._data = replace(self._data, report=report)
         return frequencies, errors
 
     def modes(self, k: int) -> tuple[Array, Array]:
@@ -735,9 +753,14 @@ def prepared(F: FastGFT, h: Any, demand: Demand) -> PreparedFilter:
     return PreparedFilter(F._data, F._designer.checked_plan(responses_of(h), demand))
 
 
-def kind_of(F: FastGFT) -> ChainKind:
-    """For the command line."""
-    return F._basis.kind
+def description_of(F: FastGFT) -> str:
+    """What the basis is made of, for the command line."""
+    return F._basis.description
+
+
+def known_worst_scale_error(F: FastGFT) -> float | None:
+    """`FastGFT.worst_scale_error`, if that takes no measuring."""
+    return F._data.report.worst_scale_error
 
 
 def adjoint_of(F: FastGFT, y: Any, axis: int, backward: bool) -> Array:
@@ -762,10 +785,5 @@ def operator_of(F: FastGFT) -> Operator:
 
 def scale_ladder(F: FastGFT) -> Iterator[tuple[float, float]]:
     """`FastGFT.scale_errors` a scale at a time, for a caller that may stop early."""
-    data = F._data
-    if not data.operator.real:
-        raise ValueError(
-            "scale_errors needs real frequencies, so an undirected graph, or laplacian='magnetic' "
-            "or 'chung'; use filter_error"
-        )
-    return ladder_errors(F._designer.subject)
+    subject = F._designer.subject
+    return ((1 / rung.time, rung_error(subject, rung)) for rung in rungs(subject, Progress()))

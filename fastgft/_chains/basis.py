@@ -59,6 +59,10 @@ class Basis:
     def kind(self) -> ChainKind:
         return self.chain.kind
 
+    @property
+    def description(self) -> str:
+        return f"{len(self.chain)} {self.kind.name}"
+
     def transformed(self, matrix: Sparse, x: Array) -> Array:
         """B⁻¹ · matrix · Bx: the product with the matrix as this basis sees it."""
         return self.analyze(matrix @ self.synthesize(x))
@@ -79,13 +83,13 @@ class Basis:
         """Bᵀx."""
         return self.apply(x, False, True, False)
 
-    def estimate_condition(self, tolerance: float) -> float:
+    def estimate_condition(self, tolerance: float, steps: int = 200) -> float:
         """The 2-norm condition number, from below."""
         grams = (
             lambda x: self.synthesize_adjoint(self.synthesize(x[:, None]))[:, 0],
             lambda x: self.analyze_adjoint(self.analyze(x[:, None]))[:, 0],
         )
-        squares = [extreme_eigenvalues(gram, self.n, tolerance, 200)[1] for gram in grams]
+        squares = [extreme_eigenvalues(gram, self.n, tolerance, steps)[1] for gram in grams]
         return float(np.sqrt(squares).prod())
 
     def dense_is_quicker(self, count: int) -> bool:
@@ -167,7 +171,8 @@ class Basis:
             if dtype == "f":
                 found = program.in_float32(self._program("d", tiled, backward, adjoint))
             elif backward or adjoint:
-                found = program.derive(self._program("d", tiled, False, False), backward, adjoint)
+                forward = self._program("d", tiled, False, False)
+                found = program.derive(forward, self.reflectors, backward, adjoint)
             else:
                 found = program.build(
                     self.chain, self.reflectors, self.order, self.vertex_scale, tiled

@@ -37,6 +37,7 @@ class Program(NamedTuple):
     weight: Array  # x −= weight · ⟨dual, x⟩ in each group
     dual: Array
     vectors: Array  # V, or for a tile its transpose
+    duals: Array  # Z likewise; empty if it is V
     coupling: Array
 
 
@@ -149,7 +150,7 @@ def _couple(work: Array, coupling: Array, overlaps: int, parts: int, amounts: in
 
 
 @part
-def _reflect_tile(work: Array, turned: Array, coupling: Array) -> None:
+def _reflect_tile(work: Array, turned: Array, duals: Array, coupling: Array) -> None:
     """The dense reflectors as two blocked products. Two sums at a time stay in registers."""
     n, k = turned.shape
     for m in range(k):
@@ -160,7 +161,7 @@ def _reflect_tile(work: Array, turned: Array, coupling: Array) -> None:
             x, y = load(work, np.uint64(n + k) + one), load(work, np.uint64(n + k) + other)
             for r in range(np.uint64(first), np.uint64(min(n, first + _CACHED_ROWS))):
                 row = load(work, r)
-                x, y = x + turned[r, one] * row, y + turned[r, other] * row
+                x, y = x + duals[r, one] * row, y + duals[r, other] * row
             store(work, np.uint64(n + k) + one, x)
             store(work, np.uint64(n + k) + other, y)
     _couple(work, coupling, n + k, _ONE, n)
@@ -184,9 +185,8 @@ def run_tiles(
     """
     source, into = arrays[2:4] if backward else arrays[:2]
     target, out_of = arrays[:2] if backward else arrays[2:4]
-    runs, centre, leaf, a, b, scale, group_start, member, weight, dual, turned, coupling = arrays[
-        4:
-    ]
+    runs, centre, leaf, a, b, scale, group_start, member, weight, dual = arrays[4:14]
+    turned, duals, coupling = arrays[14:]
     finite, column = True, claim(counter) * work.shape[1]
     while column < signals.shape[1]:
         finite &= gather(signals, column, source, into, work)
@@ -199,7 +199,7 @@ def run_tiles(
             elif stage == 2:
                 _reflect_groups(work, group_start, member, weight, dual)
             else:
-                _reflect_tile(work, turned, coupling)
+                _reflect_tile(work, turned, duals if len(duals) else turned, coupling)
         scatter(work, target, out_of, out, column)
         column = claim(counter) * work.shape[1]
     return finite
@@ -220,9 +220,8 @@ def run_one(
     """
     source, into = arrays[2:4] if backward else arrays[:2]
     target, out_of = arrays[:2] if backward else arrays[2:4]
-    runs, centre, leaf, a, b, scale, group_start, member, weight, dual, vectors, coupling = arrays[
-        4:
-    ]
+    runs, centre, leaf, a, b, scale, group_start, member, weight, dual = arrays[4:14]
+    vectors, duals, coupling = arrays[14:]
     n, shared, finite = len(signal), len(counters) > 0, True
     task = claim(counters) if shared else 0
     while task < len(tasks):
@@ -246,7 +245,7 @@ def run_one(
             if backward:
                 _scale(work, scale)
         elif kind == OVERLAPS:
-            _overlaps(work, vectors, first, stop, x)
+            _overlaps(work, duals if len(duals) else vectors, first, stop, x)
         elif kind == COUPLE:
             _couple(work, coupling, x, y, n)
         elif kind == SUBTRACT:

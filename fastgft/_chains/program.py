@@ -48,7 +48,11 @@ def build(
     members = members[np.argsort(reflectors.group[members], kind="stable")]
     sizes = np.unique(reflectors.group[members], return_counts=True)[1]
     padding = -len(reflectors.vectors) % REFLECTOR_BLOCK
-    vectors = np.pad(reflectors.vectors.take(coordinate, axis=1), ((0, padding), (0, 0)))
+
+    def laid_out(rows: Array) -> Array:
+        rows = np.pad(rows.take(coordinate, axis=1), ((0, padding), (0, 0)))
+        return np.ascontiguousarray(rows.T) if tiled else rows
+
     reflecting = reflectors.flops > 0
     return Program(
         vertex_row=vertex_row,
@@ -65,12 +69,13 @@ def build(
         member=row[members],
         weight=reflectors.weight[members],
         dual=(reflectors.dual / reflectors.divisor())[members],
-        vectors=np.ascontiguousarray(vectors.T) if tiled else vectors,
-        coupling=np.pad(reflectors.coupling.T.copy(), (0, padding)),
+        vectors=laid_out(reflectors.vectors),
+        duals=np.zeros((0, 0)) if reflectors.duals is None else laid_out(reflectors.duals),
+        coupling=np.pad(reflectors.inverse_coupling().copy(), (0, padding)),
     )
 
 
-def derive(forward: Program, backward: bool, adjoint: bool) -> Program:
+def derive(forward: Program, reflectors: Reflectors, backward: bool, adjoint: bool) -> Program:
     """The inverse, the transpose (both run backward) or the inverse transpose of a program."""
     program = forward
     inverted = backward != adjoint
@@ -79,21 +84,30 @@ def derive(forward: Program, backward: bool, adjoint: bool) -> Program:
         sizes = np.diff(forward.group_start)
         group = np.repeat(np.arange(len(sizes)), sizes)
         divisor = np.bincount(group, forward.weight * forward.dual)[group] - 1
+        padding = len(forward.coupling) - len(reflectors.coupling)
         program = program._replace(
-            vertex_scale=1 / forward.vertex_scale, dual=forward.dual / divisor
+            vertex_scale=1 / forward.vertex_scale,
+            dual=forward.dual / divisor,
+            coupling=np.pad(reflectors.coupling.copy(), (0, padding)),
         )
     if adjoint:
-        program = program._replace(weight=program.dual, dual=program.weight)
+        program = program._replace(
+            weight=program.dual, dual=program.weight, coupling=program.coupling.T.copy()
+        )
+    if adjoint and len(program.duals):
+        program = program._replace(vectors=program.duals, duals=program.vectors)
     if inverted and not rotations:
         program = program._replace(
             a=-forward.a, scale=1 / forward.scale, coefficient_scale=1 / forward.coefficient_scale
         )
-    if backward if rotations else adjoint:
+    # Transposing exchanges a step's two multiply-adds. A rotation's inverse is its transpose.
+    transposed = backward if rotations else adjoint
+    if transposed:
         program = program._replace(a=program.b, b=program.a)
     if backward:
         steps = ("runs", "centre", "leaf", "a", "b")
         flipped = {name: getattr(program, name)[::-1].copy() for name in steps}
-        program = program._replace(coupling=program.coupling.T.copy(), **flipped)
+        program = program._replace(**flipped)
     return program
 
 

@@ -4,17 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._runtime.threads import serial_blas
 from .._runtime.types import Array
 
 
 @dataclass(frozen=True, eq=False)
 class Reflectors:
-    """The matrix (I − Σ_g u_g z_gᵀ)(I − Vᵀ W V), in the chain's coordinates.
+    """The matrix (I − Σ_g u_g z_gᵀ)(I − Vᵀ W Z), in the chain's coordinates.
 
     The groups g have disjoint supports, so all of them together cost O(n): coordinate k belongs to
     ``group[k]`` (−1 for none), with ``weight[k]`` in u and ``dual[k]`` in z. After a G chain z = u,
     which makes a Householder reflector; after a T chain it may be oblique. ``vectors`` (V, k × n)
-    and ``coupling`` (W, k × k) are k dense Householder reflectors in compact WY form.
+    and ``coupling`` (W, k × k) are k dense reflectors in compact WY form. They are Householder's,
+    with Z = V, unless ``duals`` gives a Z of their own.
     """
 
     group: Array
@@ -22,6 +24,7 @@ class Reflectors:
     dual: Array
     vectors: Array
     coupling: Array
+    duals: Array | None = None
 
     def __post_init__(self) -> None:
         n, k = self.group.size, len(self.vectors)
@@ -34,6 +37,10 @@ class Reflectors:
         values = self.weight, self.dual, self.vectors, self.coupling
         if not all(np.isfinite(a).all() for a in values) or not self.divisor().all():
             raise ValueError("the reflectors must be finite and invertible")
+        if self.duals is not None and (
+            self.duals.shape != (k, n) or not np.isfinite(self.inverse_coupling()).all()
+        ):
+            raise ValueError(f"the reflectors' duals must be {k} finite rows of {n}")
 
     @classmethod
     def none(cls, n: int) -> "Reflectors":
@@ -46,6 +53,14 @@ class Reflectors:
         """zᵀu − 1 for each coordinate's group: the inverse of I − uzᵀ is I − uzᵀ / (zᵀu − 1)."""
         overlap = np.bincount(self.group + 1, self.weight * self.dual)[self.group + 1]
         return np.where(self.group >= 0, overlap - 1, 1)
+
+    def inverse_coupling(self) -> Array:
+        """The W of the dense reflectors' inverse."""
+        if self.duals is None:
+            return self.coupling.T
+        with serial_blas():  # Woodbury's identity
+            inner = self.coupling @ (self.duals @ self.vectors.T) - np.eye(len(self.coupling))
+            return np.linalg.solve(inner, self.coupling)
 
     @property
     def flops(self) -> int:

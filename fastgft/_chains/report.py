@@ -15,3 +15,4 @@ class FitReport:
     method: str
     laplacian: str | None
     history: tuple[float, ...]
+    worst_scale_error: float | None = None  # until it is measured

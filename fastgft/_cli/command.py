@@ -13,7 +13,7 @@ import numpy as np
 
 from .. import __version__, graphs, plotting
 from .._api.fit import fit
-from .._api.transform import FastGFT, kind_of
+from .._api.transform import FastGFT, description_of
 from .._fitting.settings import METHODS
 from .._runtime.files import check_writable, replacing
 from ..graphs._laplacian import KINDS
@@ -180,7 +180,7 @@ def _graph(arguments: argparse.Namespace) -> Any:
 
 def _report(F: FastGFT, seconds: float) -> None:
     modes = f"{F.n_exact_modes} exact mode{'s' * (F.n_exact_modes != 1)}"
-    _say("size", f"{F.n_transforms} {kind_of(F).name}, {modes}, {F.flops} flops")
+    _say("size", f"{description_of(F)}, {modes}, {F.flops} flops")
     _say("error", f"{F.error:.4g}{' (estimated)' * (not F.error_is_exact)}")
     if (worst := worst_scale_error(F, max(1.0, seconds / 10))) is not None:
         _say("scales", f"worst-scale error {worst:.3g}")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._api.transform import FastGFT, operator_of, scale_ladder
+from .._api.transform import FastGFT, known_worst_scale_error, operator_of, scale_ladder
 from .._runtime.threads import serial_blas
 
 _LARGEST_DENSE = 2**25  # entries; far beyond any cache, so the time is proportional from here on
@@ -40,8 +40,8 @@ def one_signal_times(F: FastGFT) -> tuple[float, float, bool]:
 
 def worst_scale_error(F: FastGFT, seconds: float) -> float | None:
     """The largest of `FastGFT.scale_errors`, unless measuring would take longer than this."""
-    if not operator_of(F).real:
-        return None
+    if (known := known_worst_scale_error(F)) is not None:
+        return None if np.isnan(known) else known
     next(scale_ladder(F), None)  # so that compiling does not count
     errors, start = [], time.perf_counter()
     for _, error in scale_ladder(F):

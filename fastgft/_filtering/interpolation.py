@@ -26,7 +26,7 @@ _SHIFT = 0.5  # a known vertex ties down its surroundings less than its degree s
 
 class Interpolator:
     def __init__(self, fitted: Factorization, operator: Operator, vertices: Vertices) -> None:
-        if not operator.real or operator.centre - operator.radius < -1e-9 * operator.radius:
+        if not (operator.real and operator.decays):
             raise ValueError(
                 "interpolate needs a positive semidefinite matrix, or yᵀLy has no minimum; "
                 "fit a directed graph with laplacian='magnetic' or 'chung'"

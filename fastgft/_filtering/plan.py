@@ -75,8 +75,9 @@ class Plan:
 
     def state(self) -> dict[str, Any]:
         """Only arrays and plain values, for a pickle."""
-        parts = {name: getattr(self, name) for name in ("real", "imaginary", "dense")}
-        plain = {"count": self.count, "error": self.error, "above": self.above}
+        dense = self.dense and {"vectors": self.dense.vectors, "scale": self.dense.vertex_scale}
+        parts = {"real": self.real, "imaginary": self.imaginary}
+        plain = {"count": self.count, "error": self.error, "above": self.above, "dense": dense}
         return plain | {name: part and dict(vars(part)) for name, part in parts.items()}
 
     @classmethod
@@ -116,7 +117,7 @@ class Plan:
             return out
         return out + turn * by_parts(method, x, self.imaginary, *args)
 
-    def _basis(self, fitted: Factorization | None) -> Basis | DenseBasis:
+    def _basis(self, fitted: Factorization | None) -> Basis:
         if self.dense is not None:
             return self.dense
         assert fitted is not None

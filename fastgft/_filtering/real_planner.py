@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from .._chains.dense import DenseBasis
+from .._linalg.dense_eigen import hermitian_eigenpairs
 from .._runtime.caching import cached_property
 from .._runtime.types import Array
 from .bank import NODES, Bank, nodes_of
@@ -41,7 +42,8 @@ class RealPlanner:
 
     @cached_property
     def _dense(self) -> tuple[DenseBasis, Array]:
-        return DenseBasis.of(self._subject.operator, self._subject.scale)
+        values, vectors = hermitian_eigenpairs(self._subject.operator)
+        return DenseBasis(vectors, self._subject.scale), values
 
     def plan(self, responses: list[Response], demand: Demand) -> Plan:
         if any(response.function is None for response in responses):

@@ -1,29 +1,80 @@
 """How true a transform is at each scale, measured on a ladder of ever narrower heat kernels."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
-from scipy.sparse.csgraph import connected_components
 
-from .._linalg.null_space import null_projection
+from .._linalg.diffusion import diffusions
+from .._linalg.null_space import components_of, null_projection
+from .._runtime.progress import Progress
+from .._runtime.types import Array
+from .plan import Plan
 from .subject import Subject
 
-_PROBES = 16
+DIRECTED_TIMES = np.logspace(0, 3, 7)  # times the mean out-degree
+_PROBES, _DIRECTED_PROBES = 16, 32
 _FEWEST_MODES = 4
 _LONGEST = 1e7  # t · λmax
 
 
-def ladder_errors(subject: Subject) -> Iterator[tuple[float, float]]:
-    """For each kernel exp(−tλ), widest first: 1/t, and the transform's error on white noise.
+class Rung(NamedTuple):
+    """``truth`` is what the heat kernel exp(−``time`` · λ) makes of the ``noise``."""
 
-    The truth is a converged Chebyshev series, each rung going on from the one before.
-    """
+    time: float
+    noise: Array
+    truth: Array
+
+
+def rungs(subject: Subject, progress: Progress) -> Iterator[Rung]:
+    """The widest kernel first. Each goes on from the one before, and none uses the fit."""
+    if subject.operator.real:
+        return _symmetric_rungs(subject, progress)
+    if not subject.operator.decays:
+        raise ValueError(
+            "heat kernels, by which scales are measured, may grow without bound on this matrix: it "
+            "is not symmetric, and its diagonal does not dominate as a Laplacian's does. "
+            "Use filter_error"
+        )
+    return _directed_rungs(subject, progress)
+
+
+def rung_error(subject: Subject, rung: Rung) -> float:
+    """The relative error of the transform alone."""
     fitted, operator = subject.fitted, subject.operator
     assert fitted is not None
+    values = fitted.eigenvalues
+    if operator.real:
+        values = np.maximum(values - (operator.centre - operator.radius), 0)
+    plan = Plan.of(np.exp(-rung.time * values)[None], None, fitted.spectrum.pairs)
+    miss = plan.analyze(rung.noise, fitted, operator, False)[:, :, 0] - rung.truth
+    scale = _scale(subject)
+    return float(np.linalg.norm(miss * scale) / np.linalg.norm(rung.truth * scale))
+
+
+def _scale(subject: Subject) -> Array:
+    """The random-walk Laplacian is graded in the coordinates in which it is symmetric."""
+    return subject.scale[:, None] if len(subject.scale) else np.ones((1, 1))
+
+
+def _directed_rungs(subject: Subject, progress: Progress) -> Iterator[Rung]:
+    """The noise keeps its mean, since where that ends up is part of what the arrows decide."""
+    operator = subject.operator
+    noise = np.random.default_rng(0).standard_normal((subject.n, _DIRECTED_PROBES))
+    times = DIRECTED_TIMES / operator.matrix.diagonal().mean()
+    truths = diffusions(operator, noise, times, 1e-5, progress)
+    for time, truth in zip(times, truths, strict=True):
+        if np.vdot(truth, truth) < 0.01 * _DIRECTED_PROBES:  # a matrix with no zero has died away
+            return
+        yield Rung(float(time), noise, truth)
+
+
+def _symmetric_rungs(subject: Subject, progress: Progress) -> Iterator[Rung]:
+    """The noise has no part in the null space, and the truth is a converged Chebyshev series."""
+    fitted, operator, scale = subject.fitted, subject.operator, _scale(subject)
+    assert fitted is not None
     basis, width = fitted.basis, 2 * operator.radius
-    # The random-walk Laplacian is graded in the coordinates in which it is symmetric.
-    scale = subject.scale[:, None] if len(subject.scale) else np.ones((1, 1))
     noise, unremoved = np.random.default_rng(0).standard_normal((basis.n, _PROBES)), 0
     if subject.null is not None:
         null = null_projection(operator.matrix, subject.null)
@@ -34,18 +85,17 @@ def ladder_errors(subject: Subject) -> Iterator[tuple[float, float]]:
         noise -= basis.synthesize(zero * basis.analyze(noise))
         unremoved = _FEWEST_MODES  # each mode counts twice
     elif operator.centre == operator.radius:  # a Laplacian whose null vectors are not known
-        unremoved = connected_components(operator.matrix, directed=False)[0]
-    frequencies = np.maximum(fitted.eigenvalues - (operator.centre - operator.radius), 0)[:, None]
-    truth = noise / scale
-    coefficients, before, t = basis.analyze(truth), 0.0, np.sqrt(10) / 1.01  # t in units of 1/width
+        unremoved = components_of(operator.matrix).max() + 1
+    truth = signals = noise / scale
+    before, t = 0.0, np.sqrt(10) / 1.01  # in units of 1/width
     while width > 0 and t <= _LONGEST:
         k = np.arange(int(4.5 * np.sqrt(t - before)) + 20)
         series = (2 - (k == 0)) * (-1.0) ** k * special.ive(k, (t - before) / 2)
         later = np.zeros((*truth.shape, 1))
         operator.add_polynomials(series[None, np.abs(series) > 1e-10], truth, later)
         truth = later[:, :, 0]
+        progress.advance()
         if np.vdot(noise, truth * scale) / _PROBES - unremoved < _FEWEST_MODES:
             return
-        miss = basis.synthesize(np.exp(-t / width * frequencies) * coefficients) - truth
-        yield width / t, float(np.linalg.norm(miss * scale) / np.linalg.norm(truth * scale))
+        yield Rung(t / width, signals, truth)
         before, t = t, t * np.sqrt(10)

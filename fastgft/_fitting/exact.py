@@ -1,40 +1,117 @@
-"""The true eigenvectors of a small symmetric matrix, in the same form as a fit."""
-
-from dataclasses import replace
+"""``method="exact"``: the true eigenvectors, in the same form as a fit."""
 
 import numpy as np
+from scipy import linalg
+from scipy.spatial import KDTree
 
-from .._chains.basis import Basis
-from .._chains.chain import GChain
-from .._chains.dense import DenseBasis
+from .._chains.dense import dense_basis_of
 from .._chains.factorization import Factorization
-from .._chains.reflectors import Reflectors
 from .._chains.report import FitReport
 from .._chains.spectrum import Spectrum
-from .._linalg.norms import off_diagonal_energy
+from .._linalg.dense_eigen import (
+    EQUAL,
+    ascending,
+    eigenspaces,
+    hermitian_eigenpairs,
+    orthonormal,
+    real_columns,
+)
+from .._linalg.null_space import null_projection
+from .._linalg.permutations import inverse_permutation
+from .._runtime import memory
+from .._runtime.errors import FitWarning, warn
+from .._runtime.progress import Progress
 from .._runtime.threads import serial_blas
-from .modes.reflect import householder_form
+from .._runtime.types import Array, Sparse
+from .complaints import conditioning_complaints
 from .problem import Problem
-from .quality import condition_number
+from .quality import condition_number, relative_error
+
+_HOPELESS = 1e10  # a condition number that leaves a round trip fewer than six digits
 
 
 def solve_exactly(problem: Problem) -> tuple[Factorization, FitReport]:
-    """An empty chain, and then one Householder reflector for each mode."""
-    n, scale = problem.n, problem.vertex_scale
+    n = problem.n
+    memory.require(
+        n * n * (32 if problem.symmetric and problem.matrix.dtype.kind == "f" else 96),
+        f"method='exact', with its dense {n:,} × {n:,} basis,",
+        "use the default method, and exact_modes= or F.modes(k) for the lowest modes",
+    )
     with serial_blas():
-        dense, values = DenseBasis.of(problem.target_operator, np.zeros(0))
-        vectors, coupling = householder_form(dense.vectors)
-        error = np.linalg.norm(problem.target @ dense.vectors - dense.vectors * values)
-    reflectors = replace(Reflectors.none(n), vectors=vectors, coupling=coupling)
-    basis = Basis(GChain.empty(n), reflectors, None, scale)
+        if problem.symmetric:
+            values, vectors = hermitian_eigenpairs(problem.target_operator)
+            spectrum, condition = Spectrum.of_real(values), None
+        else:
+            spectrum, vectors, condition = _general_eigenpairs(problem)
+        scale = np.zeros(0) if problem.vertex_scale is None else problem.vertex_scale
+        basis = dense_basis_of(vectors, scale, problem.symmetric)
+        fitted = Factorization(basis, spectrum * problem.scale, np.arange(n))
+        error, error_is_exact = relative_error(
+            problem.matrix, fitted.apply, 2 * basis.flops, np.random.default_rng(0), Progress()
+        )
     report = FitReport(
-        error=problem.objective.error(error**2) if error else 0.0,
-        error_is_exact=True,
-        condition=condition_number(basis)[0],
+        error=error,
+        error_is_exact=error_is_exact,
+        condition=condition or condition_number(basis)[0],
         condition_is_exact=True,
-        directed=False,
+        directed=problem.directed,
         method="exact",
         laplacian=problem.kind,
-        history=(off_diagonal_energy(problem.matrix),),
+        history=(error**2 * problem.objective.energy * problem.scale * problem.scale,),
     )
-    return Factorization(basis, Spectrum.of_real(values * problem.scale), np.arange(n)), report
+    for complaint in conditioning_complaints(problem, report):
+        warn(complaint, FitWarning)
+    return fitted, report
+
+
+def _general_eigenpairs(problem: Problem) -> tuple[Spectrum, Array, float]:
+    """The eigenvalues, a real basis of unit eigenvectors, and its condition number.
+
+    The vectors of a repeated eigenvalue are made orthonormal, so a normal matrix such as a
+    torus's gets a unitary basis.
+    """
+    matrix, norm = problem.target, float(abs(problem.target).sum(axis=1).max())
+    lapack_values, lapack_vectors = linalg.eig(matrix.toarray())
+    null = None if problem.null is None else null_projection(matrix, problem.null).toarray()
+    listed: list[complex] = []
+    blocks, distinct, defective = [], [], False
+    for value, block in eigenspaces(lapack_values, lapack_vectors, norm):
+        is_zero = abs(value) <= EQUAL * norm
+        block = orthonormal(block, null if is_zero else None)
+        # Too few eigenvectors do not span the space that was just filled with orthonormal ones.
+        defective |= np.abs(matrix @ block - value * block).max() > 100 * EQUAL * norm
+        copies = [value, value.conjugate()] if value.imag else [0j if is_zero else value]
+        distinct.append((value, len(listed)))
+        listed += copies * block.shape[1]
+        blocks.append(real_columns(value, block))
+    values, vectors = np.array(listed), np.hstack(blocks)
+
+    singular_values = linalg.svdvals(lapack_vectors if defective else vectors)
+    condition = float(singular_values[0] / max(singular_values[-1], 1e-17))
+    if defective or condition > _HOPELESS or _has_merged_eigenvalues(distinct, vectors, matrix):
+        raise ValueError(
+            f"the matrix is defective, or too nearly so: its eigenvectors have condition number "
+            f"{condition:.1e} or more, so they are no usable basis. Drop method='exact' to get a "
+            "fitted basis, which is approximate but well conditioned"
+        )
+    upper = np.flatnonzero(values.imag > 0)
+    order = ascending(values if len(upper) else values.real)
+    pairs = inverse_permutation(order)[np.column_stack([upper, upper + 1])].astype(np.int64)
+    real = np.maximum(values.real, problem.lowest)
+    return Spectrum(real[order], pairs, values.imag[upper]), vectors[:, order], condition
+
+
+def _has_merged_eigenvalues(
+    distinct: list[tuple[complex, int]], vectors: Array, matrix: Sparse
+) -> bool:
+    """Whether rounding alone could have set two eigenvalues apart, as it does a defective one.
+
+    ``distinct`` holds each eigenvalue with its first column.
+    """
+    values, columns = map(np.array, zip(*distinct, strict=True))
+    duals = np.maximum.reduceat(np.linalg.norm(np.linalg.inv(vectors), axis=1), columns)
+    doubt = 1e-13 * abs(matrix).max() * duals
+    doubt[np.isin(values, matrix.diagonal())] = 0  # those of a triangular part are not rounded
+    everywhere = np.r_[values, values[values.imag > 0].conj()]
+    gaps = KDTree(np.c_[everywhere.real, everywhere.imag]).query(np.c_[values.real, values.imag], 2)
+    return bool((doubt > gaps[0][:, 1]).any())

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from .._inputs.matrices import is_symmetric, real_if_possible
 from .._linalg.lanczos import extreme_eigenvalues
@@ -32,6 +33,7 @@ class Problem:
     kind: str | None = None  # of Laplacian
     null: Array | None = None  # a null vector of ``target`` on each component
     vertex_scale: Array | None = None
+    arrows: Sparse | None = None  # the adjacency matrix, where ``target`` is not symmetric
 
     @classmethod
     def of_matrix(cls, matrix: Sparse) -> "Problem":
@@ -68,6 +70,7 @@ class Problem:
             kind,
             null if known else None,
             vertex_scale,
+            None if symmetric else adjacency,
         )
 
     @property
@@ -83,6 +86,17 @@ class Problem:
     def _is_frustrated(self) -> bool:
         """Whether phases keep a magnetic Laplacian's lowest eigenvalue above zero."""
         return self.kind == "magnetic" and self.null is None
+
+    @cached_property
+    def closed_classes(self) -> Array:
+        """A vertex of each strong component that no arrow leaves. Each gives a zero eigenvalue."""
+        entries = sparse.coo_array(self.target if self.arrows is None else self.arrows)
+        label = connected_components(abs(entries), connection="strong")[1]
+        leaking = label[entries.row[label[entries.row] != label[entries.col]]]
+        if self.arrows is None:  # a bare matrix can also leak through its diagonal
+            null = np.ones(self.n) if self.null is None else self.null
+            leaking = np.r_[leaking, label[(np.abs(self.target @ null) > 1e-9) | (null == 0)]]
+        return np.delete(np.unique(label, return_index=True)[1], leaking)
 
     @cached_property
     def objective(self) -> Frobenius:

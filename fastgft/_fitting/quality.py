@@ -1,15 +1,18 @@
-"""The error and the condition number of a finished factorisation, measured through it."""
+"""The errors and the condition number of a finished factorisation, measured through it."""
 
 from collections.abc import Callable
 
 import numpy as np
-from scipy import linalg
 
 from .._chains.basis import Basis
+from .._chains.factorization import Factorization
+from .._filtering.scales import Rung, rung_error, rungs
+from .._filtering.subject import Subject
 from .._linalg.columns import identity_blocks
 from .._linalg.norms import energy
 from .._runtime.progress import Progress
 from .._runtime.types import Array, Sparse
+from .problem import Problem
 
 _EXACT_ERROR_FLOPS = 3e10
 _EXACT_CONDITION_UP_TO = 3000
@@ -53,6 +56,20 @@ def relative_error(
     return float(np.sqrt(total / energy(matrix / scale))), exact
 
 
+class ScaleErrors:
+    """The error at each scale, for any factorisations of one problem. The truth is found once."""
+
+    def __init__(self, problem: Problem, progress: Progress) -> None:
+        self._problem, self._progress = problem, progress
+        self._rungs: list[Rung] | None = None
+
+    def __call__(self, fitted: Factorization) -> Array:
+        subject = Subject.of_fit(fitted, self._problem.operator, self._problem.kind)
+        if self._rungs is None:
+            self._rungs = list(rungs(subject, self._progress))
+        return np.array([rung_error(subject, rung) for rung in self._rungs])
+
+
 def condition_number(basis: Basis) -> tuple[float, bool]:
     """The basis's condition number in the 2-norm, and whether it is exact."""
     if basis.kind.orthonormal:
@@ -60,9 +77,5 @@ def condition_number(basis: Basis) -> tuple[float, bool]:
         return (float(scale.max() / scale.min()) if len(scale) else 1.0), True
     if basis.n > _EXACT_CONDITION_UP_TO:
         return basis.estimate_condition(1e-6), False
-    # Two largest eigenvalues, since a smallest one would drown in rounding.
-    squares = []
-    for factor in (basis.synthesize, basis.analyze):
-        dense = factor(np.eye(basis.n))
-        squares.append(linalg.eigvalsh(dense.T @ dense, driver="ev")[-1])
-    return float(np.sqrt(squares).prod()), True
+    # Lanczos then runs until it has settled to rounding, however many steps that takes.
+    return basis.estimate_condition(1e-13, steps=2 * basis.n + 40), True

@@ -8,11 +8,12 @@ import numpy as np
 from .._inputs import checks
 from .._runtime import memory
 from .families import Family, RotationFamily, ShearFamily, UnitaryFamily
+from .ladder.probes import bytes_needed
 from .paper_options import PaperOptions
 from .problem import Problem
 from .sizes import unit_budget
 
-METHODS = ("auto", "multiscale", "greedy", "refined", "thorough", "paper")
+METHODS = ("auto", "multiscale", "greedy", "refined", "thorough", "paper", "exact")
 _BYTES_A_STEP = 450  # at a large fit's peak, with its working matrix
 
 
@@ -64,6 +65,7 @@ def checked_progress(progress: Any) -> bool | str:
 
 def checked_settings(
     problem: Problem,
+    *,
     alpha: Any,
     n_transforms: Any,
     tol: Any,
@@ -98,20 +100,26 @@ def checked_settings(
     modes = checks.auto_or_whole_number(exact_modes, "exact_modes")
     if modes is not None and modes > n:
         raise ValueError(f"exact_modes must be at most the size, {n}, not {modes}")
-    if modes is not None and modes > 1 and not family.kind.orthonormal:
+    shears = not family.kind.orthonormal
+    if modes and shears and method != "exact" and not problem.target_operator.decays:
         raise ValueError(
-            "with T-transforms, as for a directed graph, only the constant signal can be made "
-            f"exact: exact_modes must be 'auto', 0 or 1, not {modes}"
+            "with T-transforms, exact modes need a matrix like a Laplacian, whose diagonal "
+            f"dominates: exact_modes must be 'auto' or 0, not {modes}. Or use method='exact'"
         )
-    if modes and not family.kind.orthonormal and problem.null is None:
-        raise ValueError("no null vector is known for this matrix: exact_modes must be 'auto' or 0")
     memory.require(100 * n * (modes or 0), f"exact_modes={modes}", "ask for fewer")
 
-    if method == "multiscale" and not family.kind.orthonormal:
+    if method == "multiscale" and not problem.target_operator.decays:
+        reason = "has a negative eigenvalue" if symmetric else "has no dominant diagonal"
         raise ValueError(
-            "method='multiscale' needs an orthonormal basis, so G-transforms. For a directed "
-            "graph use 'refined', or laplacian='magnetic'"
+            "method='multiscale' needs a positive semidefinite matrix, or one like a directed "
+            f"graph's Laplacian, and this one {reason}; use 'refined'"
         )
+    if method == "multiscale" and shears:
+        memory.require(
+            bytes_needed(n), f"method='multiscale' on {n:,} vertices", "use method='greedy'"
+        )
+    if method == "exact" and (alpha is not DEFAULT_ALPHA or n_transforms is not None):
+        raise ValueError("method='exact' has no chain, so it takes neither alpha nor n_transforms")
     if method == "paper":
         if complex_pairs:
             raise ValueError("method='paper' has only real eigenvalues; drop complex_pairs")

@@ -52,6 +52,11 @@ class Operator:
         """A complex matrix is Hermitian, and its polynomials are those of its `real_form`."""
         return bool(self.matrix.dtype.kind == "c")
 
+    @property
+    def decays(self) -> bool:
+        """Whether no eigenvalue can lie left of zero, so that exp(−tM) stays bounded."""
+        return self.centre - self.radius >= -1e-9 * self.radius
+
     @cached_property
     def real_form(self) -> "Operator":
         return Operator(real_matrix(self.matrix), self.centre, self.radius, True)

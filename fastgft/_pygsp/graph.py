@@ -9,7 +9,7 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import ArpackNoConvergence, eigs
 
-from .._api.fit import exact_transform, fit
+from .._api.fit import fit
 from .._api.transform import FastGFT, operator_of, vertex_weights
 from .._inputs import checks
 from .._inputs.vertices import is_pandas
@@ -75,7 +75,7 @@ class FastGraph(pygsp.graphs.Graph):
             options: dict[str, Any] = self._options | ({"q": None} if switched else {})
             transform = fit(self, laplacian=lap_type, **options)
         else:
-            transform = exact_transform(self, lap_type)
+            transform = fit(self, laplacian=lap_type, method="exact")
         operator = operator_of(transform)
         self.transform, self.lap_type = transform, lap_type
         self.L = sparse.csr_matrix(operator.matrix, copy=True)

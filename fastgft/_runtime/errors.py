@@ -7,9 +7,9 @@ import warnings
 class FitWarning(UserWarning):
     """A fit is usable, but is poor or falls short of what was asked for.
 
-    The error is above both 0.25 and half of what no transform would leave; or ``tol`` or
-    ``exact_modes`` was not reached; or the condition number is above 10⁶; or the graph is too
-    large for ``"auto"`` to resolve its low frequencies.
+    A multiscale fit's worst-scale error is above 0.5; or the error is above both 0.25 and half of
+    what no transform would leave; or ``tol`` or ``exact_modes`` was not reached; or the condition
+    number is above 10⁶; or the graph is too large for ``"auto"`` to resolve its low frequencies.
     """
 
 

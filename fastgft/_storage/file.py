@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Container
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,30 +15,49 @@ from .._runtime.files import replacing
 from .._runtime.types import Array
 from . import labels
 from .contents import TransformData
-from .state import ARRAYS, COMPLEX_ARRAYS, data_from, state_of
+from .state import (
+    ARRAYS,
+    COMPLEX_ARRAYS,
+    COMPLEX_EXTRA_ARRAYS,
+    EXTRA_ARRAYS,
+    data_from,
+    state_of,
+)
 
-FORMAT_VERSION = 2
-# Each version's arrays, in the order in which the checksum reads them. Only a complex basis needs
-# version 2, so earlier releases can still open all other files.
-_ARRAYS = {1: ARRAYS, 2: COMPLEX_ARRAYS}
+FORMAT_VERSION = 3
 _METADATA = {"metadata": ("|u1", 1)}
+
+
+def _layout(version: int, names: Container[str]) -> dict[str, tuple[str, int]]:
+    """The arrays of a file that holds these ``names``, in the order of its checksum."""
+    if version < 3:
+        return COMPLEX_ARRAYS if version == 2 else ARRAYS
+    usual, extra = ARRAYS, EXTRA_ARRAYS
+    if "phase" in names:
+        usual, extra = COMPLEX_ARRAYS, COMPLEX_EXTRA_ARRAYS
+    return usual | {name: kind for name, kind in extra.items() if name in names}
 
 
 def checksum(arrays: dict[str, Array], version: int = 1) -> Array:
     digest = hashlib.sha256()
-    for name in _METADATA | _ARRAYS[version]:
+    for name in _METADATA | _layout(version, arrays):
         digest.update(np.array(arrays[name].shape, "<i8").tobytes())
         digest.update(np.ascontiguousarray(arrays[name]).reshape(-1).view(np.uint8).data)
     return np.frombuffer(digest.digest(), np.uint8)
 
 
 def write(data: TransformData, path: str | PathLike[str]) -> None:
-    state, version = state_of(data), 2 if data.operator.is_complex else 1
-    metadata = {name: value for name, value in state.items() if name not in _ARRAYS[version]}
+    """In the lowest version that can hold it, so that earlier releases open as much as they can."""
+    state = state_of(data)
+    version = 3 if state.keys() & EXTRA_ARRAYS else 2 if data.operator.is_complex else 1
+    layout = _layout(version, state)
+    metadata = {name: value for name, value in state.items() if name not in layout}
+    if not np.isfinite(metadata["worst_scale_error"] or 0):  # JSON has no NaN
+        metadata["worst_scale_error"] = None
     if state["nodes"] is not None:
         metadata["nodes"] = [labels.encode(label) for label in state["nodes"]]
     arrays: dict[str, Any] = {"metadata": np.frombuffer(json.dumps(metadata).encode(), np.uint8)}
-    arrays |= {name: state[name] for name in _ARRAYS[version]}
+    arrays |= {name: state[name] for name in layout}
     with replacing(path) as stream:
         np.savez(stream, format_version=version, checksum=checksum(arrays, version), **arrays)
 
@@ -74,7 +94,8 @@ def read(path: str | PathLike[str]) -> TransformData:
 
 
 def _decode(arrays: dict[str, Array], version: int) -> TransformData:
-    for name, (dtype, ndim) in (_METADATA | _ARRAYS[version]).items():
+    layout = _layout(version, arrays)
+    for name, (dtype, ndim) in (_METADATA | layout).items():
         if name not in arrays or arrays[name].dtype != dtype or arrays[name].ndim != ndim:
             raise ValueError(f"it needs a {ndim}-dimensional array {name!r} of {np.dtype(dtype)}")
     if not np.array_equal(arrays.get("checksum", ()), checksum(arrays, version)):
@@ -82,4 +103,5 @@ def _decode(arrays: dict[str, Array], version: int) -> TransformData:
     metadata = json.loads(arrays["metadata"].tobytes())
     if isinstance(metadata.get("nodes"), list):
         metadata["nodes"] = list(map(labels.decode, metadata["nodes"]))
-    return data_from(metadata | {name: arrays[name] for name in _ARRAYS[version]})
+    metadata = {name: value for name, value in metadata.items() if name not in EXTRA_ARRAYS}
+    return data_from(metadata | {name: arrays[name] for name in layout})

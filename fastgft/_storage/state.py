@@ -14,6 +14,7 @@ from scipy import sparse
 from .._chains.basis import Basis
 from .._chains.chain import CHAINS, UChain
 from .._chains.complex_basis import basis_of
+from .._chains.dense import DenseBasis, DenseComplexBasis, dense_basis_of
 from .._chains.factorization import Factorization
 from .._chains.reflectors import Reflectors
 from .._chains.report import FitReport
@@ -54,6 +55,9 @@ COMPLEX_ARRAYS = ARRAYS | {
     "matrix_data": ("<c16", 1),
     "phase": ("<f8", 1),
 }
+# What only some bases have: oblique reflectors, or a matrix in place of a chain.
+EXTRA_ARRAYS = {"reflector_duals": ("<f8", 2), "dense_basis": ("<f8", 2)}
+COMPLEX_EXTRA_ARRAYS = {"dense_basis": ("<c16", 2)}
 _METADATA: dict[str, Any] = {
     "chain": str,
     "centre": float,
@@ -92,6 +96,10 @@ def basis_state(basis: Basis) -> State:
     state.update(zip(_REFLECTORS, basis.reflectors.arrays(), strict=True))
     if isinstance(basis.chain, UChain):
         state["phase"] = basis.chain.phase
+    if basis.reflectors.duals is not None:
+        state["reflector_duals"] = basis.reflectors.duals
+    if isinstance(basis, DenseBasis | DenseComplexBasis):
+        state["dense_basis"] = basis.vectors
     return _typed(state, "phase" in state)
 
 
@@ -103,7 +111,14 @@ def basis_from(state: State) -> Basis:
     chain = CHAINS[state["chain"]].from_columns(n, *(state[name] for name in _STEPS))
     if isinstance(chain, UChain):
         chain = replace(chain, phase=state["phase"])
-    reflectors = Reflectors(*(state[name] for name in _REFLECTORS))
+    if (vectors := state.get("dense_basis")) is not None:
+        if len(vectors) != n or len(chain) or (vectors.dtype.kind == "c") != ("phase" in state):
+            raise ValueError("its dense basis does not suit its other arrays")
+        return dense_basis_of(vectors, state["vertex_scale"], chain.kind.orthonormal)
+    group, weight, dual, vectors, coupling = (state[name] for name in _REFLECTORS)
+    if (duals := state.get("reflector_duals")) is not None and chain.kind.orthonormal:
+        raise ValueError("only a chain of shears can have oblique reflectors")
+    reflectors = Reflectors(group, weight, dual, vectors, coupling, duals)
     return basis_of(chain, reflectors, state["order"], state["vertex_scale"])
 
 
@@ -171,7 +186,9 @@ def data_from(state: State) -> TransformData:
         graph.operator.is_complex and not graph.operator.real
     ):
         raise ValueError("its chain does not suit its matrix")
-    fields = {name: state[name] for name in FitReport.__annotations__}
+    if not isinstance(worst := state.get("worst_scale_error"), float | None) or (worst or 0) < 0:
+        raise ValueError("its worst-scale error is not a number of at least zero")
+    fields: State = {name: state.get(name) for name in FitReport.__annotations__}
     fields["history"] = tuple(map(float, state["history"]))
     report = FitReport(**fields)
     return TransformData(fitted, graph.operator, report, graph.vertices)

@@ -36,7 +36,7 @@ def fit_chain_and_core(
     fitter = rotation_fitter(symmetric, count, 0.0, progress)
     progress.phase("rotations", count)
     grow(fitter, RotationFamily().schedule("refined", fitter.n), count, 0.0)
-    chain, spectrum, history = fitter.best()
+    chain, spectrum, history, _ = fitter.best()
     assert isinstance(chain, GChain)
     left = history[-1] + energy(matrix - symmetric)
     error = float(np.sqrt(left / energy(matrix))) if left else 0.0

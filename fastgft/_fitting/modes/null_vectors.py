@@ -47,8 +47,13 @@ def fix_null_vectors(fit: FittedChain, matrix: Sparse, component: Array, null: A
     image = unit_on_each(component, basis.analyze(null[:, None])[:, 0].real + none)
     # Its eigenvalue will become zero, so of well-aligned coordinates take one that is low already.
     modulus = np.abs(spectrum.eigenvalues())
-    pivots = _fittest(np.abs(image) / (modulus + 0.1 * modulus.mean() + 1e-300), component)
-    reflectors = _reflectors(image, component, pivots, 1.0)
+    fitness = np.abs(image) / (modulus + 0.1 * modulus.mean() + 1e-300)
+    pivots, tilt = _fittest(fitness, component), np.ones(len(null))
+    # A multiscale chain of shears has the right number of zeros, and the null vector is nearly a
+    # mixture of their columns. Changing only those keeps that number, and harms no other mode.
+    if keeps_zeros := fit.method == "multiscale" and not basis.kind.orthonormal:
+        pivots, tilt = _fittest(np.abs(image) + (modulus == 0), component), 1.0 * (modulus == 0)
+    reflectors = _reflectors(image, component, pivots, tilt)
     pivots = pivots[~none[pivots]]
     if basis.kind.orthonormal:  # Lemma 1
         u = reflectors.weight
@@ -57,7 +62,7 @@ def fix_null_vectors(fit: FittedChain, matrix: Sparse, component: Array, null: A
         spectrum = Spectrum.of_real(spectrum.real - 2 * u * product + u**2 * pull)
     orthogonal = reflectors, _zeroed(spectrum, pivots), pivots
     # In a large graph the disturbance from one mode is too small a share of the error to matter.
-    if basis.kind.orthonormal or basis.n > DENSE_LIMIT:
+    if basis.kind.orthonormal or keeps_zeros or basis.n > DENSE_LIMIT:
         return orthogonal
     return _least_error(orthogonal, basis, spectrum, matrix, image, component)
 
@@ -96,7 +101,7 @@ def _fittest(fitness: Array, component: Array) -> Array:
     return ranked[np.unique(component[ranked], return_index=True)[1]]
 
 
-def _reflectors(image: Array, component: Array, pivots: Array, tilt: float) -> Reflectors:
+def _reflectors(image: Array, component: Array, pivots: Array, tilt: float | Array) -> Reflectors:
     """I − uzᵀ for each component, taking its pivot's unit vector to ± its part of ``image``."""
     lead = image[pivots]
     u = image * np.copysign(1, lead)[component]

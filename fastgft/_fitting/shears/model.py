@@ -38,13 +38,13 @@ class Model:
 
     def row_and_column_energies(self, rng: np.random.Generator) -> Array:
         """Estimated squared norms of the rows of T̄, and of the columns of its inverse."""
-        probes = _probes(self.shears.n, rng)
+        probes = random_probes(self.shears.n, rng)
         images = self.basis.synthesize(probes), self.basis.analyze_adjoint(probes)
         return np.square(images).sum(axis=2)
 
     def crowding(self, rng: np.random.Generator) -> Array:
         """The norms of the rows of T̄T̄ᵀ and of its inverse, estimated."""
-        basis, probes = self.basis, _probes(self.shears.n, rng)
+        basis, probes = self.basis, random_probes(self.shears.n, rng)
         images = (
             basis.synthesize(basis.synthesize_adjoint(probes)),
             basis.analyze_adjoint(basis.analyze(probes)),
@@ -52,7 +52,7 @@ class Model:
         return np.linalg.norm(images, axis=2)
 
 
-def _probes(n: int, rng: np.random.Generator) -> Array:
+def random_probes(n: int, rng: np.random.Generator) -> Array:
     return rng.choice([-1.0, 1.0], (n, _PROBES)) / np.sqrt(_PROBES)
 
 
@@ -91,7 +91,7 @@ class Refinement:
             (np.arange(n), np.arange(n)), np.zeros(n), *shared,
         )  # fmt: skip
 
-        probes = _probes(n, rng)
+        probes = random_probes(n, rng)
         images = model.fitted.apply(probes), model.fitted.apply_adjoint(probes)
         self.curvature = curvatures(shears, probes, *images, penalty)
         vectors = model.basis.synthesize_adjoint(probes), model.basis.analyze(probes)

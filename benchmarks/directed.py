@@ -1,0 +1,61 @@
+"""The default directed fit at every scale, beside the paper's objective and the exact basis."""
+
+import argparse
+from typing import Any
+
+import numpy as np
+
+import fastgft
+
+from .common import available, compile_kernels, table, timed
+
+GRAPHS = [
+    "directed-sensor-256",
+    "directed-community-256",
+    "directed-knn-500",
+    "directed-oneway-1000",
+    "directed-sensor-1000",
+    "directed-minnesota",
+    "email-Eu-core",
+    "citeseer",
+    "montevideo-bus",
+    "directed-sensor-5000",
+]
+EXACT_UP_TO = 3000
+
+
+def row(name: str, graph: Any, pairs: bool) -> list[Any]:
+    F, seconds = timed(fastgft.fit, graph)
+    cells = [name, f"**{F.worst_scale_error:.3f}**", F.error, f"{F.condition:.0f}"]
+    cells += [np.count_nonzero(F.eigenvalues == 0), f"{seconds:.3g} s"]
+    old, old_seconds = timed(fastgft.fit, graph, method="refined")
+    cells += [f"{old.worst_scale_error:.2f}, {old_seconds:.3g} s", f"{seconds / old_seconds:.1f}"]
+    if F.n_vertices > EXACT_UP_TO:
+        return cells
+    try:
+        exact, seconds = timed(fastgft.fit, graph, method="exact")
+        cells.append(f"{exact.condition:.0e}, {seconds:.2g} s")
+    except ValueError:
+        cells.append("defective")
+    if pairs:
+        F, seconds = timed(fastgft.fit, graph, complex_pairs=True)
+        cells.append(f"{F.worst_scale_error:.3f}, {seconds:.3g} s")
+    return cells
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("graphs", nargs="*", default=GRAPHS, help="such as directed-sensor-20000")
+    parser.add_argument("--pairs", action="store_true", help="also fit with complex_pairs=True")
+    arguments = parser.parse_args()
+    compile_kernels()
+    header = ["graph", "worst-scale error", "error of L", "condition", "zeros", "fit time"]
+    header += ["paper's objective: worst scale, time", "time over that"]
+    header += ["exact basis: condition, time"]
+    header += ["complex pairs: worst scale, time"] * arguments.pairs
+    rows = (row(name, graph, arguments.pairs) for name, graph in available(arguments.graphs))
+    table("Shears at alpha = 1", header, rows)
+
+
+if __name__ == "__main__":
+    main()

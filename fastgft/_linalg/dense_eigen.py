@@ -1,0 +1,74 @@
+"""All the eigenvectors of a matrix, by LAPACK."""
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from .._runtime.threads import serial_blas
+from .._runtime.types import Array
+from .operator import Operator
+from .signs import conventional_signs
+
+EQUAL = 1e-10  # eigenvalues this close, relative to the matrix's norm, count as one repeated value
+
+
+def hermitian_eigenpairs(operator: Operator) -> tuple[Array, Array]:
+    """Ascending, for the symmetrised form of a matrix with real eigenvalues."""
+    with serial_blas():
+        values, vectors = linalg.eigh(operator.symmetrised().matrix.toarray(), driver="evd")
+    if operator.centre == operator.radius:  # rounding must not move a Laplacian's zeros
+        values[values < 1e-14 * operator.radius] = 0
+    vectors *= conventional_signs(vectors)
+    return values, vectors
+
+
+def ascending(values: Array) -> Array:
+    """The order of eigenvalues: by value if all are real, else by modulus and then by angle."""
+    if values.dtype.kind != "c":
+        return np.argsort(values, kind="stable")
+    modulus = np.abs(values)
+    order = np.argsort(modulus, kind="stable")
+    level = np.empty(len(values), int)
+    level[order] = np.cumsum(np.diff(modulus[order], prepend=0) > 1e-13 * modulus.max())
+    return np.lexsort((-values.imag, np.abs(np.angle(values)), level))
+
+
+def eigenspaces(values: Array, vectors: Array, norm: float) -> list[tuple[complex, Array]]:
+    """LAPACK's result for a real matrix, as each distinct eigenvalue with its eigenvectors.
+
+    They ascend in modulus. Of a conjugate pair only the upper one is listed, and the vectors of a
+    real eigenvalue are real.
+    """
+    nearly_real = np.abs(values.imag) <= EQUAL * norm
+    # Rounding can split a repeated real eigenvalue into a pair, whose parts span the same plane.
+    lower = values.imag < 0
+    vectors = np.where(nearly_real, np.where(lower, vectors.imag, vectors.real), vectors)
+    listed = np.flatnonzero(nearly_real | ~lower)
+    values = np.where(nearly_real, values.real, values)[listed] + 0j
+    close = KDTree(np.c_[values.real, values.imag]).query_pairs(EQUAL * norm, output_type="ndarray")
+    links = sparse.coo_array((np.ones(len(close)), close.T), (len(values),) * 2)
+    label = connected_components(links, directed=False)[1]
+    groups = np.split(np.argsort(label, kind="stable"), np.cumsum(np.bincount(label))[:-1])
+    means = np.array([values[group].mean() for group in groups])
+    spaces = []
+    for k in ascending(means):
+        block = vectors[:, listed[groups[k]]]
+        spaces.append((complex(means[k]), block if means[k].imag else block.real))
+    return spaces
+
+
+def orthonormal(block: Array, first: Array | None = None) -> Array:
+    """As many orthonormal columns, with their conventional signs. Any ``first`` ones lead."""
+    block = linalg.qr(block, mode="economic")[0]
+    if first is not None:
+        rest = linalg.svd(block - first @ (first.T @ block), full_matrices=False)[0]
+        block = np.hstack([first, rest])[:, : block.shape[1]]
+    return block * conventional_signs(block)
+
+
+def real_columns(value: complex, block: Array) -> Array:
+    """Each complex vector as √2 times its real part and then its imaginary part."""
+    if not value.imag:
+        return block
+    return np.sqrt(2) * np.stack([block.real, block.imag], axis=2).reshape(len(block), -1)
