@@ -7,6 +7,7 @@ from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -19,6 +20,7 @@ import fastgft
 from fastgft import graphs
 from fastgft._api.transform import operator_of
 from fastgft._cli.timing import median_seconds
+from fastgft._filtering import real_planner
 from fastgft._filtering.bank import nodes_of
 from fastgft._filtering.series import Series
 
@@ -78,6 +80,25 @@ def at_equal_error(name: str, graph: Any) -> Iterator[list[Any]]:
         ]
         way = repr(prepared).split(", ")[1]
         yield [name, label, way, f"{error:.1e}", f"{prepared.error:.1e}", theirs, *cells]
+
+
+def ways() -> Iterator[list[str]]:
+    """Each way beside the plain polynomial, on a kernel for which the planner takes it."""
+    minnesota, small = graphs.minnesota(), graphs.sensor(700)
+    cases = [
+        ("minnesota, exp(−1500λ)", fastgft.fit(minnesota), lambda lam: np.exp(-1500 * lam), 1e-3),
+        ("minnesota with no fit, √λ", minnesota, np.sqrt, 1e-5),
+        ("sensor-700 with no fit, |λ − 3|", small, lambda lam: np.abs(lam - 3), 1e-5),
+    ]
+    for name, source, h, tol in cases:
+        fitted = isinstance(source, fastgft.FastGFT)
+        chosen = source.prepare(h, tol=tol) if fitted else fastgft.prepare(source, h, tol=tol)
+        with mock.patch.multiple(real_planner, DENSE_ASKED=0, _LONG=10**5):
+            plain = fastgft.prepare(minnesota if fitted else source, h, tol=tol)
+        batch = np.ones((source.n_vertices, 64))
+        times = [side_by_side(partial(chosen, x), partial(plain, x)) for x in (batch[:, 0], batch)]
+        gains = " / ".join(f"{slow / quick:.1f}×" for quick, slow in times)
+        yield [name, f"{tol:g}", repr(chosen).split(", ")[1], str(plain.order), gains]
 
 
 def overheads() -> Iterator[list[str]]:
@@ -174,6 +195,8 @@ def main() -> None:
         header,
         (row for pair in found for row in at_equal_error(*pair)),
     )
+    header = ["case", "tol", "what was chosen", "order of the plain polynomial", "speed-up"]
+    table("What each way gains, for one signal / for 64", header, ways())
     header = ["kernel", "designing it anew", "applying it to one signal"]
     header += ["`fastgft.prepare` and 64 signals", "PyGSP's order 30 and 64 signals"]
     table("Minnesota", header, overheads())

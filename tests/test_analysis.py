@@ -1,5 +1,6 @@
 """The lowest modes, energy by band and filling gaps, against dense SciPy and PyGSP."""
 
+import pickle
 from functools import cache
 
 import dask.array as da
@@ -16,7 +17,7 @@ from scipy import linalg, sparse
 import fastgft
 from fastgft import graphs, plotting
 
-from .support import N, fitted, noise, quiet_fit
+from .support import ROOT, N, fitted, noise, quiet_fit, relative
 
 GRAPHS = {
     "mesh": lambda: (graphs.sensor(700).W, {}),
@@ -141,3 +142,72 @@ def test_what_cannot_be_interpolated_is_refused():
         fitted("directed")[0].interpolate(np.ones(N))
     with pytest.raises(ValueError, match="interpolate"):
         F.forward(np.full(521, np.nan))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"laplacian": "random_walk"}, {"laplacian": "magnetic"}, {"method": "exact"}],
+    ids=str,
+)
+def test_modes_keep_their_signs_and_agree_with_forward(options):
+    graph = fastgft.graphs.sensor(400, directed=options.get("laplacian") == "magnetic")
+    F, bare = fastgft.fit(graph, **options), fastgft.fit(graph, **options | {"exact_modes": 0})
+    k = min(F.n_exact_modes, 25)
+    few, more = F.modes(k)[1], F.modes(k + 5)[1]
+    assert_allclose(more[:, :k], few, atol=1e-12)
+    assert_allclose(F.forward(few), np.eye(400, k), atol=1e-9)
+    assert_allclose(bare.modes(k + 5)[1], more, atol=1e-7)
+
+
+def test_a_loaded_transform_s_modes_agree_with_its_own_forward():
+    F = pickle.loads((ROOT / "tests/saved/0.2.0.pickle").read_bytes())["undirected"]
+    assert_allclose(F.forward(F.modes(9)[1])[:4], np.eye(4, 9), atol=1e-9)
+
+
+@pytest.mark.parametrize("tau", [0, 0.1])
+@pytest.mark.parametrize("seed", range(3))
+def test_interpolation_with_weights_over_twelve_orders(seed, tau):
+    rng = np.random.default_rng(seed)
+    edges = sparse.triu(nx.adjacency_matrix(nx.grid_2d_graph(25, 25)), format="csr").astype(float)
+    edges.data = 10 ** rng.uniform(-6, 6, edges.nnz)
+    adjacency, x = edges + edges.T, rng.standard_normal((625, 2))
+    x[rng.random(x.shape) > 0.05] = np.nan
+    filled, laplacian = quiet_fit(adjacency).interpolate(x, tau), fastgft.laplacian(adjacency)
+    for signal, result in zip(x.T, filled.T, strict=True):
+        known = ~np.isnan(signal)
+        system = np.diag(known) + (tau or ~known[:, None]) * laplacian.toarray()
+        truth = np.linalg.solve(system, np.nan_to_num(signal))
+        assert_allclose(result, truth, atol=1e-3)
+
+
+def test_components_of_very_different_weights():
+    light, heavy = (fastgft.graphs.sensor(400, seed=seed).W for seed in (1, 2))
+    F = fastgft.fit(sparse.block_diag([heavy, 1e-8 * light]))
+    true, vectors = np.linalg.eigh(fastgft.laplacian(light).toarray())
+    assert F.n_exact_modes == 30
+    assert_allclose(F.modes(40)[0][2:], 1e-8 * true[1:39], rtol=1e-6)
+    x = np.r_[np.zeros(400), noise(400)]
+    x[400:] -= x[400:].mean()
+    errors = [
+        relative(
+            F.filter(x, lambda lam, t=t: np.exp(-1e8 * t * lam), order=0)[400:],
+            vectors @ (np.exp(-t * true) * (vectors.T @ x[400:])),
+        )
+        for t in (0.3, 1, 3)
+    ]
+    assert max(errors) < 1.3 * F.worst_scale_error < 0.25
+    assert F.scale_errors()[0].min() < 1e-8
+
+
+def test_an_unreachable_gap_can_be_left_missing():
+    F = fastgft.fit(nx.disjoint_union(nx.path_graph(3), nx.empty_graph(1)))
+    x = np.array([[0, np.nan, 2, np.nan], [np.nan, np.nan, np.nan, 5]]).T
+    with pytest.raises(ValueError, match="leave_unreachable=True"):
+        F.interpolate(x)
+    filled = F.interpolate(x, leave_unreachable=True)
+    assert_allclose(filled.T, [[0, 1, 2, np.nan], [np.nan, np.nan, np.nan, 5]])
+
+
+def test_a_labelled_signal_on_an_unlabelled_graph_is_told_the_remedy():
+    with pytest.raises(ValueError, match=r"without any.*to_numpy"):
+        fastgft.fit(np.ones((2, 2))).forward({"a": 1, "b": 2})

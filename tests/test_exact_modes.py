@@ -73,7 +73,7 @@ def test_a_slow_eigensolver_keeps_what_it_has(monkeypatch):
     graph = graphs.sensor(400)
     assert fastgft.fit(graph, method="greedy").n_exact_modes == 1
     assert fastgft.fit(graph, method="greedy", exact_modes=9).n_exact_modes == 9
-    monkeypatch.setattr(lowest, "_ASKED_PRODUCTS", 5)
+    monkeypatch.setattr(lowest, "MOST_PRODUCTS", 5)
     monkeypatch.setattr(lowest, "DENSE_LIMIT", 100)
     with pytest.warns(fastgft.FitWarning, match="only 1 of the exact_modes=9") as caught:
         fastgft.fit(graph, method="greedy", exact_modes=9)

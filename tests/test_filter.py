@@ -10,7 +10,7 @@ from scipy import linalg
 
 import fastgft
 from fastgft import graphs
-from fastgft._filtering import reference
+from fastgft._filtering import real_planner, reference
 
 from .support import KINDS, N, data_file, exact_filter, fitted, noise, quiet_fit, relative
 
@@ -128,12 +128,14 @@ def test_more_accurate_than_chebyshev(name):
 
 
 @pytest.mark.parametrize("name", BANKS)
-def test_every_bank_analyses_and_synthesises(name):
-    graph, F = undirected()
+def test_every_bank_analyses_and_synthesises(name, monkeypatch):
+    monkeypatch.setattr(real_planner, "DENSE_ASKED", 0)  # or eigh would be compared with itself
+    graph, F = undirected("sensor")
     bank, x = getattr(filters, name)(graph), noise(graph.N, 7)
     truth, w = bank.filter(x, method="exact"), F.filter(x, bank)
     assert w.shape == truth.shape
     assert relative(w, truth) <= 1.2 * relative(bank.filter(x), truth) + 1e-5
+    assert relative(w, truth) <= max(F.prepare(bank).error, 1e-10)
     assert relative(F.synthesize(truth, bank), bank.filter(truth, method="exact")) < 0.1
     constant = F.filter(np.ones(graph.N), bank)
     assert_allclose(constant - bank.evaluate(np.zeros(1))[:, 0], 0, atol=1e-8)

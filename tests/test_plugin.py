@@ -4,6 +4,7 @@ import pickle
 import re
 import subprocess
 import sys
+import warnings
 
 import networkx as nx
 import numpy as np
@@ -18,6 +19,7 @@ from fastgft import graphs
 from .support import ROOT, noise, relative
 
 N = 40
+pytestmark = pytest.mark.filterwarnings("ignore:this graph's U, e")
 FILTERS = [
     cls
     for _, cls in inspect.getmembers(pygsp.filters, inspect.isclass)
@@ -191,3 +193,33 @@ def test_labels():
     named = fastgft.accelerate(nx.path_graph("abc"))
     assert named.transform.nodes == ["a", "b", "c"]
     assert_array_equal(named.gft(pd.Series({"c": 3, "a": 1, "b": 2})), named.gft([1, 2, 3]))
+
+
+@pytest.mark.parametrize(
+    "read",
+    [
+        lambda G: G.U,
+        lambda G: G.e,
+        lambda G: G.gft(np.ones(N)),
+        lambda G: G.igft(np.ones(N)),
+        lambda G: build(pygsp.filters.Gabor, G).filter(np.ones(N)),
+        lambda G: build(pygsp.filters.Modulation, G).filter(np.ones(N)),
+    ],
+)
+def test_reading_an_approximate_basis_warns_once(read):
+    fast = fastgft.accelerate(graphs.sensor(N), alpha=0.5)
+    with pytest.warns(fastgft.AccuracyWarning, match=r"\d% off.*method='exact'") as caught:
+        read(fast)
+        read(fast)
+    assert len(caught) == 1 and caught[0].filename == __file__
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", fastgft.AccuracyWarning)
+        read(fastgft.accelerate(graphs.sensor(N), method="exact"))
+
+
+@pytest.mark.filterwarnings("error::fastgft.AccuracyWarning")
+def test_a_partial_basis_and_an_accelerated_bank_need_no_warning():
+    fast = fastgft.accelerate(graphs.sensor(N), alpha=0.5)
+    fastgft.accelerate(pygsp.filters.Heat(fast)).filter(np.ones(N))
+    fast.compute_fourier_basis(n_eigenvectors=5)
+    assert fast.igft(fast.gft(np.ones(N))).shape == (N,) and len(fast.e) == fast.U.shape[1] == 5

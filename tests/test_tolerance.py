@@ -90,18 +90,16 @@ def test_a_tight_tolerance_may_take_the_dense_basis_and_a_loose_one_is_cheap():
     assert "dense" in repr(tight) and not tight.uses_transform
     assert_array_equal(pickle.loads(pickle.dumps(tight))(x), tight(x))
     assert_allclose(tight.synthesize(tight(x)), x, atol=1e-10)
-    assert F.prepare(bank, tol=0.2).order < 25
+    assert F.prepare(bank, tol=0.2).order < 40
 
 
-def test_the_transform_serves_a_narrow_kernel_at_a_loose_tolerance(no_dense):
-    graph = nx.path_graph(SIZE)
-    F, x, h = fastgft.fit(graph, exact_modes=1), noise(SIZE, 32), lambda lam: np.exp(-8000 * lam)
+def test_a_long_polynomial_keeps_its_tolerance_in_float32(no_dense):
+    graph, x, h = nx.path_graph(SIZE), noise(SIZE, 32), lambda lam: np.exp(-8000 * lam)
     truth = exact_filter(fastgft.laplacian(graph).toarray(), [h], x)[..., 0]
-    loose, tight = F.prepare(h, tol=0.2), F.prepare(h)
-    assert (loose.uses_transform, loose.order) == (True, 0) and tight.order > 256
-    check(loose, truth, x, 0.2)
-    check(tight, truth, x, 1e-3)
-    assert relative(tight(x.astype(np.float32)), truth) < 1e-3
+    prepared = fastgft.prepare(graph, h)
+    assert prepared.order > 256
+    check(prepared, truth, x, 1e-3)
+    assert relative(prepared(x.astype(np.float32)), truth) < 1e-3
 
 
 def test_exact_modes_take_the_narrow_part_out(no_dense):

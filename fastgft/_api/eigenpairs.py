@@ -1,11 +1,13 @@
-"""The true lowest modes of a fitted matrix, beyond those that the fit made exact."""
+"""The true lowest modes of a matrix, with or without those that a fit has made exact."""
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
-from .._linalg.eigensolver import lowest_eigenpairs
+from .._linalg.dense_eigen import ascending
+from .._linalg.eigensolver import Known, lowest_eigenpairs
 from .._linalg.null_space import null_projection
 from .._linalg.operator import Operator
+from .._linalg.signs import conventional_signs
 from .._runtime import memory
 from .._runtime.progress import reporting
 from .._runtime.types import Array
@@ -13,67 +15,83 @@ from .._storage.contents import TransformData
 from ..graphs._magnetic import magnetic_null
 from .products import transformed
 
-_MOST_PRODUCTS = 200_000
 _DENSE_GENERAL = 2000  # vertices
 
 
-def lowest_modes(data: TransformData, null: Array | None, k: int) -> tuple[Array, Array]:
-    """`FastGFT.modes`; ``null`` is as in `Subject`."""
-    fitted, operator, n = data.fitted, data.operator, data.vertices.n
+def check_count(k: int, n: int) -> None:
     if k > n:
         raise ValueError(f"k must be at most the number of vertices, {n}, not {k}")
     memory.require(100 * n * k, f"finding {k:,} modes of {n:,} vertices", "ask for fewer")
-    known = np.array_equal(fitted.exact[:k], np.arange(k))
-    if known and (fitted.basis.kind.orthonormal or not operator.real):
-        values, vectors = fitted.eigenvalues[:k], transformed(np.eye(n, k), 0, data, True, False)
-        if not values.imag.any():
-            values, vectors = values.real, vectors if operator.is_complex else vectors.real
-        return values.copy(), vectors if operator.real else vectors / np.linalg.norm(
-            vectors, axis=0
-        )
-    if not operator.real:
-        return _general(operator, k)
+
+
+def lowest_modes(data: TransformData, null: Array | None, k: int) -> tuple[Array, Array]:
+    """`FastGFT.modes`; ``null`` is as in `Subject`.
+
+    The fit's exact modes come from its basis, so that they agree with `FastGFT.forward`.
+    """
+    fitted, operator, n = data.fitted, data.operator, data.vertices.n
+    check_count(k, n)
+    count = int(np.sum(fitted.exact[:k] == np.arange(len(fitted.exact[:k]))))
+    values, vectors = fitted.eigenvalues[:count], np.zeros((n, 0))
+    if count:
+        vectors = transformed(np.eye(n, count), 0, data, True, False)
+    if not values.imag.any():
+        values, vectors = values.real, vectors if operator.is_complex else vectors.real
+    if count == k and not operator.real:
+        return values.copy(), vectors / np.linalg.norm(vectors, axis=0)
+    if count == k and fitted.basis.kind.orthonormal:
+        return values.copy(), vectors
+
+    scale = fitted.basis.vertex_scale[:, None] if len(fitted.basis.vertex_scale) else 1.0
     if data.report.laplacian == "magnetic":
         null = magnetic_null(operator.matrix)
-    values, vectors = _hermitian(operator.symmetrised(), null, k)
-    scale = fitted.basis.vertex_scale
-    return values, vectors / scale[:, None] if len(scale) else vectors
+    if fitted.basis.kind.orthonormal:
+        values, vectors = hermitian_modes(operator, null, k, (values, vectors * scale))
+        return values, vectors / scale
+    # The exact modes of shears need not be orthogonal, so they give only their signs.
+    values, found = (
+        hermitian_modes(operator, null, k) if operator.real else general_modes(operator, k)
+    )
+    overlaps = np.sum(found[:, :count].conj() * vectors * scale, axis=0)
+    overlaps = overlaps if np.iscomplexobj(found) else overlaps.real
+    found[:, :count] *= np.where(overlaps == 0, 1, np.sign(overlaps))
+    return values, found / scale
 
 
-def _hermitian(operator: Operator, null: Array | None, k: int) -> tuple[Array, Array]:
-    n = operator.matrix.shape[0]
-    spread = sparse.csr_array((n, 0)) if null is None else null_projection(operator.matrix, null)
-    gather, known = spread.T.conj(), spread[:, :k].toarray()
-    if known.shape[1] == k:
-        return np.zeros(k), known
-    count, rng = k - known.shape[1], np.random.default_rng(0)
+def hermitian_modes(
+    operator: Operator, null: Array | None, k: int, first: tuple[Array, Array] | None = None
+) -> tuple[Array, Array]:
+    """Those of the symmetrised matrix, of which the ``first`` may be known."""
+    operator, n = operator.symmetrised(), operator.matrix.shape[0]
+    spread = null_projection(operator.matrix, np.zeros(n) if null is None else null)
+    if first is None or len(first[0]) < spread.shape[1]:
+        vectors = spread[:, :k].toarray()
+        first = np.zeros(vectors.shape[1]), vectors * conventional_signs(vectors)
+    if (count := k - len(first[0])) == 0:
+        return first
+    known = Known(spread, first[1][:, spread.shape[1] :])
     with reporting("auto") as progress:
         progress.phase("modes", 1)
         values, vectors = lowest_eigenpairs(
-            operator,
-            count,
-            lambda x: x - spread @ (gather @ x),
-            _MOST_PRODUCTS,
-            False,
-            rng,
-            progress,
+            operator, count, known, np.random.default_rng(0), progress
         )
     if len(values) < count:
         raise np.linalg.LinAlgError(
             f"the eigensolver converged for only {k - count + len(values)} of the {k} modes, "
             "because the low eigenvalues are too crowded; the normalized Laplacian may spread them"
         )
-    return np.r_[np.zeros(k - count), values], np.hstack([known, vectors])
+    return np.r_[first[0], values], np.hstack([first[1], vectors])
 
 
-def _general(operator: Operator, k: int) -> tuple[Array, Array]:
-    """Densely, since an iterative solver can silently miss copies of a repeated eigenvalue."""
+def general_modes(operator: Operator, k: int) -> tuple[Array, Array]:
+    """Densely, since that gives an answer even where an eigenvalue is defective."""
     if operator.matrix.shape[0] > _DENSE_GENERAL:
         raise ValueError(
             f"beyond {_DENSE_GENERAL:,} vertices, the modes of a matrix that is not symmetric "
-            "cannot be found reliably; fit with laplacian='magnetic' or 'chung'"
+            f"cannot always be found; fit with exact_modes={k} and complex_pairs=True to get "
+            "those that can, or use laplacian='magnetic' or 'chung'"
         )
     values, vectors = linalg.eig(operator.matrix.toarray())
-    lowest = np.lexsort((-values.imag, np.abs(values)))[:k]
-    values, vectors = values[lowest], vectors[:, lowest]
+    lowest = ascending(values)[:k]
+    values, vectors = values[lowest], vectors[:, lowest] * conventional_signs(vectors[:, lowest])
     return (values, vectors) if values.imag.any() else (values.real, vectors.real)

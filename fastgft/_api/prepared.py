@@ -11,9 +11,12 @@ from .._inputs.axes import along_axis, vertex_axis
 from .._inputs.signals import as_signal
 from .._inputs.vertices import is_xarray, labelled_like
 from .._pickling import restore
+from .._runtime.errors import AccuracyWarning, warn
 from .._runtime.types import Array
 from .._storage.contents import GraphData, TransformData
 from .._storage.state import State, data_from, graph_from, graph_state, state_of
+
+_FLOAT32_ERROR = 5e-8
 
 
 class PreparedFilter:
@@ -57,12 +60,19 @@ class PreparedFilter:
         return self._plan.real.gains is not None and self._plan.dense is None
 
     @property
-    def error(self) -> float:
-        """The design's estimate of its relative error on white noise, or NaN if it is unknown.
+    def errors(self) -> Array:
+        """The design's estimate of each filter's relative error on white noise.
 
-        It errs on the high side. It is unknown for gains, for an integer ``order``, and for a
-        kernel that is not analytic on a directed graph.
+        It is made to err high, and is typically one to three times the truth. It is NaN, for
+        unknown, for gains, for an integer ``order``, and for a kernel that is not analytic on a
+        directed graph. It is infinite where the result may be all error.
         """
+        plan = self._plan
+        return np.full(plan.count, plan.error) if plan.errors is None else plan.errors.copy()
+
+    @property
+    def error(self) -> float:
+        """The largest of `errors`."""
         return float(self._plan.error)
 
     def __repr__(self) -> str:
@@ -98,6 +108,7 @@ class PreparedFilter:
             x = self._data.vertices.in_order(x, axis)
             return labelled_like(x, self(x.data, axis=axis, check_finite=check_finite))
         bank = self.n_filters > 1
+        self._warn_of_float32(x)
         if lazy.is_lazy(x):
             return self._lazily(_analyze, x, axis, check_finite, adds=self.n_filters * bank)
         vertices = self._data.vertices
@@ -132,6 +143,7 @@ class PreparedFilter:
         if is_xarray(w):
             w, axis = vertices.in_order(w, axis), axis % w.ndim
             return labelled_like(w, self.synthesize(w.data, axis=axis, check_finite=check_finite))
+        self._warn_of_float32(w)
         given = w if lazy.is_lazy(w) else vertices.signal(w, axis)
         if bank and (given.ndim < 2 or given.shape[-1] != self.n_filters):
             raise ValueError(
@@ -144,6 +156,19 @@ class PreparedFilter:
             return self._lazily(_synthesize, w, axis, check_finite, removes=bank)
         result = _synthesize(given, axis, self._data, self._plan, check_finite)
         return vertices.label_like(w, result, axis, same_columns=not bank)
+
+    def _warn_of_float32(self, x: Any) -> None:
+        if (tol := self._plan.tol) is None or tol >= _FLOAT32_ERROR:
+            return
+        dtypes: Any = getattr(x, "dtypes", getattr(x, "dtype", float))
+        if all(
+            str(dtype) in ("float16", "float32", "complex64") for dtype in np.atleast_1d(dtypes)
+        ):
+            warn(
+                f"a float32 result is rounded to about {_FLOAT32_ERROR:g}, so it cannot reach "
+                f"tol={tol:g}. Pass the signal as float64, or raise tol",
+                AccuracyWarning,
+            )
 
     def _lazily(self, function: Any, x: Any, axis: int, check_finite: bool, **shape: Any) -> Any:
         tasks = self._data.as_task(), lazy.as_task(self._plan, uuid.uuid4().hex)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from .._filtering.design import Designer
-from .._filtering.interpolation import Interpolator
+from .._filtering.interpolation import Filling, Interpolator
 from .._filtering.reference import measured_error, probes_for
 from .._filtering.responses import responses_of
 from .._filtering.scales import rung_error, rungs
@@ -353,8 +353,9 @@ class FastGFT:
             ``"auto"`` takes the cheapest way that reaches ``tol``. 0 is the transform alone,
             ``inverse(h(eigenvalues) * forward(x))``. K adds a polynomial of that degree.
         tol : float, optional
-            The relative error on white noise to reach; not with an integer ``order``. By default
-            1e-3, or less where a polynomial of degree 30 would leave less.
+            The relative error on white noise that each filter must reach; not with an integer
+            ``order``. By default 1e-3, or less where a polynomial of degree 30 would leave less or
+            a smooth signal needs it.
         axis : int
             The axis that runs over the vertices.
         check_finite : bool
@@ -374,7 +375,8 @@ class FastGFT:
         Warns
         -----
         AccuracyWarning
-            If the tolerance is out of reach at a sensible cost, as for an ideal filter.
+            If the tolerance is out of reach at a sensible cost, as for an ideal filter on a large
+            graph, or beyond the precision of a float32 signal.
 
         Notes
         -----
@@ -557,7 +559,9 @@ class FastGFT:
             Ascending, by modulus if complex.
         vectors : array, (n, k)
             Orthonormal for a symmetric or Hermitian matrix. For the random-walk Laplacian they
-            are so when the vertices are weighted by their degrees.
+            are so when the vertices are weighted by their degrees. The exact modes have the signs
+            that `forward` gives them. Any other has the first of its largest entries positive, as
+            those of a new fit by G-transforms have too.
 
         Raises
         ------
@@ -625,7 +629,15 @@ class FastGFT:
         edges = checked_edges(edges, frequencies)
         return edges, energy_by_band(self.forward(x, axis), axis, frequencies, edges)
 
-    def interpolate(self, x: Any, tau: float = 0, *, tol: float = 1e-9, axis: int = 0) -> Any:
+    def interpolate(
+        self,
+        x: Any,
+        tau: float = 0,
+        *,
+        tol: float = 1e-9,
+        axis: int = 0,
+        leave_unreachable: bool = False,
+    ) -> Any:
         """Fill a signal's missing values as smoothly as the graph allows.
 
         Parameters
@@ -640,6 +652,9 @@ class FastGFT:
             equation is first divided by its diagonal entry.
         axis : int
             The axis that runs over the vertices.
+        leave_unreachable : bool
+            True leaves NaN in any component where a signal has no known value, such as an isolated
+            sensor with a gap. By default that is an error.
 
         Returns
         -------
@@ -657,7 +672,8 @@ class FastGFT:
         -----
         The result y minimises ‖mask·(y − x)‖² + tau·yᵀLy, so it solves (mask + tau·L)y = mask·x.
         The random-walk Laplacian solves that same equation. Conjugate gradients use the true L and
-        the transform only guides them, so a poor fit costs time and not accuracy.
+        the transform only guides them, so a poor fit costs time and not accuracy. Where they
+        stall, as weights over many orders of magnitude make them, the system is factored.
 
         Examples
         --------
@@ -665,11 +681,12 @@ class FastGFT:
         >>> fastgft.fit(path).interpolate([0, np.nan, np.nan, 3]).round(6)
         array([0., 1., 2., 3.])
         """
-        tau, tol = (
-            checks.positive_number(tau, "tau", or_zero=True),
-            checks.positive_number(tol, "tol"),
+        filling = Filling(
+            tau=checks.positive_number(tau, "tau", or_zero=True),
+            tol=checks.positive_number(tol, "tol"),
+            leave_unreachable=checks.flag(leave_unreachable, "leave_unreachable"),
         )
-        return interpolated(x, axis, self._data, self._interpolator, tau, tol)
+        return interpolated(x, axis, self._data, self._interpolator, filling)
 
     def basis(self) -> Array:
         """The fitted basis B as a dense array.

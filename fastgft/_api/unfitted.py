@@ -1,5 +1,6 @@
 """`prepare`: filtering with no fit."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from .._filtering.responses import responses_of
 from .._filtering.subject import Demand, Subject
 from .._fitting.problem import Problem
 from .._inputs.vertices import Vertices
+from .._runtime.types import Array
 from .._storage.contents import GraphData
 from .fit import problem_of
 from .prepared import PreparedFilter
@@ -17,13 +19,38 @@ from .prepared import PreparedFilter
 class UnfittedFilters:
     """Designs filters for one Laplacian."""
 
-    def __init__(self, problem: Problem, nodes: list[Any] | None = None) -> None:
+    def __init__(self, problem: Problem, nodes: list[Any] | None, graph: Any) -> None:
+        """``graph`` is the caller's, which may hold its true eigenvectors already."""
         self._data = GraphData(problem.quick_operator(), Vertices(problem.n, nodes))
         scale = np.zeros(0) if problem.vertex_scale is None else problem.vertex_scale
-        self._designer = Designer(Subject.unfitted(self._data.operator, problem.null, scale))
+        subject = Subject.unfitted(self._data.operator, problem.null, scale)
+        self._designer = Designer(replace(subject, eigenpairs=_eigenpairs_in(graph, problem)))
 
     def prepared(self, h: Any, demand: Demand) -> PreparedFilter:
         return PreparedFilter(self._data, self._designer.checked_plan(responses_of(h), demand))
+
+
+def has_whole_basis(graph: Any) -> bool:
+    """Whether PyGSP's ``compute_fourier_basis`` has left all the eigenvectors in the graph."""
+    vectors = getattr(graph, "_U", None)
+    return isinstance(vectors, np.ndarray) and vectors.shape == (len(vectors),) * 2
+
+
+def _eigenpairs_in(graph: Any, problem: Problem) -> tuple[Array, Array] | None:
+    """They are checked, since they may be fitted ones, or belong to another Laplacian."""
+    if not has_whole_basis(graph) or np.iscomplexobj(graph._U) or np.iscomplexobj(graph._e):
+        return None
+    values, vectors = graph._e, graph._U
+    mixture = np.random.default_rng(0).standard_normal(len(values))
+    image = vectors @ (values * mixture)
+    miss = np.linalg.norm(problem.matrix @ (vectors @ mixture) - image)
+    if (
+        problem.vertex_scale is not None
+        or not problem.symmetric
+        or miss > 1e-13 * np.linalg.norm(image)
+    ):
+        return None
+    return np.where(values < 1e-14 * values.max(), 0, values), vectors
 
 
 def prepare(
@@ -72,4 +99,4 @@ def prepare(
     (True, True)
     """
     demand = Demand.checked("auto", tol)
-    return UnfittedFilters(*problem_of(graph, laplacian, weight, q)).prepared(h, demand)
+    return UnfittedFilters(*problem_of(graph, laplacian, weight, q), graph).prepared(h, demand)

@@ -1,95 +1,95 @@
-"""One bank of kernels on one real spectrum, sampled as finely as a design turns out to need."""
+"""One bank of kernels on one real spectrum, looked at finely enough to see a narrow band."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from .._linalg.operator import Operator
-from .._runtime.jit import kernel
 from .._runtime.types import Array
 from .responses import Response
 from .series import Series, chebyshev_nodes
 from .subject import Subject
 
-NODES = 512  # at first
+FEWEST_NODES, MOST_NODES = 512, 2**19
+_NODES_A_VERTEX, _FEWEST_FINE_NODES = 8, 8192
+_MOST_VALUES = 2**24  # of a whole bank at its nodes
 
 
 def nodes_of(operator: Operator, count: int, above: float = -1.0) -> Array:
     """Chebyshev nodes on the part of the operator's interval from ``above`` to 1."""
-    points = above + (chebyshev_nodes(count) + 1) * (1 - above) / 2
-    return operator.centre + operator.radius * points
+    half = operator.radius * (1 - above) / 2
+    return (operator.centre + operator.radius - half) + half * chebyshev_nodes(count)
+
+
+def fine_node_count(n: int) -> int:
+    """So many nodes are at most a fifth of the mean gap between n eigenvalues apart."""
+    return min(MOST_NODES, max(_FEWEST_FINE_NODES, 1 << (_NODES_A_VERTEX * n - 1).bit_length()))
+
+
+class Spikes(NamedTuple):
+    """Values that no node comes near, as in a band around one repeated eigenvalue."""
+
+    points: Array  # from −1 to 1
+    heights: Array  # (filters, points)
+
+
+def spikes_in(series: Series, points: Array, values: Array) -> Spikes:
+    """Those of the ``values`` at ``points`` that stand out from the four nearest nodes'."""
+    inside = points >= series.above
+    points, values = points[inside], values[:, inside]
+    angles = np.arccos(np.minimum(1, (2 * points - 1 - series.above) / (1 - series.above)).clip(-1))
+    first = (angles * series.nodes / np.pi - 1.5).astype(int).clip(0, series.nodes - 4)
+    near = [series.values[:, first + k] for k in range(4)]
+    variation = sum(np.abs(near[k + 1] - near[k]) for k in range(3))
+    heights = np.abs(values - near[1])
+    rounding = 1e-12 * np.abs(series.values).max(axis=1, keepdims=True)
+    heights[~(heights > 2 * variation + rounding) | np.isinf(heights)] = 0
+    found = heights.any(axis=0)
+    return Spikes(points[found], heights[:, found])
 
 
 class Bank:
-    """``values`` are the kernels' at the first nodes. ``gains`` may be given if they are known."""
+    """``gains``, the values at the fitted eigenvalues, may be given if they are known."""
 
-    def __init__(
-        self, subject: Subject, responses: list[Response], values: Array, gains: Array | None
-    ) -> None:
-        self._subject, self.responses, self._values = subject, responses, values
-        if not np.isfinite(values).all():
-            self._at(nodes_of(subject.operator, NODES))  # raises, naming the place
-        self._gains = (
-            gains if subject.fitted and gains is not None and np.isfinite(gains).all() else None
-        )
-        # A feature can hide between the nodes, but not from the fitted eigenvalues too.
-        self._examined = subject.fitted is not None and gains is not None
+    def __init__(self, subject: Subject, responses: list[Response], gains: Array | None) -> None:
+        self._subject, self.responses = subject, responses
+        self._gains = gains if subject.fitted else None
+        self.most_nodes = min(MOST_NODES, 1 << (_MOST_VALUES // len(responses)).bit_length() - 1)
         self.at_null = None
-        if self._examined and subject.null is not None and self._eigenvalues[0] == 0:
-            self.at_null = self.gains[:, 0]
-        elif subject.null is not None:
-            with np.errstate(all="ignore"):
-                at_zero = np.array([response.unchecked(np.zeros(2))[0] for response in responses])
+        if subject.null is not None:
+            at_zero = self._unchecked(np.zeros(2))[:, 0]
             self.at_null = at_zero if np.isfinite(at_zero).all() else None
 
-    def _at(self, points: Array) -> Array:
+    def at(self, points: Array) -> Array:
         return np.array([response(points) for response in self.responses])
 
-    @property
-    def _eigenvalues(self) -> Array:
-        assert self._subject.fitted is not None
-        return self._subject.fitted.eigenvalues
+    def _unchecked(self, points: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.array([response.unchecked(points) for response in self.responses])
 
     @property
     def gains(self) -> Array:
-        """The values at the fitted eigenvalues."""
-        if self._gains is None:
-            self._gains = self._at(self._eigenvalues)
+        assert self._subject.fitted is not None
+        if self._gains is None or not np.isfinite(self._gains).all():
+            self._gains = self.at(self._subject.fitted.eigenvalues)
         return self._gains
 
-    def exact_gains(self, exact: Array) -> Array:
-        return self._at(self._eigenvalues[exact]) if self._gains is None else self._gains[:, exact]
+    def series(self, count: int, above: float = -1.0, pinned: bool = True) -> Series:
+        values = self.at(nodes_of(self._subject.operator, count, above))
+        return Series(values, above, self.at_null if pinned else None)
 
-    def series(self, count: int = NODES, above: float = -1.0) -> Series:
-        operator, whole = self._subject.operator, above == -1
-        values = (
-            self._values if whole and count == NODES else self._at(nodes_of(operator, count, above))
-        )
-        series = Series(values, above, self.at_null if whole else None)
-        if self._examined:
-            points = (self._eigenvalues - operator.centre) / operator.radius
-            if hidden := _hidden_energy(values, above, self.gains, points):
-                series.unseen = float(np.sqrt(hidden) / np.linalg.norm(self.gains))
-        return series
-
-
-@kernel
-def _hidden_energy(values: Array, above: float, gains: Array, points: Array) -> float:
-    """Σ |gain − the nearer value|², over the gains that are far from both neighbouring nodes'."""
-    nodes, hidden = values.shape[1], 0.0
-    sizes = np.zeros(len(gains))
-    for f in range(len(gains)):
-        for gain in gains[f]:
-            sizes[f] = max(sizes[f], abs(gain))
-    left, edge = 0, -np.inf
-    for k in range(len(points)):
-        if points[k] <= above:
-            continue
-        point = min(1.0, (2 * points[k] - 1 - above) / (1 - above))
-        if point > edge:  # the points ascend, and most share their nodes with the one before
-            left = min(max(int(np.arccos(point) * nodes / np.pi - 0.5), 0), nodes - 2)
-            edge = np.cos(np.pi * (left + 0.5) / nodes)
-        for f in range(len(gains)):
-            first, second = values[f, left], values[f, left + 1]
-            miss = min(abs(gains[f, k] - first), abs(gains[f, k] - second))
-            if miss > abs(first - second) + 0.02 * sizes[f]:
-                hidden += miss * miss
-    return hidden
+    def survey(self, above: float, pinned: bool) -> tuple[Series, Spikes]:
+        """The series on fine nodes, and what even those miss."""
+        subject, operator = self._subject, self._subject.operator
+        if all(response.plain for response in self.responses):  # PyGSP's kernels are slow
+            series = self.series(FEWEST_NODES, above, pinned)
+            if series.sizes.all():
+                return series, Spikes(np.zeros(0), np.zeros((len(self.responses), 0)))
+        count = max(FEWEST_NODES, min(fine_node_count(subject.n), self.most_nodes))
+        series, points = self.series(count, above, pinned), subject.landmarks
+        values = self._unchecked(points)
+        if subject.fitted is not None and self._gains is not None:
+            points, values = np.r_[points, subject.fitted.eigenvalues], np.c_[values, self._gains]
+        if self.at_null is not None:  # which the polynomials take care of
+            points, values = points[points > 0], values[:, points > 0]
+        return series, spikes_in(series, (points - operator.centre) / operator.radius, values)

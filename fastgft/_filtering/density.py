@@ -3,53 +3,50 @@
 import numpy as np
 from scipy import fft
 
+from .._linalg.lanczos import lowest_eigenvalue
 from .._linalg.null_space import null_projection
 from .._linalg.operator import Operator
 from .._runtime.types import Array
 
+_PROBES = 16
+
 
 class Density:
-    """The count of eigenvalues, smoothed, from Chebyshev moments on random probes.
+    """Measured with random ``probes``, which leave out the ``nulls`` known null vectors.
 
-    The ``nulls`` known null vectors are left out. Each answer depends only on its arguments, and
-    not on what was asked before.
+    Each answer depends only on its arguments, and not on what was asked before.
     """
 
     def __init__(self, operator: Operator, null: Array | None) -> None:
-        self._operator = operator.symmetrised()
+        self._operator, n = operator.symmetrised(), operator.matrix.shape[0]
         self.is_normal = self._operator is operator
-        self._null = None if null is None else null_projection(operator.matrix, null)
-        self.nulls = 0 if self._null is None else self._null.shape[1]
+        self._null = null_projection(operator.matrix, np.zeros(n) if null is None else null)
+        self.nulls = self._null.shape[1]
+        self.probes = 2.0 * np.random.default_rng(0).integers(0, 2, (n, _PROBES)) - 1
+        self.probes -= self._null @ (self._null.T @ self.probes)
         self._moments = np.zeros(0)
-        self._weights: dict[tuple[int, int, float], Array] = {}
+        self._gap, self._gap_steps = 0.0, 0
 
-    def weights(self, degree: int, nodes: int, above: float) -> Array:
-        """How many eigenvalues lie around each Chebyshev node of the interval from ``above`` to 1.
+    def counts(self, cells: int) -> Array:
+        """How many eigenvalues lie in each of so many cells around Chebyshev nodes, from the top.
 
-        The smoothing is about as fine as a polynomial of this degree can resolve.
+        An eigenvalue is spread over its own cell and the two beside it, and a little beyond.
         """
-        count = min(nodes, 1 << max(6, degree.bit_length()))
-        if (found := self._weights.get((count, nodes, above))) is None:
-            found = self._weights[count, nodes, above] = self._smoothed(count, nodes, above)
-        return found
+        if len(moments := self._moments) < cells:
+            moments = self._moments = self._operator.moments(self.probes, cells)
+        # Jackson's damping keeps the counts positive.
+        step = np.pi / (cells + 1)
+        angle = step * np.arange(cells)
+        damping = (1 - angle / np.pi) * np.cos(angle) + np.sin(angle) / np.tan(step) / (cells + 1)
+        return np.abs(fft.dct(moments[:cells] * damping, 3)) / cells
 
-    def _smoothed(self, count: int, nodes: int, above: float) -> Array:
-        if len(moments := self._moments) < count:
-            probes = (
-                2.0 * np.random.default_rng(0).integers(0, 2, (self._operator.matrix.shape[0], 16))
-                - 1
+    def gap(self, steps: int) -> float:
+        """A little less than the lowest eigenvalue above zero, or 0 if that takes more steps."""
+        gap, taken = self._gap, self._gap_steps
+        if not gap and taken < steps:
+            matrix, spread, gather = self._operator.matrix, self._null, self._null.T.tocsr()
+            lift = self._operator.radius  # moves the null vectors out of the way
+            gap, taken = self._gap, self._gap_steps = lowest_eigenvalue(
+                lambda x: matrix @ x + spread @ (lift * (gather @ x)), matrix.shape[0], steps
             )
-            if self._null is not None:
-                probes -= self._null @ (self._null.T @ probes)
-            moments = self._moments = self._operator.moments(probes, count)
-        # Jackson's damping keeps the density positive.
-        angle = np.pi * np.arange(count) / (count + 1)
-        damping = (1 - angle / np.pi) * np.cos(angle) + np.sin(angle) / np.tan(angle[1]) / (
-            count + 1
-        )
-        weights = np.abs(fft.dct(moments[:count] * damping, 3, nodes)) / nodes
-        if above == -1:
-            return weights
-        edges = np.cos(np.linspace(0, np.pi, nodes + 1))
-        moved = np.arccos(np.clip(above + (edges + 1) * (1 - above) / 2, -1, 1)) * nodes / np.pi
-        return np.diff(np.interp(moved, np.arange(nodes + 1), np.r_[0, np.cumsum(weights)]))
+        return 0.9 * gap if taken <= steps else 0.0

@@ -1,31 +1,42 @@
 """From a user's filter and demand to a plan, with a warning if it may fall short."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._runtime import memory
 from .._runtime.caching import cached_property
 from .._runtime.errors import AccuracyWarning, warn
 from .plan import Plan
+from .plan_memory import PlanMemory
 from .power_series import ComplexPlanner, gains_of
-from .real_planner import DENSE_ASKED, RealPlanner
+from .real_planner import RealPlanner
 from .responses import RealFormResponse, Response
 from .samples import NEEDS_EIGENVALUES
-from .subject import DEFAULT_TOL, Demand, Subject
+from .subject import DEFAULT_TOL, WIDEST_SPREAD, Demand, Subject
 
 _EXACT = 1e-11  # a basis with a smaller error needs no correction
+_FINE_FOR_FLOAT32 = 1e-4  # a smaller tol is computed in float64, whatever the signal
 
 
 class Designer:
     """Designs filters for one matrix. What it measures on the way, it keeps."""
 
     def __init__(self, subject: Subject) -> None:
-        self.subject = subject
+        self.subject, self._memory = subject, PlanMemory()
 
     @cached_property
     def _planner(self) -> RealPlanner | ComplexPlanner:
         return (RealPlanner if self.subject.operator.real else ComplexPlanner)(self.subject)
 
     def plan(self, responses: list[Response], demand: Demand) -> Plan:
+        plan = self._plan(responses, demand)
+        if demand.tol is None:
+            return plan
+        widened = plan.widened or demand.tol < _FINE_FOR_FLOAT32
+        return replace(plan, tol=demand.tol, widened=widened)
+
+    def _plan(self, responses: list[Response], demand: Demand) -> Plan:
         subject, count = self.subject, len(responses)
         if subject.is_real_form:
             responses = [RealFormResponse(response, subject.n) for response in responses]
@@ -39,32 +50,44 @@ class Designer:
         memory.require(40 * count * subject.n, f"a bank of {count:,} filters", "use fewer")
         if operator.radius == 0 and not fixed:  # a multiple of the identity
             values = [response(np.full(subject.n, operator.centre))[:1] for response in responses]
-            return Plan.of(None, np.array(values), error=0.0)
+            return Plan.of(None, np.array(values)).with_errors(0.0)
         if fitted is None and fixed and not operator.real:
             raise ValueError(NEEDS_EIGENVALUES)
         if fitted is None or not (demand.order == 0 or fixed or self._is_exact(demand)):
-            return self._planner.plan(responses, demand)
+            return self._memory.recall(
+                responses, demand, lambda: self._planner.plan(responses, demand)
+            )
         gains = np.array([gains_of(r, fitted.eigenvalues, operator) for r in responses])
         error = 1e3 * subject.fit_error + 1e-13 if self._is_exact(demand) else np.nan
-        return Plan.of(gains, None, fitted.spectrum.pairs, error=error)
+        return Plan.of(gains, None, fitted.spectrum.pairs).with_errors(error)
 
     def _is_exact(self, demand: Demand) -> bool:
         subject = self.subject
+        if demand.order or subject.fitted is None or subject.spread > WIDEST_SPREAD:
+            return False
         limit = min(_EXACT, 1e-3 * (demand.tol or 1))
-        return not demand.order and subject.fit_error * subject.spread < limit
+        return len(subject.fitted.exact) == subject.n or subject.fit_error * subject.spread < limit
 
     def checked_plan(self, responses: list[Response], demand: Demand) -> Plan:
         """`plan`, with an `AccuracyWarning` if it is not known to reach the tolerance."""
         plan, tol = self.plan(responses, demand), demand.tol or DEFAULT_TOL
         if demand.order is not None or plan.error <= tol:
             return plan
+        which = "the filter's"
+        if plan.count > 1 and plan.errors is not None:
+            which = f"filter {np.argmax(plan.errors)}'s"
         if np.isfinite(plan.error):
             accepted = float(f"{1.6 * plan.error:.1g}")
-            remedy = f"Pass tol={accepted:g} to accept that, or use a smoother kernel"
-            if demand.tol is None and self.subject.operator.real and self.subject.n <= DENSE_ASKED:
-                remedy += f", or pass tol={tol:g} to allow a dense eigendecomposition"
             warn(
-                f"the filter's estimated error is {plan.error:.2g}, above tol={tol:g}. {remedy}",
+                f"{which} estimated error is {plan.error:.2g}, above tol={tol:g}. "
+                f"Pass tol={accepted:g} to accept that, or use a smoother kernel",
+                AccuracyWarning,
+            )
+        elif np.isinf(plan.error):
+            warn(
+                f"{which} error has no bound, and may be larger than the result: the kernel is "
+                "zero wherever it was sampled, or too narrow or too steep for any affordable "
+                "polynomial. Use a smoother kernel, or fit with method='exact'",
                 AccuracyWarning,
             )
         elif not self.subject.operator.real and all(r.function for r in responses):

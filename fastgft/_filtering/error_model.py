@@ -25,10 +25,6 @@ _SAMPLES, _SKETCH = 32_768, 4096
 _RIDGE = 1e-4
 
 
-def probe_count(n: int) -> int:
-    return -(-_SAMPLES // n)
-
-
 class ErrorModel:
     def __init__(self, fitted: Factorization, operator: Operator, points: Array) -> None:
         """``points`` are the fitted eigenvalues, mapped to [−1, 1]."""
@@ -75,7 +71,7 @@ def _back_substitute(root: Array, right: Array) -> Array:
 def _sketches(fitted: Factorization, operator: Operator, points: Array) -> tuple[Array, Array]:
     """B⁻¹Tₘ(M)z and Tₘ(Λ̄)B⁻¹z off the exact modes, one row for each m, folded to a fixed length."""
     n, rng = len(points), np.random.default_rng(0)
-    count = probe_count(n)
+    count = -(-_SAMPLES // n)
     probes = np.eye(n) if count >= n else rng.choice([-1.0, 1.0], (n, count)) / np.sqrt(count)
     signs = rng.choice([-1.0, 1.0], probes.shape)
     signs[fitted.exact] = 0

@@ -18,12 +18,12 @@ class Corrections:
 
     def __init__(self, fitted: Factorization, operator: Operator) -> None:
         self._fitted, self._operator = fitted, operator
-        self.points = np.clip((fitted.eigenvalues - operator.centre) / operator.radius, -1, 1)
-        self.inexact = ~np.isin(np.arange(len(self.points)), fitted.exact)
+        self._points = np.clip((fitted.eigenvalues - operator.centre) / operator.radius, -1, 1)
+        self._inexact = ~np.isin(np.arange(len(self._points)), fitted.exact)
 
     @cached_property
     def _model(self) -> ErrorModel:
-        return ErrorModel(self._fitted, self._operator, self.points)
+        return ErrorModel(self._fitted, self._operator, self._points)
 
     def of_order(self, series: Series, gains: Array, order: int) -> Plan:
         size = np.sqrt(np.mean(np.abs(gains) ** 2, axis=1, keepdims=True))
@@ -31,27 +31,16 @@ class Corrections:
         if (
             np.abs(series.coefficients[:, order + 1 :]).sum(axis=1, keepdims=True) <= _CLOSE * size
         ).all():
-            misses = gains - evaluate(np.ascontiguousarray(plain), self.points)
+            misses = gains - evaluate(np.ascontiguousarray(plain), self._points)
             if (np.abs(misses) <= 2 * _CLOSE * size).all():  # else a feature lies between the nodes
                 return Plan.of(None, plain)
         if 2 * order >= TERMS:
             return self._with(plain, gains, np.ones(len(gains)))
-        return self.best(self.survey(series), gains, order)
-
-    def survey(self, series: Series) -> tuple[Array, Array]:
-        """Squared errors by filter, remainder weight and order; and what `best` needs."""
         errors, rotated = self._model.errors(np.ascontiguousarray(series.coefficients[:, :TERMS]))
-        errors[:, 1:, 0] = np.inf  # order 0 is the transform as it is
-        return errors, rotated
-
-    def best(self, survey: tuple[Array, Array], gains: Array, order: int) -> Plan:
-        if order == 0:
-            return Plan.of(gains, None)
-        errors, rotated = survey
         choices = errors[:, :, order].argmin(axis=1)
         rows = [self._model.polynomial(*pair, order) for pair in zip(rotated, choices, strict=True)]
         return self._with(np.array(rows), gains, REMAINDER_WEIGHTS[choices])
 
     def _with(self, coefficients: Array, gains: Array, weights: Array) -> Plan:
-        rest = gains - evaluate(np.ascontiguousarray(coefficients), self.points)
-        return Plan.of(rest * np.where(self.inexact, weights[:, None], 1), coefficients)
+        rest = gains - evaluate(np.ascontiguousarray(coefficients), self._points)
+        return Plan.of(rest * np.where(self._inexact, weights[:, None], 1), coefficients)

@@ -1,7 +1,7 @@
 """A bank of filters ready to run: y = p(M)x + B diag(gains) B⁻¹x."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -37,9 +37,12 @@ class Plan:
     count: int
     real: RealPart
     imaginary: RealPart | None
-    error: float = np.nan  # the estimate of the relative error on white noise, if there is one
+    error: float = np.nan  # the largest of ``errors``
     above: float = -1.0  # the series are on this part of the operator's interval
     dense: DenseBasis | None = None  # stands in for the fitted basis
+    errors: Array | None = None  # each filter's estimated relative error on white noise
+    widened: bool = False  # float32 signals are filtered in float64, and then rounded
+    tol: float | None = None  # that was asked for
 
     @classmethod
     def of(
@@ -73,12 +76,19 @@ class Plan:
                 imaginary = None
         return cls(len(present[0]), part(1), imaginary, **others)
 
+    def with_errors(self, errors: Array | float) -> "Plan":
+        errors = np.broadcast_to(errors, self.count).copy()
+        return replace(self, error=float(errors.max()), errors=errors)
+
     def state(self) -> dict[str, Any]:
         """Only arrays and plain values, for a pickle."""
         dense = self.dense and {"vectors": self.dense.vectors, "scale": self.dense.vertex_scale}
         parts = {"real": self.real, "imaginary": self.imaginary}
-        plain = {"count": self.count, "error": self.error, "above": self.above, "dense": dense}
-        return plain | {name: part and dict(vars(part)) for name, part in parts.items()}
+        return (
+            vars(self)
+            | {"dense": dense}
+            | {name: part and dict(vars(part)) for name, part in parts.items()}
+        )
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "Plan":
@@ -109,7 +119,7 @@ class Plan:
         if operator.is_complex:
             args = fitted and fitted.real_form, operator.real_form, check
             return complex_rows(self._run(method, turn, real_rows(x), *args))
-        if x.dtype.char in "fF" and self.order > _LONGEST_IN_FLOAT32:
+        if x.dtype.char in "fF" and (self.widened or self.order > _LONGEST_IN_FLOAT32):
             wide = self._run(method, turn, x.astype(np.result_type(x, float)), *args)
             return wide.astype(np.complex64 if wide.dtype.kind == "c" else np.float32)
         out = by_parts(method, x, self.real, *args)

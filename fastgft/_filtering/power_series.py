@@ -10,11 +10,12 @@ from scipy import fft, sparse
 from .._linalg.operator import Operator
 from .._runtime.caching import cached_property
 from .._runtime.types import Array
+from .bank import fine_node_count, nodes_of, spikes_in
 from .costs import Costs
 from .plan import Plan
-from .plan_memory import PlanMemory
 from .responses import Response
 from .samples import NEEDS_EIGENVALUES, Sampler
+from .series import Series
 from .subject import DEFAULT_TOL, Demand, Subject
 
 _SAMPLE_COUNTS = (256, 4096, 65536, 2**18)
@@ -97,7 +98,6 @@ class ComplexPlanner:
         self._sampler = Sampler(
             line[1:], np.sort(line[1::2] if fitted is None else np.abs(fitted.eigenvalues))
         )
-        self._memory = PlanMemory()
 
     def plan(self, responses: list[Response], demand: Demand) -> Plan:
         fitted, operator = self._subject.fitted, self._subject.operator
@@ -112,9 +112,7 @@ class ComplexPlanner:
             if fitted is None:
                 raise ValueError(NEEDS_EIGENVALUES)
             return Plan.of(gains, None, fitted.spectrum.pairs)
-        return self._memory.recall(
-            demand, (values, gains), lambda: self._design(responses, gains, demand)
-        )
+        return self._design(responses, gains, demand)
 
     def _design(self, responses: list[Response], gains: Array, demand: Demand) -> Plan:
         fitted, operator = self._subject.fitted, self._subject.operator
@@ -126,21 +124,21 @@ class ComplexPlanner:
         sizes = np.array([size for _, size in found])
         # With degree k, a filter's remainder is at most left[:, k] anywhere on the disc.
         left = np.c_[np.cumsum(np.abs(series[:, :0:-1]), axis=1)[:, ::-1], np.zeros(len(series))]
+        outputs = np.full(len(series), np.nan)  # so that a fixed order has an unknown error
         if demand.order is None:
-            order, error = self._order(
-                series, np.linalg.norm(left, axis=0), float(np.linalg.norm(sizes)), demand
-            )
+            outputs = self._outputs(series, left, sizes, demand)
+            order = self._order(left, sizes, outputs, demand)
         else:
-            order, error = min(demand.order, terms - 1), np.nan
+            order = min(demand.order, terms - 1)
         helps = (left[:, order] <= sizes) & np.array([len(series) > 0 for series, _ in found])
         coefficients = series[:, : order + 1] * helps[:, None]
         if helps.all() and (demand.order is None or fitted is None):
+            remainder = left[:, order] + 1e-16 * np.abs(series).sum(axis=1)
             if self._subject.null is not None:  # where X is −1, and the filter should be exact
-                signs = (-1.0) ** np.arange(order + 1, terms)
-                at_null = series[:, order + 1 :] @ signs
+                at_null = series[:, order + 1 :] @ (-1.0) ** np.arange(order + 1, terms)
                 coefficients[:, 0] += at_null
-                error *= 1 + np.linalg.norm(at_null) / (np.linalg.norm(left[:, order]) or 1)
-            return Plan.of(None, coefficients, error=error)
+                remainder += np.abs(at_null)
+            return Plan.of(None, coefficients).with_errors(remainder / outputs + 1e-16 * order)
         if fitted is None:
             raise ValueError(
                 "on a directed graph only a kernel that is analytic on the disc of the eigenvalues "
@@ -162,37 +160,50 @@ class ComplexPlanner:
         if series is None or (on_axis := response.on_complex(self._axis)) is None:
             return np.zeros(0), 0.0
         size, terms = float(np.abs(on_axis).max()), np.abs(series)
-        if terms.sum() > _MOST_CANCELLED * size:
+        if not 0 < terms.sum() <= _MOST_CANCELLED * size or self._has_narrow_feature(response):
             return np.zeros(0), 0.0
         return series[: 1 + np.flatnonzero(terms >= 1e-15 * terms.sum())[-1]], size
 
-    def _order(self, series: Array, left: Array, size: float, demand: Demand) -> tuple[int, float]:
-        """The degree that reaches the tolerance, and a bound on its error."""
+    def _has_narrow_feature(self, response: Response) -> bool:
+        """A band or a notch on the real axis lies inside the circles where the series was read."""
+        subject, operator = self._subject, self._subject.operator
+        if response.plain:
+            return False
+        with np.errstate(all="ignore"):
+            values = response.unchecked(nodes_of(operator, fine_node_count(subject.n)))
+            at_landmarks = response.unchecked(subject.landmarks)
+        series = Series(values[None])
+        points = (subject.landmarks - operator.centre) / operator.radius
+        rough = not series.left[0, series.nodes // 2] <= 1e3 * _ANALYTIC * series.sizes[0]
+        return rough or len(spikes_in(series, points, at_landmarks[None]).points) > 0
+
+    def _first(self, left: Array, remainders: Array) -> int:
+        """The least affordable degree that leaves each filter no more than its remainder."""
+        most = Costs.of(self._subject.operator, None, len(left)).highest_degree
+        return min(int(np.argmax(left <= remainders[:, None], axis=1).max()), most)
+
+    def _outputs(self, series: Array, left: Array, sizes: Array, demand: Demand) -> Array:
+        """What each remainder is relative to: the root mean square result on white noise."""
         subject, tol = self._subject, demand.tol or DEFAULT_TOL
-        most = min(len(left) - 1, Costs.of(subject.operator, None, len(series)).highest_degree)
-
-        def first(remainder: float) -> int:
-            return min(int(np.argmax(left <= remainder)), most)
-
-        # The result's root mean square on white noise. A null vector alone gives it this much.
-        at_zero = np.linalg.norm(series @ (-1.0) ** np.arange(len(left))) * (
-            subject.null is not None
-        )
-        output = at_zero / np.sqrt(subject.n)
-        if at_zero <= 0.1 * size:
+        at_zero = np.abs(series @ (-1.0) ** np.arange(left.shape[1])) * (subject.null is not None)
+        outputs = at_zero / np.sqrt(subject.n)  # a null vector alone gives this much
+        if (unsure := at_zero <= 0.1 * sizes).any():
             probe = np.random.default_rng(0).standard_normal((subject.n, 1))
-            rough = Plan.of(None, series[:, : first(1e-3 * tol * size) + 1])
-            output = (
-                np.linalg.norm(rough.analyze(probe, None, subject.operator, False))
-                / np.linalg.norm(probe)
-                / 3
-            )
-        output = max(output, 1e-7 * size, 1e-300) / self._growth
-        order = first(0.45 * tol * output)  # mending the null vector may double the remainder
+            degree = self._first(left, 1e-6 * tol * sizes)
+            rough = Plan.of(None, series[:, : degree + 1])
+            result = rough.analyze(probe, None, subject.operator, False)[:, 0]
+            # A third, since one probe may overstate it.
+            measured = np.linalg.norm(result, axis=0) / np.linalg.norm(probe) / 3
+            outputs = np.where(unsure, measured, outputs)
+        return np.maximum(outputs, 1e-300) / self._growth
+
+    def _order(self, left: Array, sizes: Array, outputs: Array, demand: Demand) -> int:
+        # Mending the null vector may double the remainder.
+        order = self._first(left, 0.45 * (demand.tol or DEFAULT_TOL) * outputs)
         if demand.tol is None:
-            order = max(order, min(first(_ENOUGH * size), demand.at_least), first(_USABLE * size))
-        order = max(order, 1)
-        return order, float((left[order] + 1e-16 * np.abs(series).sum()) / output + 1e-16 * order)
+            usual = min(self._first(left, _ENOUGH * sizes), demand.at_least)
+            order = max(order, usual, self._first(left, _USABLE * sizes))
+        return max(order, 1)
 
     @cached_property
     def _growth(self) -> float:

@@ -1,101 +1,147 @@
-"""Choosing the cheapest filter that reaches an error, where the eigenvalues are real."""
+"""Choosing the cheapest filter that reaches an error, where the eigenvalues are real.
 
-from dataclasses import replace
-from functools import partial
+There are three ways: a polynomial alone, the exact modes with a polynomial for the rest, and a
+dense basis. `RealPlanner._to_tolerance` holds the whole choice.
+"""
 
 import numpy as np
 
 from .._chains.dense import DenseBasis
 from .._linalg.dense_eigen import hermitian_eigenpairs
+from .._runtime import memory
 from .._runtime.caching import cached_property
 from .._runtime.types import Array
-from .bank import NODES, Bank, nodes_of
+from .bank import FEWEST_NODES, Bank, nodes_of
+from .costs import Costs
 from .density import Density
 from .fixed_order import Corrections
-from .offers import WIDEST_SPREAD, Bidding, Offer
 from .plan import Plan
-from .plan_memory import PlanMemory
+from .polynomials import Polynomials
 from .responses import Response
 from .samples import NEEDS_EIGENVALUES, Sampler
-from .subject import Demand, Subject
+from .subject import DEFAULT_TOL, WIDEST_SPREAD, Demand, Subject
 
-_DENSE_UNASKED, DENSE_ASKED = 1500, 5000  # vertices, without and with an explicit tol
+# Vertices. Up to the first, a dense basis competes on cost. Up to the second it takes seconds to
+# find, so it competes only where a tol is given, and is otherwise the last resort.
+_DENSE_UNASKED, DENSE_ASKED = 1500, 5000
+_LONG = 150  # a degree from which it pays to look for the gap above the null vectors
+_MOST_OVERRUN = 16  # of a guessed degree, after which the next way gets its turn
+_BEST_EFFORT, _BEST_EFFORT_DEGREE = 0.05, 4000  # where the tolerance is out of reach
 
 
 class RealPlanner:
     def __init__(self, subject: Subject) -> None:
         self._subject, operator, fitted = subject, subject.operator, subject.fitted
-        stand_ins = (
-            operator.centre
-            - operator.radius
-            + 2 * operator.radius * np.linspace(0.001, 1, 128) ** 2
-        )
+        low = operator.centre - operator.radius
+        stand_ins = low + 2 * operator.radius * np.linspace(0.001, 1, 128) ** 2
         self._sampler = Sampler(
-            nodes_of(operator, NODES), stand_ins if fitted is None else fitted.eigenvalues
+            nodes_of(operator, 128), stand_ins if fitted is None else fitted.eigenvalues
         )
-        self._corrections = None if fitted is None else Corrections(fitted, operator)
-        self._memory = PlanMemory()
 
     @cached_property
     def _density(self) -> Density:
         return Density(self._subject.operator, self._subject.null)
 
     @cached_property
+    def _corrections(self) -> Corrections:
+        assert self._subject.fitted is not None
+        return Corrections(self._subject.fitted, self._subject.operator)
+
+    @cached_property
     def _dense(self) -> tuple[DenseBasis, Array]:
-        values, vectors = hermitian_eigenpairs(self._subject.operator)
-        return DenseBasis(vectors, self._subject.scale), values
+        subject = self._subject
+        values, vectors = subject.eigenpairs or hermitian_eigenpairs(subject.operator)
+        return DenseBasis(vectors, subject.scale), values
+
+    @property
+    def _dense_is_affordable(self) -> bool:
+        subject = self._subject
+        small = subject.n <= DENSE_ASKED and 32 * subject.n**2 <= memory.allowance()
+        return (small or subject.eigenpairs is not None) and subject.spread <= WIDEST_SPREAD
 
     def plan(self, responses: list[Response], demand: Demand) -> Plan:
-        if any(response.function is None for response in responses):
-            return self._as_gains(responses)
-        # PyGSP's kernels are slow, so those that need no examining are evaluated only once.
-        plain = all(response.plain for response in responses)
-        values, gains = (
-            (np.array([r(self._sampler.nodes) for r in responses]), None)
-            if plain
-            else self._sampler(responses)
-        )
-        if values is None:
-            return self._as_gains(responses)
-        bank = Bank(self._subject, responses, values, gains)
-        key = (values,) if gains is None else (values, gains)
-        return self._memory.recall(demand, key, lambda: self._design(bank, demand))
+        gains = None
+        if not all(response.plain for response in responses):
+            values, gains = (
+                self._sampler(responses) if all(r.function for r in responses) else (None, None)
+            )
+            if values is None:
+                return self._as_gains(responses)
+        bank = Bank(self._subject, responses, gains)
+        if demand.order is None:
+            return self._to_tolerance(bank, demand)
+        series = bank.series(max(FEWEST_NODES, 4 * demand.order))
+        return self._corrections.of_order(series, bank.gains, demand.order)
 
     def _as_gains(self, responses: list[Response]) -> Plan:
-        subject = self._subject
-        if subject.fitted is not None:
-            return Plan.of(np.array([r(subject.fitted.eigenvalues) for r in responses]), None)
-        if subject.n > DENSE_ASKED or subject.spread > WIDEST_SPREAD:
+        fitted = self._subject.fitted
+        if fitted is not None:
+            return Plan.of(np.array([r(fitted.eigenvalues) for r in responses]), None)
+        if not self._dense_is_affordable:
             raise ValueError(NEEDS_EIGENVALUES)
         return self._dense_plan(responses)
+
+    def _to_tolerance(self, bank: Bank, demand: Demand) -> Plan:
+        subject, tol = self._subject, demand.tol or DEFAULT_TOL
+        ways = self._polynomial_ways(bank, demand)
+        dense_cost = np.inf
+        if self._dense_is_affordable and (demand.tol or subject.n <= _DENSE_UNASKED):
+            dense_cost = Costs.of(subject.operator, None, len(bank.responses)).dense
+
+        # A kernel that looks zero everywhere may be a band that is too narrow to be seen.
+        unseen = np.all([way.looks_zero for way in ways], axis=0)
+        tried = []
+        for way in sorted(ways, key=lambda way: way.cost(way.guess(tol))):
+            degree = way.guess(tol)
+            if degree <= way.most and way.cost(degree) <= dense_cost and not unseen.any():
+                tried.append(way.reaching(tol, _MOST_OVERRUN * degree + _LONG))
+                if tried[-1].error <= tol:
+                    return tried[-1]
+        if self._dense_is_affordable:
+            return self._dense_plan(bank.responses)
+
+        # A filter that cannot reach the tolerance gets a rough answer, and the rest keep theirs.
+        way = min(
+            ways, key=lambda way: (not way.can_reach(_BEST_EFFORT).all(), -way.can_reach(tol).sum())
+        )
+        able = way.can_reach(tol)
+        needed = way.guess(np.where(able, tol, 10)) if able.any() else 0
+        most = max(_BEST_EFFORT_DEGREE, 2 * needed)
+        tried.append(way.reaching(np.where(able, tol, max(tol, _BEST_EFFORT)), most))
+        return min(tried, key=lambda plan: plan.error)
+
+    def _polynomial_ways(self, bank: Bank, demand: Demand) -> list[Polynomials]:
+        subject, density, tol = self._subject, self._density, demand.tol or DEFAULT_TOL
+        fitted, operator = subject.fitted, subject.operator
+        whole = Polynomials(subject, density, bank, demand)
+        ways, degree = [whole], whole.guess(tol)
+
+        def point(eigenvalue: float) -> float:
+            return min((eigenvalue - operator.centre) / operator.radius, 1 - 1e-9)
+
+        # The exact modes take out the lowest frequencies, where most kernels are narrowest.
+        exact = fitted.eigenvalues[fitted.exact] if fitted else np.zeros(0)
+        costs = Costs.of(operator, fitted, len(bank.responses))
+        has_modes = len(exact) > density.nulls and subject.spread <= WIDEST_SPREAD
+        if has_modes and (whole.cost(degree) > costs.transform or degree > whole.most):
+            ways.append(Polynomials(subject, density, bank, demand, point(exact.max()), True))
+        # Without them, a kernel such as 1/λ or √λ at least need not be followed down to zero.
+        is_long = all(way.guess(tol) > min(_LONG, way.most) for way in ways)
+        if is_long and bank.at_null is not None and whole.is_hardest_at_zero():
+            gap = density.gap(min(4 * degree, costs.highest_degree))
+            ways += [Polynomials(subject, density, bank, demand, point(gap))] if gap else []
+        return ways
 
     def _dense_plan(self, responses: list[Response]) -> Plan:
         basis, eigenvalues = self._dense
         gains = np.array([response(eigenvalues) for response in responses])
-        return Plan.of(gains, None, dense=basis, error=self._dense_error)
-
-    @property
-    def _dense_error(self) -> float:
-        return 1e-12 * self._subject.spread
-
-    def _design(self, bank: Bank, demand: Demand) -> Plan:
-        subject = self._subject
-        if demand.order is not None:
-            assert self._corrections is not None
-            return self._corrections.of_order(
-                bank.series(max(NODES, 4 * demand.order)), bank.gains, demand.order
+        # A steep kernel magnifies the rounding of the eigenvalues. At a jump, one side is enough.
+        nudge = 1e-15 * self._subject.operator.radius * (eigenvalues != 0)
+        with np.errstate(all="ignore"):
+            above, below = (
+                np.abs([r.unchecked(eigenvalues + step) for r in responses] - gains)
+                for step in (nudge, -nudge)
             )
-        bidding = Bidding(subject, self._density, self._corrections, bank, demand)
-        offers = bidding.offers()
-        limit = _DENSE_UNASKED if demand.tol is None else DENSE_ASKED
-        if subject.n <= limit and subject.spread <= WIDEST_SPREAD:
-            offers.append(
-                Offer(
-                    bidding.costs.dense,
-                    self._dense_error,
-                    partial(self._dense_plan, bank.responses),
-                )
-            )
-        enough = [offer for offer in offers if offer.error <= bidding.tol]
-        best = min(enough, key=lambda o: o.cost) if enough else min(offers, key=lambda o: o.error)
-        return replace(best.build(), error=best.error)
+            doubt = np.linalg.norm(np.fmin(above, below), axis=1) / np.linalg.norm(gains, axis=1)
+        errors = (1e-12 + np.nan_to_num(doubt)) * self._subject.spread
+        return Plan.of(gains, None, dense=basis).with_errors(errors)

@@ -10,11 +10,11 @@ from scipy import linalg
 from .._linalg.lanczos import lanczos
 from .._linalg.operator import Operator
 from .._runtime.types import Array, Sparse
-from .offers import WIDEST_SPREAD
 from .power_series import taylor_series
 from .responses import Response
 from .samples import Sampler
 from .series import chebyshev_nodes
+from .subject import WIDEST_SPREAD
 
 _DENSE_SYMMETRIC, _DENSE_GENERAL = 3200, 2000
 _LANCZOS_STEPS = (50, 100, 200, 400, 800, 1600, 3200)

@@ -1,13 +1,13 @@
 """A filter's frequency responses, in any of the forms that users give them."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._runtime.caching import cached_property
 from .._runtime.imports import is_instance
 from .._runtime.types import Array
-from .strict_complex import casts_to_real
 
 _PLAIN_BANKS = {
     "Abspline", "Expwin", "HalfCosine", "Heat", "Held", "Itersine", "MexicanHat", "Meyer",
@@ -15,43 +15,74 @@ _PLAIN_BANKS = {
 }  # fmt: skip
 
 
+class Sample(NamedTuple):
+    """What a kernel gave at some points; None if it could not take complex ones."""
+
+    points: Array
+    values: Array | None
+    on_complex: bool
+
+
 class Response:
-    """A function of the eigenvalues, or fixed gains."""
+    """A function of the eigenvalues, or fixed gains. It notes its ``samples``."""
 
     def __init__(self, source: Any, from_pygsp: bool = False, plain: bool = False) -> None:
         self.function: Callable[[Array], Any] | None = source if callable(source) else None
         self.from_pygsp = from_pygsp
         self.plain = plain  # known to take each eigenvalue by itself, and to have no narrow band
         self._gains = source
-        self._casts: bool | None = None
+        self.samples: list[Sample] = []
 
     def unchecked(self, points: Array) -> Array:
         """The response, which may not be finite. Fixed gains are right only at the eigenvalues."""
-        if self.function is None:
-            return _checked(self._gains, points, "the array of gains")
-        return _checked(_evaluated(self.function, points), points, "the kernel's result")
+        self.samples.append(Sample(points, values := self._at(points), False))
+        return values
 
     def __call__(self, points: Array) -> Array:
         return finite(self.unchecked(points), points)
 
     def on_complex(self, points: Array) -> Array | None:
         """The response, or None if the kernel takes only real numbers or overflows."""
+        self.samples.append(Sample(points, values := self._at_complex(points), True))
+        return values
+
+    def gives(self, sample: Sample) -> bool:
+        values = (self._at_complex if sample.on_complex else self._at)(sample.points)
+        if values is None or sample.values is None:
+            return values is sample.values
+        return values.dtype == sample.values.dtype and values.tobytes() == sample.values.tobytes()
+
+    def _at(self, points: Array) -> Array:
+        if self.function is None:
+            return _checked(self._gains, points, "the array of gains")
+        return _checked(_evaluated(self.function, points), points, "the kernel's result")
+
+    def _at_complex(self, points: Array) -> Array | None:
         assert self.function is not None
-        points = points.astype(complex)
-        with np.errstate(all="ignore"):
-            if self._casts is None:
-                line = np.abs(points).max() * np.geomspace(1e-3, 1, 32)
-                self._casts = casts_to_real(
-                    self.function, np.r_[points[:: 1 + len(points) // 8], line]
-                )
-            if self._casts:
-                return None
-            try:
-                values = _evaluated(self.function, points)
-            except (TypeError, ValueError, ArithmeticError):
-                return None
+        if self._is_for_real_numbers:
+            return None
+        try:
+            with np.errstate(all="ignore"):
+                values = _evaluated(self.function, points.astype(complex))
+        except (TypeError, ValueError, ArithmeticError, np.exceptions.ComplexWarning):
+            return None
         values = _checked(values, points, "the kernel's result")
         return values if np.isfinite(values).all() else None
+
+    @cached_property
+    def _is_for_real_numbers(self) -> bool:
+        """Whether it starts by casting its argument to floats or, if it is PyGSP's, by ordering it.
+
+        NumPy would only warn of the cast. Python's own complex numbers refuse both.
+        """
+        assert self.function is not None
+        try:
+            self.function(np.array([1 + 1j, 2 + 1j], object))
+        except Exception as error:
+            refusals = ["must be a string or a real number", "Cannot cast"]
+            refusals += ["not supported between"] * self.from_pygsp
+            return any(refusal in str(error) for refusal in refusals)
+        return False
 
 
 class RealFormResponse(Response):
@@ -61,13 +92,13 @@ class RealFormResponse(Response):
         super().__init__(response._gains, response.from_pygsp, response.plain)
         self._n = n
 
-    def unchecked(self, points: Array) -> Array:
+    def _at(self, points: Array) -> Array:
         if (
             len(points) == self._n
             and np.ptp(points[::2] - points[1::2]) <= 1e-10 * np.abs(points).max()
         ):
-            return np.repeat(super().unchecked(points[::2]), 2)
-        return super().unchecked(points)
+            return np.repeat(super()._at(points[::2]), 2)
+        return super()._at(points)
 
 
 def finite(values: Array, points: Array) -> Array:
@@ -115,7 +146,8 @@ def responses_of(h: Any) -> list[Response]:
     """One for each filter of a bank."""
     if is_instance(h, "pygsp.filters", "Modulation"):
         raise TypeError(
-            "pygsp.filters.Modulation is not defined by kernels; use it on fastgft.accelerate(G)"
+            "pygsp.filters.Modulation is not defined by kernels, and needs every true eigenvector; "
+            "use it on G itself, or on fastgft.accelerate(G, method='exact')"
         )
     if is_instance(h, "pygsp.filters", "Filter"):
         # Filter.evaluate would drop the imaginary parts that a directed graph needs.

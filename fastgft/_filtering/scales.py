@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._linalg.diffusion import diffusions
+from .._linalg.diffusion import diffusions, implicit_steps
 from .._linalg.null_space import components_of, null_projection
+from .._linalg.operator import Operator
 from .._runtime.progress import Progress
 from .._runtime.types import Array
 from .plan import Plan
@@ -16,7 +17,8 @@ from .subject import Subject
 DIRECTED_TIMES = np.logspace(0, 3, 7)  # times the mean out-degree
 _PROBES, _DIRECTED_PROBES = 16, 32
 _FEWEST_MODES = 4
-_LONGEST = 1e7  # t · λmax
+# In t · λmax. Beyond the first a series is too long, and beyond the second rounding takes over.
+_LONGEST_SERIES, _LONGEST = 1e7, 1e13
 
 
 class Rung(NamedTuple):
@@ -71,7 +73,7 @@ def _directed_rungs(subject: Subject, progress: Progress) -> Iterator[Rung]:
 
 
 def _symmetric_rungs(subject: Subject, progress: Progress) -> Iterator[Rung]:
-    """The noise has no part in the null space, and the truth is a converged Chebyshev series."""
+    """The noise has no part in the null space, and the truth is converged."""
     fitted, operator, scale = subject.fitted, subject.operator, _scale(subject)
     assert fitted is not None
     basis, width = fitted.basis, 2 * operator.radius
@@ -88,14 +90,23 @@ def _symmetric_rungs(subject: Subject, progress: Progress) -> Iterator[Rung]:
         unremoved = components_of(operator.matrix).max() + 1
     truth = signals = noise / scale
     before, t = 0.0, np.sqrt(10) / 1.01  # in units of 1/width
-    while width > 0 and t <= _LONGEST:
-        k = np.arange(int(4.5 * np.sqrt(t - before)) + 20)
-        series = (2 - (k == 0)) * (-1.0) ** k * special.ive(k, (t - before) / 2)
-        later = np.zeros((*truth.shape, 1))
-        operator.add_polynomials(series[None, np.abs(series) > 1e-10], truth, later)
-        truth = later[:, :, 0]
+    longest = _LONGEST if operator.centre == operator.radius else _LONGEST_SERIES
+    while width > 0 and t <= longest:
+        if t <= _LONGEST_SERIES:
+            truth = _diffused(operator, truth, t - before)
+        else:
+            truth = implicit_steps(operator.matrix, truth, (t - before) / width, 8, progress)
         progress.advance()
         if np.vdot(noise, truth * scale) / _PROBES - unremoved < _FEWEST_MODES:
             return
         yield Rung(t / width, signals, truth)
         before, t = t, t * np.sqrt(10)
+
+
+def _diffused(operator: Operator, x: Array, t: float) -> Array:
+    """By a Chebyshev series, with t in units of one over the width of the spectrum."""
+    k = np.arange(int(4.5 * np.sqrt(t)) + 20)
+    series = (2 - (k == 0)) * (-1.0) ** k * special.ive(k, t / 2)
+    later = np.zeros((*x.shape, 1))
+    operator.add_polynomials(series[None, np.abs(series) > 1e-10], x, later)
+    return later[:, :, 0]

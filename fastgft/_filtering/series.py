@@ -1,94 +1,83 @@
-"""A bank's Chebyshev series on an interval, and the degree at which it reaches an error."""
+"""A bank's Chebyshev series on an interval, and the polynomials that are cut from it."""
+
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
 
+from .._runtime.caching import cached_property
 from .._runtime.jit import kernel
 from .._runtime.types import Array
-from .density import Density
 
 
+@lru_cache(maxsize=8)
 def chebyshev_nodes(count: int) -> Array:
     """From near 1 down to near −1."""
-    return np.cos(np.pi * (np.arange(count) + 0.5) / count)
+    nodes = np.cos(np.pi * (np.arange(count) + 0.5) / count)
+    nodes.setflags(write=False)
+    return nodes
 
 
 class Series:
-    """The series through ``values`` at the nodes of the interval from ``above`` to 1.
+    """The series through ``values``, (filters, nodes), on the interval from ``above`` to 1.
 
-    If the kernels' values ``at_null`` are given, every polynomial takes them exactly at the lower
-    end, so that a constant signal comes out right.
+    If the kernels' values ``at_null`` are given, every polynomial takes them exactly at −1, so
+    that a constant signal comes out right.
     """
 
     def __init__(self, values: Array, above: float = -1.0, at_null: Array | None = None) -> None:
-        self.values, self.above, self._at_null = values, above, at_null
+        self.values, self.above, self.at_null = values, above, at_null
         self.nodes = values.shape[1]
-        self._misses: dict[int, float] = {}
-        self.unseen = 0.0  # the share of the kernels that is known to lie between the nodes
         self.coefficients = fft.dct(values, axis=1) / self.nodes
         self.coefficients[:, 0] /= 2
-        energy = np.sum(np.abs(self.coefficients) ** 2, axis=0)
-        # The error at each degree if eigenvalues were spread like the nodes, for a first guess.
-        self.left = np.sqrt(np.r_[np.cumsum(energy[:0:-1])[::-1], 0] / 2)
-        self.size = float(np.sqrt(energy[0] + self.left[0] ** 2))
+        energy = np.abs(self.coefficients) ** 2
+        # The root mean square at the nodes of what each degree leaves out, and of the kernels.
+        self.left = np.zeros(energy.shape)
+        self.left[:, :-1] = np.sqrt(np.cumsum(energy[:, :0:-1], axis=1)[:, ::-1] / 2)
+        self.sizes = np.sqrt(energy[:, 0] + self.left[:, 0] ** 2)
 
-    def reaches_null(self) -> bool:
-        """A kernel may be so narrow that it has died away before the first node."""
-        if self._at_null is None:
-            return True
-        size = max(np.abs(self._at_null).max(), np.abs(self.values).max())
-        return bool(np.abs(self.values[:, -1] - self._at_null).max() <= 0.5 * size)
+    def points(self) -> Array:
+        """Where the nodes lie on the whole interval, from −1 to 1."""
+        return self.above + (chebyshev_nodes(self.nodes) + 1) * (1 - self.above) / 2
 
-    def guess(self, left: float) -> int:
-        return int(np.argmax(self.left <= left))
+    def degree_for(self, left: Array) -> int:
+        """The least degree that leaves no more than this of each filter."""
+        return int(np.argmax(self.left <= left[:, None], axis=1).max())
+
+    def on_fewer_nodes(self, count: int) -> "Series":
+        return Series(_at_nodes(self.coefficients[:, :count], count), self.above, self.at_null)
+
+    def terms_at_bottom(self, degree: int) -> Array:
+        """Each Chebyshev polynomial's value at −1, which is large if that is below the interval."""
+        distance = np.arccosh((3 + self.above) / (1 - self.above))
+        k = np.arange(degree + 1)
+        return (1.0 - 2 * (k % 2)) * np.cosh(np.minimum(k * distance, 200))
 
     def polynomial(self, degree: int) -> Array:
-        coefficients = self.coefficients[:, : degree + 1]
-        if self._at_null is None:
+        coefficients = self.coefficients[:, : degree + 1].copy()
+        if self.at_null is None:
             return coefficients
-        # Sharing the change between all terms keeps its effect near the lower end.
-        signs = 1.0 - 2 * (np.arange(degree + 1) % 2)
-        return coefficients + np.outer(
-            self._at_null - (coefficients * signs).sum(axis=1), signs / (degree + 1)
-        )
+        # The smallest change that gives the right value. Its effect stays near the lower end.
+        terms = self.terms_at_bottom(degree)
+        wrong = self.at_null - (coefficients * terms).sum(axis=1)
+        return coefficients + np.outer(wrong, terms / np.sum(terms**2))
 
-    def energy(self, degree: int, density: Density) -> float:
-        """Σ |h(λ)|² over the eigenvalues in the interval."""
-        return _weighted(self.values, density.weights(degree, self.nodes, self.above))
+    @cached_property
+    def roughness(self) -> Array:
+        """What the upper half of the terms add at each node: nothing, unless it is by a corner."""
+        upper = self.coefficients.copy()
+        upper[:, : self.nodes // 2] = 0
+        return np.abs(_at_nodes(upper, self.nodes))
 
-    def miss(self, degree: int, density: Density) -> float:
-        """√Σ |h(λ) − p(λ)|² over the eigenvalues in the interval."""
-        if degree not in self._misses:
-            self._misses[degree] = self._miss(degree, density)
-        return self._misses[degree]
-
-    def _miss(self, degree: int, density: Density) -> float:
-        halved = self.polynomial(degree) / 2
-        halved[:, 0] *= 2
-        rest = self.values - fft.dct(halved, 3, self.nodes, axis=1)
-        return float(np.sqrt(_weighted(rest, density.weights(degree, self.nodes, self.above))))
-
-    def shortest(
-        self, allowed: float, start: int, most: int, density: Density
-    ) -> tuple[int, float]:
-        """About the least degree whose `miss` is ``allowed``, or else ``most``; and its miss."""
-        most = min(most, self.nodes // 2)
-        degree, best = min(start, most), None
-        for attempt in range(40):
-            miss = self.miss(degree, density)
-            if miss <= allowed and (best is None or degree < best[0]):
-                best = degree, miss
-            guess = self.guess(self.left[degree] * allowed / miss) if miss else 0
-            if best is not None and (attempt >= 2 or guess >= best[0] - best[0] // 25):
-                return best
-            if best is None and degree == most:
-                break
-            degree = min(most, guess if best else max(guess, degree + 1 + attempt * degree // 16))
-        return degree, miss
+    def misses(self, degree: int) -> Array:
+        """|h − p| at the nodes."""
+        return np.abs(self.values - _at_nodes(self.polynomial(degree), self.nodes))
 
 
-def _weighted(values: Array, weights: Array) -> float:
-    return float(np.einsum("fk,fk,k", values, values.conj(), weights).real)
+def _at_nodes(coefficients: Array, count: int) -> Array:
+    halved = coefficients / 2
+    halved[:, 0] *= 2
+    return fft.dct(halved, 3, count, axis=1)
 
 
 @kernel

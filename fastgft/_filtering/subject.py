@@ -9,11 +9,13 @@ from .._chains.factorization import Factorization
 from .._inputs import checks
 from .._linalg.null_space import components_of
 from .._linalg.operator import Operator
+from .._runtime.caching import cached_property
 from .._runtime.types import Array
 
 DEFAULT_TOL = 1e-3
 USUAL_ORDER = 30  # PyGSP's default
 ROUNDING = 1e-11  # the smallest error that is aimed at unasked
+WIDEST_SPREAD = 1e3  # of a scaling; beyond it only a polynomial of the matrix itself is safe
 _HIGHEST_ORDER = 100_000
 
 
@@ -27,6 +29,7 @@ class Subject:
     fitted: Factorization | None = None
     fit_error: float = np.inf
     is_real_form: bool = False  # of a Hermitian matrix, so that every eigenvalue comes twice
+    eigenpairs: tuple[Array, Array] | None = None  # all the true ones, if the caller has them
 
     @classmethod
     def unfitted(cls, operator: Operator, null: Array | None, scale: Array) -> "Subject":
@@ -51,6 +54,15 @@ class Subject:
     @property
     def n(self) -> int:
         return int(self.operator.matrix.shape[0])
+
+    @cached_property
+    def landmarks(self) -> Array:
+        """Where eigenvalues repeat: at zero, at whole numbers, and at twin vertices' degrees."""
+        operator = self.operator
+        low, high = operator.centre - operator.radius, operator.centre + operator.radius
+        degrees, copies = np.unique(operator.matrix.diagonal(), return_counts=True)
+        points = np.r_[low, np.arange(min(high, 1000) + 1), degrees[copies > 1]]
+        return np.unique(points[(points >= low) & (points <= high)])
 
     @property
     def spread(self) -> float:

@@ -5,6 +5,7 @@ from itertools import takewhile
 
 import numpy as np
 
+from .._chains.chain import GChain
 from .._chains.complex_basis import basis_of
 from .._chains.factorization import Factorization
 from .._chains.reflectors import Reflectors
@@ -19,6 +20,7 @@ from .modes.lowest import Modes
 from .modes.null_vectors import Fixed, with_real_null
 from .modes.oblique import ObliqueModes
 from .modes.reflect import make_exact
+from .modes.signs import with_conventional_signs
 from .problem import Problem
 from .result import FittedChain
 from .settings import FitSettings
@@ -49,9 +51,11 @@ class Assembly:
             # The chain is exact, so dense reflectors would add only cost.
             modes = modes._replace(values=np.zeros(0), vectors=np.zeros((problem.n, 0)))
         fit = with_real_null(fit, modes.null)
-        plain = self._ordered(fit, make_exact(fit, problem.target, modes))
-        if fit.chain.kind.orthonormal:
-            return plain
+        reflectors, spectrum, exact = make_exact(fit, problem.target, modes)
+        if isinstance(fit.chain, GChain):
+            chain, reflectors = with_conventional_signs(fit.chain, reflectors, exact, modes)
+            return self._ordered(fit._replace(chain=chain), (reflectors, spectrum, exact))
+        plain = self._ordered(fit, (reflectors, spectrum, exact))
         if asked is None:
             return self._where_they_help(fit, plain) if fit.method == "multiscale" else plain
         if asked > len(plain.exact):

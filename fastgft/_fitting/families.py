@@ -10,6 +10,7 @@ from scipy import sparse
 from .._chains.chain import ROTATIONS, SHEARS, UNITARY, Chain, ChainKind, GChain
 from .._chains.spectrum import Spectrum
 from .._linalg.norms import off_diagonal_energy
+from .._linalg.null_space import magnitudes
 from .._runtime.progress import Progress
 from .._runtime.types import Array, Sparse
 from .fitter import Fitter
@@ -134,9 +135,16 @@ class RotationFamily(Family):
         # Frequencies count from the bottom of the spectrum, where that is above zero.
         low = problem.target_operator.centre - problem.target_operator.radius
         shifted = problem.target - low * sparse.eye_array(problem.n) if low else problem.target
-        fit = fit_multiscale(shifted, problem.null, count, task.progress)
-        spectrum = Spectrum.of_real(fit.spectrum.real + low)
-        return [fit._replace(spectrum=spectrum, method="multiscale")]
+        # Scaling a component keeps its eigenvectors, and stops a light one from being overlooked.
+        sizes = magnitudes(shifted)
+        levelled = shifted if sizes.min() == 1 else sparse.csr_array(shifted / sizes[:, None])
+        fit = fit_multiscale(levelled, problem.null, count, task.progress)
+        values = fit.spectrum.real * sizes + low
+        history = fit.history
+        if levelled is not shifted:
+            left = max(problem.objective.energy - values @ values, problem.objective.goal(1e-4))
+            history = [off_diagonal_energy(shifted), float(left)]
+        return [FittedChain(fit.chain, Spectrum.of_real(values), history, "multiscale")]
 
     def multiscale_or_exact(self, task: Task) -> list[FittedChain]:
         """On a small graph the paper's objective can afford to insert steps in mid-chain, and the

@@ -12,6 +12,10 @@ from .._runtime.types import Array
 from .signals import as_signal
 
 _BY_EIGENVALUE = "coefficients go by eigenvalue and not by label; pass them as an array"
+_UNLABELLED = (
+    ", because it was given without any. Pass a signal as a plain array in the order of the "
+    "vertices, as x.to_numpy() does, or give the graph as a NetworkX graph or a labelled DataFrame"
+)
 
 
 def check_labels(labels: Sequence[Any] | None, n: int) -> None:
@@ -62,9 +66,10 @@ class Vertices:
 
     def positions(self, labels: list[Any]) -> Array:
         if unknown := [label for label in labels if not self.has(label)]:
+            remedy = _UNLABELLED if self.labels is None else ""
             raise ValueError(
                 f"the graph has no vertex labelled {_some(unknown)}; "
-                f"its labels are {_some(list(self._position))}"
+                f"its labels are {_some(list(self._position))}{remedy}"
             )
         return np.array([self._position[label] for label in labels], int)
 

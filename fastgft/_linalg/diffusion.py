@@ -50,15 +50,15 @@ def _by_taylor_series(operator: Operator, x: Array, duration: float, progress: P
 def _implicitly(matrix: Sparse, x: Array, duration: float, tol: float, progress: Progress) -> Array:
     """With as many implicit steps as a few of the signals turn out to need."""
     sample, count = x[:, :4], 2
-    rough = _implicit_steps(matrix, sample, duration, count, progress)
+    rough = implicit_steps(matrix, sample, duration, count, progress)
     while True:
-        finer = _implicit_steps(matrix, sample, duration, 2 * count, progress)
+        finer = implicit_steps(matrix, sample, duration, 2 * count, progress)
         if np.linalg.norm(finer - rough) <= tol * np.linalg.norm(finer) + 1e-12:
-            return _implicit_steps(matrix, x, duration, count, progress).astype(x.dtype)
+            return implicit_steps(matrix, x, duration, count, progress).astype(x.dtype)
         rough, count = finer, 2 * count
 
 
-def _implicit_steps(
+def implicit_steps(
     matrix: Sparse, x: Array, duration: float, count: int, progress: Progress
 ) -> Array:
     """Each step is the series of exp(−hM) in W = I − (I + γM)⁻¹, up to W⁴, with γ = h / `_ROOT`."""

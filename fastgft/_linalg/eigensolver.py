@@ -6,6 +6,7 @@ can be factored cheaply, `by_shift_invert` gives it a start that has converged a
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -13,34 +14,94 @@ from scipy import linalg
 from .._runtime.progress import Progress
 from .._runtime.simd import lane_count
 from .._runtime.threads import run_jobs
-from .._runtime.types import Array
+from .._runtime.types import Array, Sparse
+from .null_space import magnitudes
 from .operator import Operator
 from .real_form import complex_rows, real_rows
 from .recurrence import as_tiles, chebyshev_steps, from_tiles
 from .shift_invert import by_shift_invert, factors_cheaply
+from .signs import conventional_signs
 
+MOST_PRODUCTS = 200_000
 _TOLERANCE = 1e-12  # on a residual, relative to the matrix's norm
 _DENSE_UP_TO = 300
 _SLICE = 20_000_000  # entries of the matrix visited between two returns to Python
 
 
+class Known(NamedTuple):
+    """Orthonormal eigenvectors that are not wanted again: sparse ones, and dense ones."""
+
+    null: Sparse
+    vectors: Array
+
+    def rows(self, rows: Array) -> "Known":
+        """Those that lie in these rows, which must be whole components."""
+        null, vectors = self.null[rows], self.vectors[rows]
+        return Known(
+            null[:, np.unique(null.indices)], vectors[:, np.linalg.norm(vectors, axis=0) > 0.5]
+        )
+
+    @property
+    def total(self) -> int:
+        return int(self.null.shape[1] + self.vectors.shape[1])
+
+    def deflation(self) -> Callable[[Array], Array]:
+        gather, overlaps = self.null.T.conj(), self.vectors.T.conj()
+
+        def deflate(x: Array) -> Array:
+            x = x - self.null @ (gather @ x)
+            return x - self.vectors @ (overlaps @ x) if len(overlaps) else x
+
+        return deflate
+
+
 def lowest_eigenpairs(
+    operator: Operator,
+    count: int,
+    known: Known,
+    rng: np.random.Generator,
+    progress: Progress,
+    most_products: int = MOST_PRODUCTS,
+) -> tuple[Array, Array]:
+    """Up to ``count`` of them beside the ``known`` ones, with their conventional signs.
+
+    Fewer come back if ``most_products`` was not enough for all. With 0, a dense solver finds them.
+    """
+    matrix, found, trusted = operator.matrix, [], np.inf
+    sizes = magnitudes(matrix) if operator.centre == operator.radius else np.ones(matrix.shape[0])
+    for size in (levels := np.unique(sizes)):
+        rows, part, part_known = np.flatnonzero(sizes == size), operator, known
+        if len(levels) > 1:
+            block = matrix[rows][:, rows]
+            half = float(abs(block).sum(axis=1).max()) / 2
+            part, part_known = Operator(block, half, half, True), known.rows(rows)
+        if (wanted := min(count, len(rows) - part_known.total)) <= 0:
+            continue
+        values, vectors = _lowest(
+            part, wanted, part_known.deflation(), most_products, rng, progress
+        )
+        if len(values) < wanted:  # what this part left out may be lower than the others' values
+            trusted = min(trusted, values.max(initial=-np.inf))
+        found += [(value, rows, vector) for value, vector in zip(values, vectors.T, strict=True)]
+    found = sorted((pair for pair in found if pair[0] <= trusted), key=lambda pair: pair[0])[:count]
+    vectors = np.zeros((matrix.shape[0], len(found)), matrix.dtype)
+    for k, (_, rows, vector) in enumerate(found):
+        vectors[rows, k] = vector
+    return np.array([pair[0] for pair in found]), vectors * conventional_signs(vectors)
+
+
+def _lowest(
     operator: Operator,
     count: int,
     deflate: Callable[[Array], Array],
     most_products: int,
-    dense: bool,
     rng: np.random.Generator,
     progress: Progress,
 ) -> tuple[Array, Array]:
-    """Up to ``count`` of them, within the range of the projection ``deflate``.
-
-    Fewer come back if ``most_products`` was not enough for all.
-    """
     matrix, lanes = operator.matrix, lane_count(np.float64)
     n, norm = matrix.shape[0], abs(operator.centre) + operator.radius
     width = -(-(count + max(8, count // 3)) // lanes) * lanes
-    if dense or n <= _DENSE_UP_TO or 3 * width > n:
+    if most_products == 0 or n <= _DENSE_UP_TO or 3 * width > n:
         # The deflated directions are moved above the spectrum.
         shifted = matrix.toarray() + 2 * norm * (np.eye(n) - deflate(np.eye(n)))
         return linalg.eigh(shifted, subset_by_index=(0, count - 1))

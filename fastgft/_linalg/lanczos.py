@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal
+from scipy.linalg import eigh_tridiagonal, eigvalsh_tridiagonal
 
 from .._runtime.types import Array
 
@@ -61,3 +61,23 @@ def extreme_eigenvalues(
             before = now
     low, high = ends()
     return float(low), float(high)
+
+
+def lowest_eigenvalue(apply: Callable[[Array], Array], n: int, most: int) -> tuple[float, int]:
+    """A positive definite operator's, to 2%, or 0 if ``most`` steps are too few; and the steps."""
+    alphas: list[float] = []
+    betas: list[float] = []
+
+    def estimate() -> float:
+        values, vectors = eigh_tridiagonal(alphas, betas[:-1], select="i", select_range=(0, 0))
+        residual = betas[-1] * abs(vectors[-1, 0])
+        return float(values[0]) if residual < 0.02 * values[0] else 0.0
+
+    for _, alpha, beta in lanczos(apply, np.random.default_rng(0).standard_normal(n)):
+        alphas.append(alpha)
+        betas.append(beta)
+        if len(alphas) % _CHECK_EVERY == 0 and (found := estimate()):
+            return found, len(alphas)
+        if len(alphas) == most:
+            return 0.0, most
+    return estimate(), len(alphas)

@@ -27,3 +27,15 @@ def null_projection(matrix: Sparse, null: Array) -> Sparse:
     used, column = np.unique(component[rows], return_inverse=True)
     unit = unit_on_each(component, null)[rows]
     return sparse.csr_array((unit, (rows, column)), (len(null), len(used)))
+
+
+def magnitudes(matrix: Sparse) -> Array:
+    """For each vertex, the power of a thousand by which its component is lighter than the heaviest.
+
+    Tolerances are relative to the whole matrix, so a far lighter component needs its own.
+    """
+    component = components_of(matrix)
+    largest = np.zeros(component.max() + 1)
+    np.maximum.at(largest, component, np.abs(matrix.diagonal()))
+    largest[largest == 0] = largest.max() or 1
+    return (1000.0 ** np.ceil(np.log(largest / largest.max()) / np.log(1000)))[component]

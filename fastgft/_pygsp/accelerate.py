@@ -18,7 +18,8 @@ def accelerate(G: Any, **fit_options: Any) -> Any:
 
     A *graph's* ``gft``, ``igft`` and ``e`` are served by a `FastGFT`, its ``transform``. No dense
     basis is formed unless code asks for ``U``. PyGSP's ``method="exact"`` is then as exact as that
-    transform. With no options, an undirected graph of up to 1,000 vertices gets its exact basis.
+    transform, and the first use of an approximate one warns.
+    With no options, an undirected graph of up to 1,000 vertices gets its exact basis.
 
     Parameters
     ----------
@@ -36,7 +37,7 @@ def accelerate(G: Any, **fit_options: Any) -> Any:
     Raises
     ------
     TypeError
-        For a ``Modulation`` bank, which has no kernels; accelerate its graph instead.
+        For a ``Modulation`` bank, which has no kernels.
 
     Warns
     -----

@@ -9,7 +9,7 @@ from scipy import sparse
 from .._api.fit import problem_of
 from .._api.prepared import PreparedFilter
 from .._api.transform import prepared
-from .._api.unfitted import UnfittedFilters
+from .._api.unfitted import UnfittedFilters, has_whole_basis
 from .._filtering.responses import responses_of
 from .._filtering.subject import USUAL_ORDER, Demand
 from .._inputs import checks
@@ -28,7 +28,7 @@ class FastFilter(pygsp.filters.Filter):
         for name, value in vars(bank).items():
             self.__dict__.setdefault(name, value)
         self._tol, self._source = tol, bank
-        self._unfitted: tuple[Any, UnfittedFilters] | None = None
+        self._unfitted: tuple[Any, Any, UnfittedFilters] | None = None
 
     def _get_extra_repr(self) -> Any:
         return self._source._get_extra_repr()
@@ -38,23 +38,24 @@ class FastFilter(pygsp.filters.Filter):
         if isinstance(graph, FastGraph):
             return prepared(graph.transform, self, demand)
         known = self._unfitted
-        if known is None or known[0] is not graph.L:  # the user may change the Laplacian
+        # The user may change the Laplacian, or compute its basis.
+        if known is None or known[0] is not graph.L or known[1] is not graph._U:
             # PyGSP filters a directed graph through the mean of its two directions.
             weights = sparse.csr_array(graph.W, dtype=float)
             weights = (weights + weights.T) / 2 if graph.is_directed() else weights
-            known = self._unfitted = (
-                graph.L,
-                UnfittedFilters(*problem_of(weights, graph.lap_type, "weight")),
-            )
-        return known[1].prepared(self, demand)
+            filters = UnfittedFilters(*problem_of(weights, graph.lap_type, "weight"), graph)
+            known = self._unfitted = graph.L, graph._U, filters
+        return known[2].prepared(self, demand)
 
     def filter(self, s: Any, method: str = "chebyshev", order: int = USUAL_ORDER) -> Array:
         """As PyGSP's, and at least as accurate as its polynomial of this ``order``.
 
-        ``method="exact"`` asks for an error of 1e-10.
+        ``method="exact"`` takes the graph's true basis if it has one, and else asks for 1e-10.
         """
         if method not in ("chebyshev", "exact"):
             raise ValueError(f"Unknown method {method}.")
+        if method == "exact" and not isinstance(self.G, FastGraph) and has_whole_basis(self.G):
+            return super().filter(s, method)
         s = self.G._check_signal(s)
         if s.ndim == 1 or s.shape[-1] not in (1, self.Nf):
             if s.ndim == 3:

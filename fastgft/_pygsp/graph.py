@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import ArpackNoConvergence, eigs
 
 from .._api.fit import fit
-from .._api.transform import FastGFT, operator_of, vertex_weights
+from .._api.transform import FastGFT, known_worst_scale_error, operator_of, vertex_weights
 from .._inputs import checks
 from .._inputs.vertices import is_pandas
 from .._linalg.columns import identity_blocks
@@ -23,6 +23,7 @@ from ..graphs._convert import adjacency_of, quiet_pygsp
 
 _EXACT_UP_TO = 1000  # vertices; the dense basis then costs less than a fit
 _DENSE_RADIUS_UP_TO = 500
+_AS_GOOD_AS_EXACT = 1e-9
 
 
 class FastGraph(pygsp.graphs.Graph):
@@ -31,6 +32,7 @@ class FastGraph(pygsp.graphs.Graph):
     transform: FastGFT
     _lmax: float
     _lowest: tuple[Array, Array] | None = None  # a partial basis's true eigenpairs
+    _has_warned = False
 
     def __init__(self, graph: Any, lap_type: str, options: dict[str, Any]) -> None:
         self._options = options
@@ -84,7 +86,7 @@ class FastGraph(pygsp.graphs.Graph):
         self._coherence: float | None = None
         self._D = None
         self._modes: int | None = None
-        self._lowest = None
+        self._lowest, self._has_warned = None, False
         largest = operator.centre + operator.radius
         if not operator.real:
             largest = _spectral_radius(operator.matrix, largest)
@@ -119,8 +121,29 @@ class FastGraph(pygsp.graphs.Graph):
             self._modes, self._U, self._coherence = min(count, n), None, None
 
     def _count(self) -> int:
+        """How many of the transform's modes are read."""
         self._modes = self._modes or self.n_vertices
+        self._warn_if_approximate()
         return self._modes
+
+    def _warn_if_approximate(self) -> None:
+        F = self.transform
+        if (
+            F.n_exact_modes < (self._modes or F.n_vertices)
+            and F.error > _AS_GOOD_AS_EXACT
+            and not self._has_warned
+        ):
+            self._has_warned, worst = True, known_worst_scale_error(F)
+            figure = f"its Laplacian is {F.error:.1%} off"
+            if worst is not None and not np.isnan(worst):
+                figure = f"smooth filters through it are up to {worst:.1%} off"
+            warn(
+                f"this graph's U, e, gft and igft come from an approximate basis: {figure}, and "
+                f"beyond the {F.n_exact_modes} lowest, single modes are not the true ones. So "
+                "Gabor, Modulation and method='exact' can be far off. For the exact basis use "
+                "fastgft.accelerate(G, method='exact'); G.transform gives this one with no warning",
+                AccuracyWarning,
+            )
 
     @property
     def e(self) -> Array:
@@ -163,6 +186,8 @@ class FastGraph(pygsp.graphs.Graph):
         s_hat = s_hat.to_numpy() if is_pandas(s_hat) else s_hat
         if np.shape(s_hat)[:1] == (self._modes,) and self._modes != self.n_vertices:
             return np.tensordot(self.U, s_hat, 1)
+        if self._lowest is None:
+            self._warn_if_approximate()
         return self.transform.inverse(s_hat)
 
     def subgraph(self, vertices: Any) -> Any:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._linalg.eigensolver import lowest_eigenpairs
+from ..._linalg.eigensolver import MOST_PRODUCTS, Known, lowest_eigenpairs
 from ..._linalg.null_space import components_of, null_projection
 from ..._runtime.errors import FitWarning, warn
 from ..._runtime.progress import Progress
@@ -14,7 +14,7 @@ from ..settings import FitSettings
 from ..sizes import DENSE_LIMIT
 
 _AUTO_WORK = 3e9  # entries of the matrix that the eigensolver may visit, a tile, unasked
-_AUTO_PRODUCTS, _ASKED_PRODUCTS = 20_000, 200_000
+_AUTO_PRODUCTS = 20_000
 
 
 class Modes(NamedTuple):
@@ -64,21 +64,18 @@ def find_modes(
     if count <= 0 or not settings.family.kind.orthonormal:
         return modes
 
-    gather = spread.T.conj()
+    known = Known(spread, np.zeros((n, 0)))
 
-    def solve(most: int, dense: bool) -> tuple[Array, Array]:
-        return lowest_eigenpairs(
-            operator, count, lambda x: x - spread @ (gather @ x),
-            most, dense, settings.rng, progress,
-        )  # fmt: skip
+    def solve(most_products: int) -> tuple[Array, Array]:
+        return lowest_eigenpairs(operator, count, known, settings.rng, progress, most_products)
 
     progress.phase("exact modes", 1)
     affordable = min(
         _AUTO_PRODUCTS, int(max(_AUTO_WORK / (operator.matrix.nnz + 4 * n), 3000 * multiscale))
     )
-    values, vectors = solve(_ASKED_PRODUCTS if asked and n > DENSE_LIMIT else affordable, False)
+    values, vectors = solve(MOST_PRODUCTS if asked and n > DENSE_LIMIT else max(1, affordable))
     if asked and len(values) < count and n <= DENSE_LIMIT:
-        values, vectors = solve(0, True)
+        values, vectors = solve(0)
     if asked and len(values) < count:
         warn(
             f"the eigensolver converged for only {components + len(values)} of the "

@@ -1,0 +1,254 @@
+"""Finding the degree at which a polynomial reaches an error, for one bank and real eigenvalues.
+
+Errors are relative, on white noise, and for each filter by itself. They count the null vectors for
+little, so that they also hold for signals with no mean.
+
+The estimate is made to err high. The spectrum is cut into cells about as fine as the polynomial
+can resolve, and every eigenvalue is charged the largest miss in or beside its cell. That holds
+even if many eigenvalues sit together inside a narrow band. The size of the result, by which this
+is divided, is measured wherever it hangs on a few eigenvalues.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from .._runtime.types import Array
+from .bank import FEWEST_NODES, Bank
+from .costs import Costs
+from .density import Density
+from .plan import Plan
+from .series import evaluate
+from .subject import DEFAULT_TOL, ROUNDING, Demand, Subject
+
+_NULL_WEIGHT = 1e-4  # of a null vector in the size of a result, beside 1 for any other mode
+_BROAD = 0.01  # a filter that passes less of the noise's energy has the size of its result measured
+_EMPTY = 1e-3  # a band with no eigenvalue counts as passing one mode, at this share of its peak
+_ATTEMPTS = 12
+_LEAST_ERROR = 2e-12  # as the exact modes and the bounds of the spectrum have
+_MOST_GROWTH = 1e4  # over the kernel's largest value
+# By default, noise that lies in this lowest share of the spectrum, or in any lower part of it, is
+# filtered to this error as well, if this degree will do. Coordinates and the like are such signals.
+_LOW_END, _LOW_END_ERROR, _LOW_END_DEGREE = 0.003, 0.005, 1000
+_FAINT = 0.01  # there, a gain counts as at least this share of the largest
+
+
+class Polynomials:
+    """The polynomials for a bank on the operator's interval from ``above`` to 1.
+
+    Below it there must be only null vectors or, ``with_modes``, the transform's exact modes.
+    """
+
+    def __init__(
+        self,
+        subject: Subject,
+        density: Density,
+        bank: Bank,
+        demand: Demand,
+        above: float = -1.0,
+        with_modes: bool = False,
+    ) -> None:
+        self._subject, self._density, self._bank, self._demand = subject, density, bank, demand
+        self._with_modes, self._tol = with_modes, demand.tol or DEFAULT_TOL
+        self._costs = Costs.of(subject.operator, subject.fitted, len(bank.responses))
+        self._series, self._spikes = bank.survey(above, pinned=not with_modes)
+        # What the filters give on the modes that are not the polynomial's business.
+        self._known = np.zeros((len(bank.responses), 0))
+        if with_modes and subject.fitted:
+            self._known = bank.at(subject.fitted.eigenvalues[subject.fitted.exact])
+        elif bank.at_null is not None:
+            self._known = bank.at_null[:, None]
+        self._is_band = (self._series.values == 0).mean(axis=1) > 0.5
+        self._resolve()
+        self._least = self._least_by_default() if demand.tol is None else 0
+
+    def _resolve(self) -> None:
+        """Take more nodes while the degree may need them, or fewer if they show nothing."""
+        while not self._is_resolved() and self._take_more_nodes():
+            pass
+        series = self._series
+        enough = max(FEWEST_NODES, 4 << series.degree_for(1e-15 * series.sizes).bit_length())
+        if enough < series.nodes and not self._jumps_at_null():
+            self._series = series.on_fewer_nodes(enough)
+
+    def _take_more_nodes(self) -> bool:
+        series, count = self._series, 4 * self._series.nodes
+        if count > min(self._bank.most_nodes, 4 * self._costs.highest_degree):
+            return False
+        self._series = self._bank.series(count, series.above, not self._with_modes)
+        return True
+
+    def _is_resolved(self) -> bool:
+        series = self._series
+        early, late = series.left[:, series.nodes // 16], series.left[:, series.nodes // 4]
+        reached = late <= max(0.2 * self._tol, 1e-15) * self._rough_sizes
+        # At a jump the error falls as the root of the degree, and more nodes would show only that.
+        slow = (0.4 * early < late) & (late < 0.6 * early) & (late < 0.02 * series.sizes)
+        hopeless = slow & (
+            late**2 * series.nodes
+            > 4 * self._costs.highest_degree * (self._tol * series.sizes) ** 2
+        )
+        return bool((reached | hopeless).all()) and not self._jumps_at_null()
+
+    def _jumps_at_null(self) -> bool:
+        """A kernel may be so narrow that it has died away before the first node."""
+        series = self._series
+        if series.at_null is None or series.above > -1:
+            return False
+        return bool((np.abs(series.values[:, -1] - series.at_null) > 0.5 * self._peaks).any())
+
+    @property
+    def _peaks(self) -> Array:
+        return np.abs(np.c_[self._series.values, self._known]).max(axis=1)
+
+    @property
+    def _known_energy(self) -> Array:
+        weights = np.full(self._known.shape[1], _NULL_WEIGHT * self._density.nulls)
+        if self._with_modes and self._subject.fitted:
+            fitted = self._subject.fitted
+            weights = np.where(fitted.eigenvalues[fitted.exact] == 0, _NULL_WEIGHT, 1)
+        return np.sum(np.abs(self._known) ** 2 * weights, axis=1)
+
+    @property
+    def _rough_sizes(self) -> Array:
+        """The root mean square gains, if the eigenvalues were spread like the nodes."""
+        return np.sqrt(self._series.sizes**2 + self._known_energy / self._subject.n)
+
+    @property
+    def looks_zero(self) -> Array:
+        """For each filter, whether it is zero wherever it was sampled."""
+        return (self._peaks == 0) & ~self._spikes.heights.any(axis=1)
+
+    @property
+    def most(self) -> int:
+        """The highest sensible degree. Below its interval a polynomial must not grow too large."""
+        series = self._series
+        degree = min(self._costs.highest_degree, series.nodes // 2)
+        terms = np.abs(series.coefficients[:, : degree + 1] * series.terms_at_bottom(degree))
+        tame = np.cumsum(terms, axis=1) <= _MOST_GROWTH * self._peaks[:, None]
+        return int(np.count_nonzero(tame.all(axis=0))) - 1
+
+    def can_reach(self, tol: float) -> Array:
+        """For each filter, whether the series suggests that a sensible degree is enough."""
+        return self._series.left[:, self.most] <= 0.5 * tol * self._rough_sizes
+
+    def guess(self, tol: float | Array) -> int:
+        """The likely degree, from the series alone; above `most` if there is none."""
+        series = self._series
+        degree = max(series.degree_for(0.5 * tol * self._rough_sizes), self._least)
+        return self.most + 1 if self._jumps_at_null() else degree
+
+    def cost(self, degree: int) -> float:
+        return degree * self._costs.term + (self._costs.transform if self._with_modes else 0)
+
+    def is_hardest_at_zero(self) -> bool:
+        """Whether some filter's largest miss at a middling degree is at the lowest frequencies."""
+        misses = self._series.misses(FEWEST_NODES // 8)
+        hardest = misses.argmax(axis=1) > 0.95 * self._series.nodes
+        return self._jumps_at_null() or bool(hardest.any())
+
+    def _least_by_default(self) -> int:
+        """At least as good as PyGSP's polynomial, and right on smooth signals too."""
+        series, peaks = self._series, self._peaks
+        degree = min(self._demand.at_least + 2, series.degree_for(ROUNDING * series.sizes))
+        low = np.flatnonzero(series.points() < 2 * _LOW_END - 1)[::-1]
+        gains = np.maximum(np.abs(series.values[:, low]), _FAINT * peaks[:, None])
+        allowed = _LOW_END_ERROR**2 * np.cumsum(gains**2, axis=1)
+        most = min(_LOW_END_DEGREE, self.most)
+        if series.degree_for(self._tol * series.sizes) > most:
+            return degree
+        degree = min(most, max(degree, series.degree_for(self._tol * self._rough_sizes)))
+        while degree < most and len(low):
+            if (np.cumsum(series.misses(degree)[:, low] ** 2, axis=1) <= allowed).all():
+                break
+            degree = min(most, degree + 2 + degree // 4)
+        return degree
+
+    def reaching(self, tol: float | Array, most: int) -> Plan:
+        """The plan of about the least degree that reaches ``tol``, or else that of ``most``."""
+        degree, best = min(self.guess(tol), self.most, most), None
+        for attempt in range(_ATTEMPTS):
+            plan = self._plan(degree)
+            assert plan.errors is not None
+            reached = (plan.errors <= tol).all()
+            if best is not None and not reached:
+                return best
+            if not reached and degree == self._series.nodes // 2 < most:
+                self._take_more_nodes()
+            series, highest = self._series, min(most, self.most)
+            # The error is about proportional to what the series leaves out.
+            with np.errstate(divide="ignore", invalid="ignore"):
+                share = np.nan_to_num(0.9 * tol / plan.errors, nan=np.inf).clip(0.01, 1e6)
+            wanted = max(series.degree_for(series.left[:, degree] * share), self._least)
+            if reached:
+                if best is not None or wanted > 0.85 * degree - 1:
+                    return plan
+                best, degree = plan, wanted
+            elif degree >= highest:
+                break
+            else:
+                least = degree + 1 + attempt * degree // 8
+                degree = min(highest, max(min(wanted, 4 * degree + 8), least))
+        return plan
+
+    def _plan(self, degree: int) -> Plan:
+        series, subject = self._series, self._subject
+        coefficients = series.polynomial(degree)
+        plan = Plan.of(None, coefficients, above=series.above)
+        if self._with_modes and subject.fitted:  # the transform mends the polynomial on its modes
+            operator, exact = subject.operator, subject.fitted.exact
+            points = (subject.fitted.eigenvalues[exact] - operator.centre) / operator.radius
+            points = (2 * points - 1 - series.above) / (1 - series.above)
+            gains = np.zeros(
+                (len(coefficients), subject.n), np.result_type(self._known, coefficients)
+            )
+            gains[:, exact] = self._known - evaluate(coefficients, points)
+            plan = Plan.of(gains, coefficients, above=series.above)
+            if degree == 0:
+                plan = Plan.of(gains + coefficients, None)
+
+        # Below the interval the terms are huge and cancel, and so their rounding counts.
+        growth = np.sum(np.abs(coefficients * series.terms_at_bottom(degree)), axis=1)
+        misses, sizes = self._by_cells(degree)
+        if (narrow := sizes**2 < _BROAD * subject.n * self._peaks**2).any():
+            measured = np.maximum(self._measured_sizes(plan) - misses, 0)
+            # A band in a gap of the spectrum has no result for an error to be relative to.
+            empty = (measured <= misses) & self._is_band
+            sizes = np.where(empty, _EMPTY * self._peaks, np.where(narrow, measured, sizes))
+        sizes = np.sqrt(np.maximum(sizes**2, self._known_energy))
+        # A scaling makes the error in the vertices' own coordinates differ from that of the modes.
+        caution = 1.0 if self._density.is_normal else min(3.0, subject.spread)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            rounding = (degree + 10) * np.sqrt(subject.n) * growth / sizes
+            errors = caution * (misses / sizes + 1e-16 * rounding + _LEAST_ERROR)
+        errors[np.isnan(errors)] = np.inf
+        in_float32 = 1e-7 * rounding.max()
+        return replace(plan.with_errors(errors), widened=not in_float32 < self._tol / 3)
+
+    def _by_cells(self, degree: int) -> tuple[Array, Array]:
+        """For each filter, √Σ|h − p|² over the eigenvalues from above, and √Σ|h|² from below."""
+        series, cells = self._series, max(64, 1 << (3 * degree // 2).bit_length())
+        cells = min(cells, series.nodes)
+
+        def cell_of(points: Array) -> Array:
+            return np.minimum((np.arccos(points) * cells / np.pi).astype(int), cells - 1)
+
+        used, starts = np.unique(cell_of(series.points()), return_index=True)
+        misses, gains = np.zeros((2, len(series.values), cells))
+        # At a corner or a jump, the largest miss lies between the nodes.
+        at_nodes = series.misses(degree) + 4 * series.roughness
+        misses[:, used] = np.maximum.reduceat(at_nodes, starts, axis=1)
+        gains[:, used] = np.minimum.reduceat(np.abs(series.values), starts, axis=1)
+        np.maximum.at(misses.T, cell_of(self._spikes.points.clip(-1, 1)), self._spikes.heights.T)
+        misses = ndimage.maximum_filter1d(misses, 3, axis=1)
+        counts = self._density.counts(cells)
+        return np.sqrt(np.sum(misses**2 * counts, axis=1)), np.sqrt(
+            np.sum(gains**2 * counts, axis=1)
+        )
+
+    def _measured_sizes(self, plan: Plan) -> Array:
+        subject, probes = self._subject, self._density.probes
+        scale = subject.scale[:, None] if len(subject.scale) else np.ones((1, 1))
+        result = plan.analyze(probes / scale, subject.fitted, subject.operator, False)
+        return np.sqrt(np.sum(np.abs(result * scale[:, :, None]) ** 2, axis=0).mean(axis=0))
