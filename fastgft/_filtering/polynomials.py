@@ -24,7 +24,7 @@ from .subject import DEFAULT_TOL, ROUNDING, Demand, Subject
 
 _NULL_WEIGHT = 1e-4  # of a null vector in the size of a result, beside 1 for any other mode
 _BROAD = 0.01  # a filter that passes less of the noise's energy has the size of its result measured
-_EMPTY = 1e-3  # a band with no eigenvalue counts as passing one mode, at this share of its peak
+_EMPTY = 1e-3  # a band counts as passing at least one mode, at this share of its peak
 _ATTEMPTS = 12
 _LEAST_ERROR = 2e-12  # as the exact modes and the bounds of the spectrum have
 _MOST_GROWTH = 1e4  # over the kernel's largest value
@@ -59,7 +59,10 @@ class Polynomials:
             self._known = bank.at(subject.fitted.eigenvalues[subject.fitted.exact])
         elif bank.at_null is not None:
             self._known = bank.at_null[:, None]
-        self._is_band = (self._series.values == 0).mean(axis=1) > 0.5
+        # A band is exactly zero on most nodes, and not merely because a tail has underflowed.
+        gains = np.abs(self._series.values)
+        underflows = ((gains > 0) & (gains < 1e-100 * self._peaks[:, None])).any(axis=1)
+        self._is_band = ((gains == 0).mean(axis=1) > 0.5) & ~underflows
         self._resolve()
         self._least = self._least_by_default() if demand.tol is None else 0
 
@@ -214,8 +217,8 @@ class Polynomials:
         if (narrow := sizes**2 < _BROAD * subject.n * self._peaks**2).any():
             measured = np.maximum(self._measured_sizes(plan) - misses, 0)
             # A band in a gap of the spectrum has no result for an error to be relative to.
-            empty = (measured <= misses) & self._is_band
-            sizes = np.where(empty, _EMPTY * self._peaks, np.where(narrow, measured, sizes))
+            least = _EMPTY * self._peaks * self._is_band
+            sizes = np.where(narrow, np.maximum(measured, least), sizes)
         sizes = np.sqrt(np.maximum(sizes**2, self._known_energy))
         # A scaling makes the error in the vertices' own coordinates differ from that of the modes.
         caution = 1.0 if self._density.is_normal else min(3.0, subject.spread)

@@ -142,6 +142,8 @@ class RealPlanner:
                 np.abs([r.unchecked(eigenvalues + step) for r in responses] - gains)
                 for step in (nudge, -nudge)
             )
-            doubt = np.linalg.norm(np.fmin(above, below), axis=1) / np.linalg.norm(gains, axis=1)
+            # A band that only grazes an eigenvalue is zero, up to the rounding of its bank.
+            sizes = np.maximum(np.linalg.norm(gains, axis=1), 1e-16 * np.abs(gains).max())
+            doubt = np.linalg.norm(np.fmin(above, below), axis=1) / sizes
         errors = (1e-12 + np.nan_to_num(doubt)) * self._subject.spread
         return Plan.of(gains, None, dense=basis).with_errors(errors)
