@@ -8,6 +8,9 @@ import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 
+import fastgft
+from fastgft._chains import program
+from fastgft._linalg import operator
 from fastgft._storage.contents import TransformData
 
 from .support import KINDS, N, fitted, noise, python
@@ -92,3 +95,22 @@ def test_a_cluster_gets_the_transform_once_a_worker():
         arrivals = client.run(lambda: TransformData.arrivals)
     assert_allclose(result, F.filter(x, step), atol=1e-12)
     assert max(arrivals.values()) == 1
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("large", [False, True])
+def test_a_batch_of_any_width_is_its_signals_one_by_one(monkeypatch, large, dtype):
+    if large:
+        monkeypatch.setattr(program, "SHARED_FROM", 0)
+        monkeypatch.setattr(operator, "_SHARED_ENTRIES", 0)
+    F = fastgft.fit(fastgft.graphs.sensor(900), method="greedy")
+    bank = F.prepare([lambda lam: np.exp(-lam), np.cos])
+    x = np.random.default_rng(0).standard_normal((900, 37)).astype(dtype)
+    for run in (F.forward, F.inverse, bank):
+        truth = np.stack([run(signal) for signal in x.T], axis=1)
+        for count in (2, 3, 4, 5, 8, 9, 13, 16, 17, 20, 21, 33, 37):
+            assert np.abs(run(x[:, :count]) - truth[:, :count]).max() < 200 * np.finfo(dtype).eps
+            spoilt = x[:, :count].copy()
+            spoilt[5, -1] = np.inf
+            with pytest.raises(ValueError, match="infinite"):
+                run(spoilt)

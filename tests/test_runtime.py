@@ -16,7 +16,7 @@ from scipy import sparse
 import fastgft
 from fastgft._chains import kernels
 from fastgft._fitting.multiscale import coarse
-from fastgft._runtime import memory
+from fastgft._runtime import cgroups, memory, threads
 from fastgft._runtime.disk_cache import sources_of
 
 from .support import ROOT, N, fitted, noise, python
@@ -170,8 +170,8 @@ def test_the_limit_is_that_of_the_process_s_own_group(monkeypatch, tmp_path, lin
     (tmp_path / file).write_text("2000000\n")
     (tmp_path / "memory.max").write_text("max\n")
     (tmp_path / "list").write_text(f"3:cpu:/other\n{line}\n")
-    monkeypatch.setattr(memory, "_CGROUP_LIST", tmp_path / "list")
-    monkeypatch.setattr(memory, "_CGROUP_ROOT", tmp_path)
+    monkeypatch.setattr(cgroups, "_LIST", tmp_path / "list")
+    monkeypatch.setattr(cgroups, "_ROOT", tmp_path)
     assert memory.allowance.__wrapped__() == 1_000_000
 
 
@@ -191,6 +191,35 @@ def test_a_data_array_is_aligned_and_stays_lazy(lazy):
         F.forward(given[:, 1:], axis=1)
     with pytest.raises(TypeError, match="by eigenvalue"):
         F.inverse(given, axis=1)
+
+
+def test_a_data_array_keeps_its_attributes_through_two_banks():
+    F, bank = fitted("undirected")[0], [np.sin, np.cos]
+    given = xarray.DataArray(noise(N), dims=["place"], attrs={"units": "K"})
+    twice = F.filter(F.filter(given, bank), bank)
+    assert (twice.dims, twice.attrs) == (("place", "filter", "filter_2"), given.attrs)
+    assert F.interpolate(given).attrs == F.synthesize(twice, bank).attrs == given.attrs
+
+
+@pytest.mark.parametrize(
+    ("line", "files", "quota"),
+    [
+        ("0::/job", {"job/cpu.max": "max 100000", "cpu.max": "50000 100000"}, 1),
+        ("2:cpu,cpuacct:/", {"cpu/cpu.cfs_quota_us": "100", "cpu/cpu.cfs_period_us": "100"}, 1),
+        ("2:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100"}, 8),
+    ],
+)
+def test_threads_keep_to_a_container_s_quota(monkeypatch, tmp_path, line, files, quota):
+    for name, content in (files | {"list": line}).items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(content)
+    monkeypatch.setattr(cgroups, "_LIST", tmp_path / "list")
+    monkeypatch.setattr(cgroups, "_ROOT", tmp_path)
+    monkeypatch.setattr(cgroups, "processor_quota", cgroups.processor_quota.__wrapped__)
+    monkeypatch.setattr(threads.numba.config, "NUMBA_NUM_THREADS", 8)
+    monkeypatch.setattr(threads.numba, "get_num_threads", lambda: 8)
+    monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
+    assert threads.thread_count() == quota
 
 
 def test_a_dok_array_is_a_matrix_and_operators_pickle():

@@ -9,8 +9,9 @@ import numpy as np
 from .._linalg.lanczos import extreme_eigenvalues
 from .._runtime.atomics import new_counters
 from .._runtime.errors import NonFiniteSignalError
+from .._runtime.simd import narrow_tile
 from .._runtime.threads import share
-from .._runtime.tiles import FEWEST_TILED, empty_signals, for_each_tile, read_only
+from .._runtime.tiles import as_rows, empty_signals, from_rows, in_tiles, narrow_count, read_only
 from .._runtime.types import Array, Sparse
 from . import kernels, program
 from .chain import Chain, ChainKind
@@ -125,19 +126,22 @@ class Basis:
         """`analyze` or `synthesize` of a 1-D signal, where every microsecond of Python shows."""
         if x.shape != (self.n,) or x.dtype not in _FLOATS:
             raise ValueError(f"expected {self.n} floats, not {x.dtype} of shape {x.shape}")
-        if (found := self._single.get(key := (x.dtype.char, backward, adjoint))) is None:
-            arrays = self._program(x.dtype.char, False, backward, adjoint)
-            tasks, size = program.tasks_of(arrays, backward)
-            found = self._single[key] = size, (tasks, backward, *arrays)
-        out, (size, arguments) = x.copy(), found  # contiguous and writable whatever came in
-        work = np.empty(size, x.dtype)
-        if self.n < program.SHARED_FROM:
-            finite = kernels.run_one(out, work, _ALONE, *arguments)
-        else:
-            finite = all(share(partial(kernels.run_one, out, work, new_counters(), *arguments), 4))
-        if check_finite and not finite:
+        out = x.copy()  # contiguous and writable whatever came in
+        if not self._run_in_place(out, backward, adjoint, True) and check_finite:
             raise NonFiniteSignalError
         return out
+
+    def _run_in_place(self, rows: Array, backward: bool, adjoint: bool, is_alone: bool) -> bool:
+        """One signal or a narrow tile, on all threads if it ``is_alone``; true if it was finite."""
+        if (found := self._single.get(key := (rows.dtype.char, backward, adjoint))) is None:
+            arrays = self._program(rows.dtype.char, False, backward, adjoint)
+            tasks, size = program.tasks_of(arrays, backward)
+            found = self._single[key] = size, (tasks, backward, *arrays)
+        size, arguments = found
+        work = np.empty(size, rows.dtype) if rows.ndim == 1 else narrow_tile(size, rows.dtype)
+        if self.n < program.SHARED_FROM or not is_alone:
+            return bool(kernels.run_one(rows, work, _ALONE, *arguments))
+        return all(share(partial(kernels.run_one, rows, work, new_counters(), *arguments), 4))
 
     def apply(
         self, x: Array, backward: bool, adjoint: bool, check_finite: bool, out: Array | None = None
@@ -148,19 +152,27 @@ class Basis:
         result = empty_signals(x.shape, x) if out is None else out
         if (result.shape, result.dtype, result.flags.c_contiguous) != (x.shape, x.dtype, True):
             raise ValueError(f"the result needs contiguous {x.dtype} of shape {x.shape}")
-        if x.shape[1] < FEWEST_TILED:
-            for k in range(x.shape[1]):
-                result[:, k] = self.apply_to_one(x[:, k], backward, check_finite, adjoint)
-            return result
-        arrays, signals = self._program(x.dtype.char, True, backward, adjoint), read_only(x)
-        finite = for_each_tile(
-            lambda work, counter: kernels.run_tiles(
-                signals, result, work, counter, backward, *arrays
-            ),
-            signals,
-            self.n + 2 * len(arrays.coupling),
-            self.flops,
-        )
+        signals = np.ascontiguousarray(x)
+
+        def wide(work: Array, counter: Array, stop: int) -> bool:
+            arrays = self._program(x.dtype.char, True, backward, adjoint)
+            return bool(
+                kernels.run_tiles(
+                    read_only(signals), result, work, counter, stop, backward, *arrays
+                )
+            )
+
+        def narrow(columns: slice, is_alone: bool) -> bool:
+            rows = as_rows(signals[:, columns])
+            finite = self._run_in_place(rows, backward, adjoint, is_alone)
+            from_rows(rows, result[:, columns])
+            return finite
+
+        is_large = self.n >= program.SHARED_FROM
+        if narrow_count(x.shape[1], x.dtype, is_large) < x.shape[1]:
+            self._program(x.dtype.char, True, backward, adjoint)  # once, and not on every thread
+        rows = self.n + 2 * (len(self.reflectors.coupling) + kernels.REFLECTOR_BLOCK)
+        finite = in_tiles(wide, narrow, signals, rows, self.flops, is_large)
         if check_finite and not finite:
             raise NonFiniteSignalError
         return result

@@ -177,7 +177,13 @@ def _reflect_tile(work: Array, turned: Array, duals: Array, coupling: Array) -> 
 
 @lean_kernel
 def run_tiles(
-    signals: Array, out: Array, work: Array, counter: Array, backward: bool, *arrays: Array
+    signals: Array,
+    out: Array,
+    work: Array,
+    counter: Array,
+    stop: int,
+    backward: bool,
+    *arrays: Array,
 ) -> bool:
     """Apply a `Program` to the tiles that this thread claims; true if the input was finite.
 
@@ -188,7 +194,7 @@ def run_tiles(
     runs, centre, leaf, a, b, scale, group_start, member, weight, dual = arrays[4:14]
     turned, duals, coupling = arrays[14:]
     finite, column = True, claim(counter) * work.shape[1]
-    while column < signals.shape[1]:
+    while column < stop:
         finite &= gather(signals, column, source, into, work)
         for turn in range(4):
             stage = 3 - turn if backward else turn
@@ -214,7 +220,7 @@ GATHER, SWEEP, SCALE_AND_GROUPS, OVERLAPS, COUPLE, SUBTRACT, SCATTER = range(7)
 def run_one(
     signal: Array, work: Array, counters: Array, tasks: Array, backward: bool, *arrays: Array
 ) -> bool:
-    """Apply a `Program` to one signal, in place. Any number of threads may share the tasks.
+    """Apply a `Program` in place to one signal, or to a narrow tile. Threads may share the tasks.
 
     With no ``counters``, this thread does them all.
     """
@@ -252,7 +258,7 @@ def run_one(
             _subtract(work, vectors, first, stop, n)
         else:
             for r in range(np.uint64(first), np.uint64(stop)):
-                signal[r] = out_of[r] * work[target[r]]
+                store(signal, r, out_of[r] * load(work, target[r]))
         if shared:
             finish(counters)
         task = claim(counters) if shared else task + 1

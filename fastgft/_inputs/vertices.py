@@ -140,9 +140,10 @@ def labelled_like(x: Any, result: Any) -> Any:
     """A result as a DataArray like ``x``, with a last axis more or less for a bank."""
     import xarray
 
-    dims = (*x.dims, "filter")[: result.ndim]
+    names = (f"filter_{k}" if k > 1 else "filter" for k in range(1, x.ndim + 2))
+    dims = (*x.dims, next(name for name in names if name not in x.dims))[: result.ndim]
     coords = {name: coord for name, coord in x.coords.items() if set(coord.dims) <= set(dims)}
-    return xarray.DataArray(result, coords, dims, name=x.name)
+    return xarray.DataArray(result, coords, dims, name=x.name, attrs=x.attrs)
 
 
 def unlabelled(x: Any, axis: int) -> Any:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,18 +12,21 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from .._runtime.atomics import new_counters
 from .._runtime.caching import cached_property
 from .._runtime.errors import NonFiniteSignalError
+from .._runtime.simd import narrow_tile
 from .._runtime.threads import share
-from .._runtime.tiles import for_each_tile, read_only
+from .._runtime.tiles import in_tiles, read_only
 from .._runtime.types import Array, Sparse
 from .permutations import inverse_permutation
 from .real_form import real_matrix
 from .recurrence import (
     RING,
     ROW_BLOCK,
+    add_sums,
     as_tiles,
     chebyshev_steps,
     from_tiles,
     overlaps,
+    place_rows,
     run_polynomials,
     share_terms,
 )
@@ -143,35 +147,27 @@ class Operator:
             raise ValueError(f"signals of shape {x.shape} do not suit a result of {out.shape}")
         padded = np.zeros((count, -(-terms // RING) * RING), x.dtype)
         padded[:, :terms] = coefficients
-        signals, layout = read_only(x), self.layout(x.dtype.char)
-        if x.shape[1] == 1 and self.matrix.nnz >= _SHARED_ENTRIES and terms > RING:
-            if check_finite and not np.isfinite(x).all():
-                raise NonFiniteSignalError
-            row, _, *matrix = layout
-            work, counters = np.zeros((RING + count, n), x.dtype), new_counters()
-            work[0, row] = x[:, 0]
-            arguments = work.ravel(), counters, padded, terms, self.real, stretch, shift, *matrix
-            share(lambda: share_terms(*arguments), 4)
-            out[:, 0] += work[RING:].take(row, axis=1).T
-            return
-        finite = for_each_tile(
-            lambda work, counter: run_polynomials(
-                signals,
-                out,
-                work,
-                counter,
-                np.empty((2, RING), np.int64),
-                np.ones(n, x.dtype),
-                padded,
-                terms,
-                self.real,
-                stretch,
-                shift,
-                *layout,
-            ),
-            signals,
-            (RING + count) * n,
-            2 * terms * (self.matrix.nnz + count * n),
+        signals, (row, reach, *matrix) = read_only(x), self.layout(x.dtype.char)
+        series, rows = (padded, terms, self.real, stretch, shift), (RING + count) * n
+        is_large = self.matrix.nnz >= _SHARED_ENTRIES
+
+        def wide(work: Array, counter: Array, stop: int) -> bool:
+            scratch = np.empty((2, RING), np.int64), np.ones(n, x.dtype)
+            tiles = signals, out, work, counter, stop
+            return bool(run_polynomials(*tiles, *scratch, *series, row, reach, *matrix))
+
+        def narrow(columns: slice, is_alone: bool) -> bool:
+            single = columns.stop - columns.start == 1
+            work = np.empty(rows, x.dtype) if single else narrow_tile(rows, x.dtype)
+            work.fill(0)
+            finite = place_rows(signals, columns.start, row, work.reshape(rows, -1))
+            run = partial(share_terms, work, new_counters(), *series, *matrix)
+            share(run, 4 if is_alone and is_large and terms > RING else 1)
+            add_sums(work.reshape(rows, -1), row, columns.start, out)
+            return bool(finite)
+
+        finite = in_tiles(
+            wide, narrow, signals, rows, 2 * terms * (self.matrix.nnz + count * n), is_large
         )
         if check_finite and not finite:
             raise NonFiniteSignalError

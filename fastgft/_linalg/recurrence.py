@@ -112,13 +112,28 @@ def overlaps(work: Array) -> tuple[float, float, float]:
 
 
 @inline
-def _accumulate(work: Array, n: int, f: int, c: Array, first: int, stop: int) -> None:
-    c0, c1, c2, c3 = c[0], c[1], c[2], c[3]
+def _accumulate(work: Array, n: int, coefficients: Array, base: int, first: int, stop: int) -> None:
+    """Add the ring's terms, which are those from ``base`` on, to each polynomial's sum."""
+    if work.ndim == 1:  # the loop over the rows vectorises, so it goes inside
+        for f in range(len(coefficients)):
+            c0, c1 = coefficients[f, base], coefficients[f, base + 1]
+            c2, c3 = coefficients[f, base + 2], coefficients[f, base + 3]
+            for r in range(first, stop):
+                pair = c0 * load(work, r) + c1 * load(work, n + r)
+                other = c2 * load(work, 2 * n + r) + c3 * load(work, 3 * n + r)
+                store(work, (RING + f) * n + r, load(work, (RING + f) * n + r) + pair + other)
+        return
     for r in range(first, stop):
-        pair = c0 * load(work, r) + c1 * load(work, n + r)
-        other = c2 * load(work, 2 * n + r) + c3 * load(work, 3 * n + r)
-        total = (RING + f) * n + r
-        store(work, total, load(work, total) + pair + other)
+        t0, t1, t2, t3 = (
+            load(work, r),
+            load(work, n + r),
+            load(work, 2 * n + r),
+            load(work, 3 * n + r),
+        )
+        for f in range(len(coefficients)):
+            c = coefficients[f, base:]
+            pair, other = c[0] * t0 + c[1] * t1, c[2] * t2 + c[3] * t3
+            store(work, (RING + f) * n + r, load(work, (RING + f) * n + r) + pair + other)
 
 
 @part
@@ -139,7 +154,7 @@ def _sum_terms(
     so a tile's rows are used again before they leave the cache.
     """
     n = len(reach)
-    size = ROW_BLOCK if work.ndim == 2 else n
+    size = ROW_BLOCK
     done, needed = cursors[0], cursors[1]
     for base in range(0, terms, RING):
         for slot in range(RING):
@@ -152,8 +167,7 @@ def _sum_terms(
                 slot = k % RING
                 _advance(work, k, chebyshev, stretch, shift, done[slot], needed[slot], matrix)
                 done[slot] = needed[slot]
-            for f in range(len(coefficients)):
-                _accumulate(work, n, f, coefficients[f, base:], first, stop)
+            _accumulate(work, n, coefficients, base, first, stop)
 
 
 @lean_kernel
@@ -162,6 +176,7 @@ def run_polynomials(
     out: Array,
     work: Array,
     counter: Array,
+    count: int,
     cursors: Array,
     ones: Array,
     coefficients: Array,
@@ -173,7 +188,8 @@ def run_polynomials(
     reach: Array,
     *matrix: Array,
 ) -> bool:
-    n, count, filters = out.shape
+    """Add to ``out`` for each wide tile of the first ``count`` signals that this thread claims."""
+    n = len(out)
     lanes = work.size // len(work)
     finite = True
     column = claim(counter) * lanes
@@ -182,12 +198,7 @@ def run_polynomials(
         for r in range(n, len(work)):
             store(work, r, 0.0)
         _sum_terms(work, cursors, coefficients, terms, chebyshev, stretch, shift, reach, *matrix)
-        width = min(lanes, count - column)
-        for r in range(n):
-            for f in range(filters):
-                source = (RING + f) * n + row[r]
-                for lane in range(width):
-                    out[r, np.uint64(column + lane), f] += work.flat[source * lanes + lane]
+        add_sums(work, row, column, out)
         column = claim(counter) * lanes
     return finite
 
@@ -203,7 +214,7 @@ def share_terms(
     shift: float,
     *matrix: Array,
 ) -> None:
-    """`_sum_terms` for one signal on several threads: each term is a phase of tasks."""
+    """`_sum_terms` for one signal or a narrow tile. Threads may share the tasks of each term."""
     n = len(matrix[3])
     task = claim(counters)
     while task < terms * _TASKS:
@@ -213,7 +224,27 @@ def share_terms(
         if k:
             _advance(work, k, chebyshev, stretch, shift, first, stop, matrix)
         if k % RING == RING - 1 or k == terms - 1:
-            for f in range(len(coefficients)):
-                _accumulate(work, n, f, coefficients[f, k - k % RING :], first, stop)
+            _accumulate(work, n, coefficients, k - k % RING, first, stop)
         finish(counters)
         task = claim(counters)
+
+
+@lean_kernel
+def place_rows(signals: Array, first: int, row: Array, work: Array) -> bool:
+    """Put as many signals from ``first`` on as ``work`` has lanes; true if they are finite."""
+    poison = 0.0
+    for r in range(len(row)):
+        for lane in range(np.uint64(min(work.shape[1], signals.shape[1] - first))):
+            work[row[r], lane] = value = signals[r, np.uint64(first) + lane]
+            poison += 0 * value
+    return poison == 0
+
+
+@lean_kernel
+def add_sums(work: Array, row: Array, first: int, out: Array) -> None:
+    """The way back from `place_rows`, for each polynomial's sum."""
+    n, count, filters = out.shape
+    for r in range(n):
+        for f in range(filters):
+            for lane in range(np.uint64(min(work.shape[1], count - first))):
+                out[r, np.uint64(first) + lane, f] += work[np.uint64((RING + f) * n + row[r]), lane]

@@ -5,17 +5,19 @@ all those of earlier phases are done. It only ever waits for a task that some th
 any number of threads will finish the work, and with the same result.
 """
 
+import sys
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import types
+from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 from .jit import inline
 from .types import Array
 
 _DONE = 16  # the count of finished tasks has a cache line of its own
+_SPINS = 2000  # about a microsecond
 
 
 def new_counters() -> Array:
@@ -44,11 +46,25 @@ def peek(_: Any, counter: Any) -> Any:
     return types.int64(counter), generate
 
 
+@intrinsic
+def give_way(_: Any) -> Any:
+    """Let another thread have this core, if one is waiting for it."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        name = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
+        kind = ir.FunctionType(ir.IntType(32), [])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [])
+
+    return types.void(), generate
+
+
 @inline
 def wait_for(counters: Array, tasks: int) -> None:
-    done = counters[_DONE:]
+    done, spins = counters[_DONE:], 0
     while peek(done) < tasks:
-        pass
+        spins += 1
+        if spins > _SPINS:  # the thread that is waited for may need this very core
+            give_way()
 
 
 @inline

@@ -1,12 +1,16 @@
 """A long fit's progress bar."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
+
+from numba.core import event
 
 from .interrupts import reliable_ctrl_c
 
+COMPILING = "kernels for this machine, which is done once and takes some seconds"
 _QUIET_SECONDS = 1.0
 
 
@@ -60,9 +64,44 @@ def _bar(show: bool | str) -> Iterator[Any]:
         yield bar
 
 
+class Compiling(event.Listener):
+    """Calls ``announce`` when the first kernel is compiled, and adds up the ``seconds``."""
+
+    announced = False  # once in a process is enough
+
+    def __init__(self, announce: Callable[[], None]) -> None:
+        self._announce, self._depth, self._start, self.seconds = announce, 0, 0.0, 0.0
+
+    def on_start(self, _: Any) -> None:
+        if not Compiling.announced:
+            Compiling.announced = True
+            self._announce()
+        if self._depth == 0:
+            self._start = time.perf_counter()
+        self._depth += 1
+
+    def on_end(self, _: Any) -> None:
+        self._depth -= 1
+        if self._depth == 0:
+            self.seconds += time.perf_counter() - self._start
+
+
+def _announcing(bar: Any) -> AbstractContextManager[Any]:
+    if bar is None:
+        return nullcontext()
+    message = f"fastgft: compiling {COMPILING}"
+    return event.install_listener(
+        "numba:compile", Compiling(lambda: bar.write(message, sys.stderr))
+    )
+
+
 @contextmanager
 def reporting(show: bool | str) -> Iterator[Progress]:
     """``"auto"`` shows a bar in a terminal or a notebook, once the fit has proved to be long."""
-    with _bar(show) as bar, reliable_ctrl_c((progress := Progress(bar)).interrupt):
+    with (
+        _bar(show) as bar,
+        _announcing(bar),
+        reliable_ctrl_c((progress := Progress(bar)).interrupt),
+    ):
         yield progress
         progress.advance()

@@ -5,7 +5,8 @@ lane per signal. `load` returns a whole row as one value with ``+``, ``-`` and `
 splits it into whatever registers the processor has. Numba's own vectoriser cannot prove that two
 rows of one array are distinct, and its run-time checks cost more than so short a loop.
 
-On a 1-D array the same functions work on scalars, so one kernel serves one signal and many.
+On a 1-D array the same functions work on scalars, and on a 3-D one, of shape (rows, 1, 4), on
+*narrow* rows of four lanes. So one kernel serves one signal, a few and many.
 Nothing here checks an index.
 """
 
@@ -21,6 +22,7 @@ from numba.extending import intrinsic, models, overload, register_model
 from .types import Array
 
 ROW_BYTES = 128
+NARROW_LANES = 4
 _CACHE_LINE = 64
 _FLAGS = ("contract",)
 _I32 = ir.IntType(32)
@@ -47,11 +49,15 @@ def new_tile(rows: int, dtype: Any) -> Array:
     return tile
 
 
+def narrow_tile(rows: int, dtype: Any) -> Array:
+    """An uninitialised one."""
+    return aligned_empty((rows, 1, NARROW_LANES), dtype)
+
+
 class _Row(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        self.count = 8 * ROW_BYTES // dtype.bitwidth
-        super().__init__(name=f"Row({dtype})")
+    def __init__(self, dtype: Any, count: int) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(name=f"Row({dtype}, {count})")
 
 
 @register_model(_Row)
@@ -62,7 +68,11 @@ class _RowModel(models.PrimitiveModel):
 
 
 def _row_type(work: Any) -> Any:
-    return work.dtype if work.ndim == 1 else _Row(work.dtype)
+    if work.ndim == 1:
+        return work.dtype
+    return _Row(
+        work.dtype, NARROW_LANES if work.ndim == 3 else 8 * ROW_BYTES // work.dtype.bitwidth
+    )
 
 
 def _pointer(context: Any, builder: Any, signature: Any, args: Any, row: Any, stride: int) -> Any:

@@ -9,6 +9,7 @@ import os
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
@@ -19,7 +20,8 @@ import numba
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from .atomics import claim
+from . import cgroups
+from .atomics import claim, give_way
 from .jit import lean_kernel
 from .types import Array
 
@@ -50,12 +52,17 @@ if hasattr(os, "register_at_fork"):
 
 
 def thread_count() -> int:
-    """Numba's setting, read without starting its threading layer."""
-    try:
+    """Numba's setting, read without starting its threading layer.
+
+    Where nobody has chosen it, it is held to the container's quota, which Numba does not see.
+    """
+    count = most = int(numba.config.NUMBA_NUM_THREADS)
+    with suppress(ValueError):
         numba.threading_layer()
-    except ValueError:
-        return int(numba.config.NUMBA_NUM_THREADS)
-    return int(numba.get_num_threads())
+        count = int(numba.get_num_threads())
+    if count < most or "NUMBA_NUM_THREADS" in os.environ:
+        return count
+    return int(min(count, cgroups.processor_quota()))
 
 
 @lean_kernel
@@ -63,6 +70,7 @@ def _pause(counter: Array) -> None:
     """Some microseconds without the GIL, in a loop that the compiler cannot remove."""
     while claim(counter) < 4000:
         pass
+    give_way()
 
 
 @cache
@@ -113,16 +121,19 @@ def share(work: Callable[[], _Result], most: int) -> list[_Result]:
 def run_jobs(job: Callable[[int], _Result], count: int, threaded: bool = True) -> list[_Result]:
     """``[job(0), ..., job(count - 1)]``, computed side by side."""
     results: list[Any] = [None] * count
-    waiting = iter(range(count))
+    waiting = deque(range(count))  # unlike an iterator, it is safe without the GIL
 
     def work() -> None:
         try:
-            for index in waiting:
+            while waiting:
+                try:
+                    index = waiting.popleft()
+                except IndexError:  # another thread took the last one
+                    return
                 results[index] = job(index)
         finally:
             # After an error or Ctrl-C the other threads must find nothing left to do.
-            for _ in waiting:
-                pass
+            waiting.clear()
 
     share(work, count if threaded else 1)
     return results

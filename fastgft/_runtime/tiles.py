@@ -7,34 +7,65 @@ from typing import Any
 
 import numpy as np
 
-from .jit import inline, part
-from .simd import aligned_empty, lane_count, load, load_flat, store, store_flat, total, zero
-from .threads import share
+from .jit import inline, lean_kernel, part
+from .simd import (
+    NARROW_LANES,
+    aligned_empty,
+    lane_count,
+    load,
+    load_flat,
+    narrow_tile,
+    store,
+    store_flat,
+    total,
+    zero,
+)
+from .threads import run_jobs, thread_count
 from .types import Array
 
-# A tile costs about as much as this many signals taken one by one.
-FEWEST_TILED = 4
 # Below this many flops, waking another thread takes longer than it saves.
 _THREADED_FLOPS = 2_000_000
 _HUGE_PAGE = 2**21
 _local = threading.local()
 
 
-def for_each_tile(
-    task: Callable[[Array, Array], bool], signals: Array, rows: int, flops: int
-) -> bool:
-    """Call ``task(work, counter)`` on enough threads; true if every call returned true.
+def narrow_count(count: int, dtype: Any, is_large: bool) -> int:
+    """How many of a batch's last signals are quicker in narrow tiles than in a wide one.
 
-    ``work`` is scratch space of ``rows`` rows, and the task claims tile numbers from ``counter``.
+    A wide tile costs about two and a half narrow ones, but cannot be shared between threads.
     """
-    count = signals.shape[1]
-    counter = np.zeros(1, np.int64)
-    if count == 1:
-        return task(np.empty(rows, signals.dtype), counter)
-    lanes = lane_count(signals.dtype) if count >= FEWEST_TILED else 1
-    shape = (rows, lanes) if lanes > 1 else (rows,)
-    most = -(-count // lanes) if count * flops >= _THREADED_FLOPS else 1
-    return all(share(lambda: task(_scratch(shape, signals.dtype), counter), most))
+    lanes = lane_count(dtype)
+    if count <= (4 if is_large else 2) * NARROW_LANES:
+        return count
+    return count - lanes if lanes < count <= lanes + NARROW_LANES else 0
+
+
+def in_tiles(
+    wide: Callable[[Array, Array, int], bool],
+    narrow: Callable[[slice, bool], bool],
+    signals: Array,
+    rows: int,
+    flops: int,
+    is_large: bool,
+) -> bool:
+    """Share a batch out between threads; true if every call returned true.
+
+    ``wide(work, counter, stop)`` claims tiles of the first ``stop`` signals from ``counter``, with
+    ``rows`` rows of scratch space. ``narrow(columns, is_alone)`` does up to four signals.
+    """
+    count, lanes, counter = signals.shape[1], lane_count(signals.dtype), np.zeros(1, np.int64)
+    stop = count - narrow_count(count, signals.dtype, is_large)
+    groups = [slice(k, min(k + NARROW_LANES, count)) for k in range(stop, count, NARROW_LANES)]
+    if len(groups) == 1 and stop == 0:
+        return narrow(groups[0], True)
+    workers = min(-(-stop // lanes), thread_count())
+
+    def job(k: int) -> bool:
+        if k < workers:
+            return wide(_scratch((rows, lanes), signals.dtype), counter, stop)
+        return narrow(groups[k - workers], False)
+
+    return all(run_jobs(job, workers + len(groups), count * flops >= _THREADED_FLOPS))
 
 
 def _scratch(shape: tuple[int, ...], dtype: Any) -> Array:
@@ -57,9 +88,35 @@ def read_only(signals: Array) -> Array:
     return view
 
 
+def as_rows(signals: Array) -> Array:
+    """A copy of one signal as a vector, or of up to four as a narrow tile."""
+    n, count = signals.shape
+    if count == 1:
+        return signals[:, 0].copy()
+    tile = narrow_tile(n, signals.dtype)
+    _copy_lanes(signals, tile[:, 0], count)
+    return tile
+
+
+def from_rows(rows: Array, signals: Array) -> None:
+    """The inverse of `as_rows`, into some columns of a batch."""
+    if rows.ndim == 1:
+        signals[:, 0] = rows
+    else:
+        _copy_lanes(rows[:, 0], signals, signals.shape[1])
+
+
+@lean_kernel
+def _copy_lanes(source: Array, target: Array, count: int) -> None:
+    """NumPy is slow over so short a last axis. The target's other lanes become zero."""
+    for r in range(len(source)):
+        for lane in range(np.uint64(target.shape[1])):
+            target[r, lane] = source[r, lane] if lane < count else 0
+
+
 def empty_signals(shape: tuple[int, ...], like: Array) -> Array:
     """An output array, aligned if it will be written a tile at a time."""
-    if like.shape[1] < FEWEST_TILED:
+    if like.shape[1] <= NARROW_LANES:
         return np.empty(shape, like.dtype)
     return aligned_empty(shape, like.dtype)
 
@@ -70,8 +127,6 @@ def gather(signals: Array, column: int, rows: Array, factors: Array, work: Array
     n, count = signals.shape
     lanes = work.size // len(work)
     poison = zero(work)
-    if work.ndim == 1 and count == 1:
-        return gather_one(signals, rows, factors, work, np.int64(0), n)
     if column + lanes <= count:
         for r in range(n):
             value = load_flat(signals, r * count + column, work)
@@ -90,12 +145,12 @@ def gather(signals: Array, column: int, rows: Array, factors: Array, work: Array
 def gather_one(
     signal: Array, rows: Array, factors: Array, work: Array, first: int, stop: int
 ) -> bool:
-    """`gather` for part of one signal, in two loops, because only the check vectorises."""
+    """`gather` for part of a signal that is shaped like ``work``. Only the check vectorises."""
     poison = zero(work)
     for r in range(np.uint64(first), np.uint64(stop)):
-        poison = poison + load_flat(signal, r, work) * zero(work)
+        poison = poison + load(signal, r) * zero(work)
     for r in range(np.uint64(first), np.uint64(stop)):
-        store(work, rows[r], factors[r] * load_flat(signal, r, work))
+        store(work, rows[r], factors[r] * load(signal, r))
     return total(poison) == 0
 
 
