@@ -13,7 +13,7 @@ from ._api.forms import FastCholesky, FastSchur
 from ._api.metrics import eigenspace_error
 from ._api.prepared import PreparedFilter
 from ._api.transform import FastGFT, load
-from ._api.unfitted import prepare
+from ._api.unfitted import modes, prepare
 from ._fitting.paper_options import PaperOptions
 from ._pygsp.accelerate import accelerate
 from ._runtime.errors import AccuracyWarning, FitWarning, TooLargeError
@@ -39,6 +39,7 @@ __all__ = [
     "graphs",
     "laplacian",
     "load",
+    "modes",
     "plotting",
     "prepare",
 ]

@@ -34,13 +34,16 @@ _LAYOUT_UP_TO = 3000
 def plot_signal(graph: Any, x: Any, *, coords: Any = None, ax: Any = None, **style: Any) -> Any:
     """Colour a graph's vertices by a real signal. Edges are arrows if the graph is directed.
 
+    A mesh is drawn as its shaded surface, seen from the side on which it is widest. For another
+    view, pass turned points as ``coords``; their first two columns are then drawn.
+
     Parameters
     ----------
     graph : anything that `fit` takes
         The graph to draw.
     x : signal
         One signal, as an array or by label.
-    coords : array, (n, 2), optional
+    coords : array, (n, 2) or (n, 3), optional
         By default PyGSP's ``coords`` or NetworkX's ``pos``; failing those, a spring layout.
     ax : matplotlib Axes, optional
         Where to draw; by default on a new figure.
@@ -69,9 +72,8 @@ def plot_signal(graph: Any, x: Any, *, coords: Any = None, ax: Any = None, **sty
         raise ValueError(f"the signal has shape {values.shape}, but the graph has {n} vertices")
     if values.dtype.kind == "c":
         raise ValueError("the signal is complex; plot its real part or its modulus")
-    points = _coordinates(graph, adjacency, coords)
+    points, faces = _coordinates(graph, adjacency, coords), getattr(graph, "faces", None)
     ax = _axes(ax)
-    _draw_edges(ax, adjacency, points)
     finite = values[np.isfinite(values)]
     low, high = finite.min(initial=0), finite.max(initial=0)
     defaults: dict[str, Any] = {"s": np.clip(12_000 / n, 5, 70), "linewidths": 0.3 * (n < 500)}
@@ -79,8 +81,14 @@ def plot_signal(graph: Any, x: Any, *, coords: Any = None, ax: Any = None, **sty
         defaults |= _centred_colours(max(-low, high))
     elif len(finite) and np.ptp(finite) <= 1e-9 * max(-low, high):  # do not magnify rounding
         defaults |= {"vmin": low, "vmax": high}
-    dots = ax.scatter(*points.T, c=values, **{"edgecolors": "0.3", "zorder": 2} | defaults | style)
-    ax.figure.colorbar(dots, ax=ax, shrink=0.8)
+    style = {"edgecolors": "0.3", "zorder": 2} | defaults | style
+    if faces is None:
+        _draw_edges(ax, adjacency, points[:, :2])
+        drawn = ax.scatter(*points[:, :2].T, c=values, **style)
+    else:
+        points = _widest_view(points) if coords is None else points
+        drawn = _draw_surface(ax, points, np.asarray(faces), values, style)
+    ax.figure.colorbar(drawn, ax=ax, shrink=0.8)
     ax.set_aspect("equal", adjustable="datalim")
     ax.set_axis_off()
     return ax
@@ -328,7 +336,38 @@ def _coordinates(graph: Any, adjacency: Sparse, coords: Any) -> Array:
         raise ValueError(
             f"coords must have a row for each of {n} vertices, not shape {points.shape}"
         )
-    return np.column_stack([points, np.zeros(n)])[:, :2]
+    return np.column_stack([points, np.zeros((n, 2))])[:, :3]
+
+
+def _widest_view(points: Array) -> Array:
+    """The axes in another cyclic order, so that the thinnest points at the viewer."""
+    thinnest = 2 - np.argmin(np.ptp(points, axis=0)[::-1])  # the last, if they tie
+    return np.roll(points, 2 - thinnest, axis=1)
+
+
+def _draw_surface(
+    ax: Any, points: Array, faces: Array, values: Array, style: dict[str, Any]
+) -> Any:
+    """From back to front, each triangle in the colour of its mean, darker as it turns away."""
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.collections import PolyCollection
+
+    faces = faces[np.argsort(points[faces, 2].mean(axis=1))]
+    colours = ScalarMappable(style.get("norm"), style.get("cmap"))
+    colours.set_clim(style.get("vmin"), style.get("vmax"))
+    colours.set_array(values)
+    colours.autoscale_None()
+    first, second, third = points[faces.T]
+    normals = np.cross(second - first, third - first)
+    facing = np.abs(normals[:, 2]) / np.maximum(np.linalg.norm(normals, axis=1), 1e-300)
+    shaded = colours.to_rgba(values[faces].mean(axis=1))
+    shaded[:, :3] *= 0.6 + 0.4 * facing[:, None]
+    triangles = list(points[faces, :2])
+    ax.add_collection(
+        PolyCollection(triangles, facecolors=shaded, edgecolors=shaded, linewidths=0.2)
+    )
+    ax.autoscale_view()
+    return colours
 
 
 def _draw_edges(ax: Any, adjacency: Sparse, points: Array) -> None:

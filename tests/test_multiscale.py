@@ -13,7 +13,7 @@ from fastgft import graphs
 from fastgft._chains.basis import Basis
 from fastgft._fitting.families import RotationFamily
 from fastgft._fitting.multiscale import hierarchy
-from fastgft._fitting.multiscale.level import Level
+from fastgft._fitting.multiscale.level import CAREFUL, Level
 from fastgft._fitting.objective import Curve, Frobenius, RelativeError
 from fastgft._fitting.rotations import sparse_jacobi
 from fastgft._fitting.rotations.gradient import AngleGradient, Tiles
@@ -180,7 +180,7 @@ def test_the_gradient_of_the_relative_error():
 def test_a_coarse_matrix_has_the_low_eigenvalues():
     graph = graphs.sensor(600)
     matrix = fastgft.laplacian(graph)
-    level = Level(matrix, 1, 100, Progress())
+    level = Level(matrix, 1, 100, CAREFUL, Progress())
     list(level.grow(5000, 5000, np.inf))
     kept, coarse, null = level.coarsen(matrix, np.ones(600))
     true, found = (np.linalg.eigvalsh(m.toarray())[:20] for m in (matrix, coarse))
@@ -199,3 +199,26 @@ def test_regions_rotate_side_by_side_without_losing_track(monkeypatch):
     assert fall == pytest.approx(
         np.sum(working.diagonal() ** 2 - laplacian.diagonal() ** 2), rel=1e-4
     )
+
+
+@pytest.mark.parametrize(("directed", "n", "scale_tol"), [(False, 700, 0.05), (True, 100, 0.15)])
+def test_scale_tol_lengthens_the_chain_until_it_is_reached(directed, n, scale_tol):
+    F = fastgft.fit(graphs.sensor(n, directed=directed), scale_tol=scale_tol)
+    assert 0.5 * scale_tol < F.scale_errors()[1].max() <= scale_tol
+
+
+def test_scale_tol_with_a_budget_and_with_other_options():
+    graph = graphs.sensor(700)
+    assert fastgft.fit(graph, scale_tol=0.3, alpha=2).n_transforms < 700 * np.log2(700)
+    with pytest.warns(fastgft.FitWarning, match="short of scale_tol=0.001.*budget is spent"):
+        assert fastgft.fit(graph, scale_tol=1e-3, n_transforms=3000).n_transforms == 3000
+    for options, cause in (({"tol": 0.1}, "not both"), ({"method": "greedy"}, "multiscale")):
+        with pytest.raises(ValueError, match=cause):
+            fastgft.fit(graph, scale_tol=0.1, **options)
+
+
+@pytest.mark.slow
+def test_more_steps_buy_more_accuracy():
+    graph = nx.grid_2d_graph(40, 40)
+    errors = np.array([fastgft.fit(graph, alpha=a).worst_scale_error for a in (1, 2, 4, 8)])
+    assert (errors[1:] < 0.85 * errors[:-1]).all()

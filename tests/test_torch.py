@@ -1,5 +1,6 @@
 import copy
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
@@ -52,3 +53,65 @@ def test_refusals():
         gft(torch.ones(N, dtype=torch.bfloat16))
     with pytest.raises(ValueError, match="gains must"):
         gft.filter(torch.ones(N, 2), torch.ones(2))
+
+
+@pytest.mark.parametrize("kind", ["undirected", "directed", "magnetic"])
+def test_function_transforms_and_compiling(kind):
+    F = transform(kind)
+    gft, matrix = GFT(F), torch.tensor(F.forward(np.eye(N)))
+    x, gains = torch.tensor(noise(5, N)), torch.tensor(noise(N, seed=1))
+    assert_allclose(torch.vmap(gft)(x), F.forward(noise(5, N), 1), atol=1e-12)
+    assert_allclose(
+        torch.vmap(lambda z: gft(z, -1), 1, 1)(x.T), F.forward(noise(5, N).T), atol=1e-12
+    )
+    for jacobian in (torch.func.jacrev, torch.func.jacfwd):
+        assert_allclose(jacobian(lambda z: gft(z).real)(x[0]), matrix.real, atol=1e-12)
+    with torch.autograd.forward_ad.dual_level():
+        dual = gft(torch.autograd.forward_ad.make_dual(x[0], x[1]))
+        assert_allclose(torch.autograd.forward_ad.unpack_dual(dual).tangent, gft(x[1]))
+
+    def loss(gains, run=gft.filter):
+        return run(x, gains, 1).abs().square().sum()
+
+    def densely(x, gains, _):
+        return (x.to(matrix.dtype) @ matrix.T * gains) @ matrix.inverse().T
+
+    truth = torch.func.grad(loss)(gains, densely)
+    assert_allclose(torch.func.grad(loss)(gains), truth, atol=1e-9)
+    torch.compiler.reset()
+    torch.compile(loss, backend="aot_eager", fullgraph=True)(gains.requires_grad_()).backward()
+    assert_allclose(gains.grad, truth, atol=1e-9)
+
+
+def test_autocast():
+    gft, layer = GFT(transform("undirected")), torch.nn.Linear(3, 3)
+    with torch.autocast("cpu"):
+        hidden = layer(torch.ones(N, 3))
+        y = gft.filter(hidden, torch.ones(N))
+    y.sum().backward()
+    assert hidden.dtype == torch.bfloat16 and layer.weight.grad.abs().sum() > 0
+    assert_allclose(y.detach(), hidden.detach().float(), atol=1e-5)
+
+
+def test_a_state_dict_carries_the_basis(tmp_path):
+    trained, fresh = (torch.nn.Sequential(GFT(transform(kind))) for kind in ("undirected", "bare"))
+    x = torch.tensor(noise(N))
+    before = fresh(x)
+    fresh.load_state_dict({})  # as release 0.2.0 saved it
+    assert torch.equal(fresh(x), before) and not torch.allclose(before, trained(x))
+    torch.save(trained.state_dict(), tmp_path / "model")
+    fresh.load_state_dict(torch.load(tmp_path / "model", weights_only=True))
+    assert torch.equal(fresh(x), trained(x))
+    with pytest.raises(ValueError, match="of 45 vertices"):
+        torch.nn.Sequential(GFT(fastgft.fit(np.ones((3, 3))))).load_state_dict(trained.state_dict())
+
+
+def test_graphs_as_tensors():
+    edge_index, weights = torch.tensor([[0, 1, 1], [1, 0, 2]]), torch.tensor([2.0, 2, 3])
+    truth = fastgft.laplacian([[0, 2, 0], [2, 0, 3], [0, 0, 0]]).toarray()
+    adjacency = torch.sparse_coo_tensor(edge_index, weights, (3, 3), check_invariants=True)
+    listed = fastgft.graphs.from_edges(edge_index, weights.requires_grad_())
+    for graph in (adjacency, adjacency.to_sparse_csr(), adjacency.to_dense(), listed):
+        assert_allclose(fastgft.laplacian(graph).toarray(), truth)
+    with pytest.raises(ValueError, match="from_edges"):
+        fastgft.fit(edge_index)

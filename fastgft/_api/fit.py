@@ -6,11 +6,9 @@ from .._fitting.paper_options import PaperOptions
 from .._fitting.pipeline import solve
 from .._fitting.problem import Problem
 from .._fitting.settings import DEFAULT_ALPHA, FitSettings, checked_settings
-from .._inputs.matrices import square_matrix
 from .._inputs.vertices import Vertices
 from .._storage.contents import TransformData
-from ..graphs._convert import adjacency_of
-from ..graphs._laplacian import charge_for, kind_for
+from .problems import matrix_problem, problem_of
 from .transform import FastGFT
 
 
@@ -20,9 +18,11 @@ def fit(
     alpha: float = DEFAULT_ALPHA,
     n_transforms: int | None = None,
     tol: float | None = None,
+    scale_tol: float | None = None,
     method: str | PaperOptions = "auto",
     laplacian: str | None = None,
     q: float | None = None,
+    mass: Any = None,
     exact_modes: int | Literal["auto"] = "auto",
     complex_pairs: bool = False,
     transforms: str = "auto",
@@ -41,7 +41,7 @@ def fit(
 
     Parameters
     ----------
-    graph : PyGSP graph, NetworkX graph, or sparse or dense adjacency matrix
+    graph : PyGSP, NetworkX or igraph graph, or adjacency matrix: dense, sparse or a tensor
         ``A[i, j]`` is the weight of the edge i → j. Weights must be finite and not negative.
     alpha : float
         The budget: ``round(alpha * n * log2(n))`` transforms. A chain ends sooner if it is exact.
@@ -50,6 +50,9 @@ def fit(
     tol : float, optional
         Grow the chain until the error is at most this. With a budget too, stop at whichever comes
         first; without one, stop with a warning at the cost of a dense product.
+    scale_tol : float, optional
+        Lengthen a multiscale chain until `FastGFT.worst_scale_error` is at most this; not with
+        ``tol``. With a budget too, stop at whichever comes first. It warns if it stops short.
     method : {"auto", "multiscale", "greedy", "refined", "thorough", "paper", "exact"}
         ``"multiscale"`` is true at low frequencies as well as high ones. ``"auto"`` takes it when
         there is no ``tol``, for up to 250,000 vertices with G-transforms, and for a directed graph
@@ -57,11 +60,16 @@ def fit(
         ``"greedy"``. Those lower only the error of L: ``"greedy"`` is the quickest,
         ``"thorough"`` the most accurate, and ``"paper"``, or a `PaperOptions`, the paper's
         Algorithm 1. ``"exact"`` gives the true eigenvectors as a dense basis, complex if need be.
-    laplacian : {"combinatorial", "normalized", "random_walk", "magnetic", "chung"}, optional
-        See `laplacian`. By default a PyGSP graph's ``lap_type``, else ``"combinatorial"``. The last
-        two give a directed graph real eigenvalues and G-transforms, complex ones if magnetic.
+    laplacian : {"combinatorial", "normalized", "random_walk", "magnetic", "chung", "cotangent"}
+        See `laplacian`. By default a PyGSP graph's ``lap_type``, else ``"combinatorial"``. The
+        magnetic one and Chung's give a directed graph real eigenvalues and G-transforms, complex
+        ones if magnetic. The cotangent one gives a mesh the modes of its surface.
     q : float, optional
         The magnetic Laplacian's phase for a one-way edge, in turns; by default 0.25.
+    mass : signal, optional
+        A positive number m for each vertex, for a real symmetric Laplacian K: the modes then solve
+        Ku = λ·diag(m)·u. They are orthonormal under m, so Σx̂² = Σmx².
+        On a surface it replaces the areas.
     exact_modes : int or "auto"
         How many of the lowest eigenpairs to make exact; 0 gives the bare chain. Any other value
         includes every component's null vector. T-transforms stop, with a warning, at a mode that
@@ -73,7 +81,7 @@ def fit(
         ``"auto"`` takes G-transforms for a symmetric or Hermitian Laplacian, else T-transforms.
         ``"T"`` on an undirected graph gives up orthonormality for accuracy at equal flops.
     weight : hashable or None
-        The edge attribute of a NetworkX graph that holds weights; 1 where it is missing.
+        The edge attribute of a NetworkX or igraph graph that holds weights; 1 where it is missing.
     seed : int or None
         The same input and seed give the same result, on any number of threads.
     progress : bool or "auto"
@@ -115,12 +123,13 @@ def fit(
     >>> F.n_transforms, F.error < 0.05
     (384, True)
     """
-    problem, nodes = problem_of(graph, laplacian, weight, q)
+    problem, nodes = problem_of(graph, laplacian, weight, q, mass)
     settings = checked_settings(
         problem,
         alpha=alpha,
         n_transforms=n_transforms,
         tol=tol,
+        scale_tol=scale_tol,
         method=method,
         transforms=transforms,
         exact_modes=exact_modes,
@@ -138,6 +147,7 @@ def fit_matrix(
     n_transforms: int | None = None,
     tol: float | None = None,
     method: str | PaperOptions = "auto",
+    mass: Any = None,
     exact_modes: int | Literal["auto"] = "auto",
     complex_pairs: bool = False,
     transforms: str = "auto",
@@ -154,11 +164,16 @@ def fit_matrix(
     ----------
     M : array or sparse matrix, (n, n)
         The matrix.
-    alpha, n_transforms, tol, method, complex_pairs, transforms, seed, progress
+    alpha, n_transforms, tol, mass, complex_pairs, transforms, seed, progress
         As for `fit`.
+    method : str or PaperOptions
+        As for `fit`, except that ``"auto"`` always lowers the error of M, and so **leaves the low
+        modes unresolved**: the lowest eigenvalues can be many times too high. For a semidefinite
+        matrix, such as a stiffness matrix, ask for ``"multiscale"``. That finds its null vectors
+        too, and treats it like a Laplacian.
     exact_modes : int or "auto"
-        As for `fit`, except that ``"auto"`` means none: nothing says that a general matrix's lowest
-        modes matter most.
+        As for `fit`, except that ``"auto"`` means none for any other matrix: nothing says that
+        its lowest modes matter most.
 
     Returns
     -------
@@ -182,7 +197,7 @@ def fit_matrix(
     >>> fastgft.fit_matrix([[2, 1], [1, 2]]).eigenvalues.round(12)
     array([1., 3.])
     """
-    problem = Problem.of_matrix(square_matrix(M, "matrix", or_hermitian=True))
+    problem = matrix_problem(M, mass, find_null=method == "multiscale")
     settings = checked_settings(
         problem,
         alpha=alpha,
@@ -196,15 +211,6 @@ def fit_matrix(
         progress=progress,
     )
     return _transform(problem, settings, None)
-
-
-def problem_of(
-    graph: Any, laplacian: Any, weight: Any, q: Any = None
-) -> tuple[Problem, list[Any] | None]:
-    """A user's graph as a Laplacian, and its vertices' labels."""
-    adjacency, nodes = adjacency_of(graph, weight)
-    kind = kind_for(graph, laplacian, "laplacian")
-    return Problem.of_graph(adjacency, kind, charge_for(graph, kind, q)), nodes
 
 
 def _transform(problem: Problem, settings: FitSettings, nodes: list[Any] | None) -> FastGFT:

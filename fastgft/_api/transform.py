@@ -1,5 +1,6 @@
 """FastGFT: the fitted transform that users hold."""
 
+import io
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -18,7 +19,7 @@ from .._filtering.subject import Demand, Subject
 from .._inputs import checks, lazy
 from .._inputs.axes import along_axis
 from .._inputs.signals import as_signal
-from .._inputs.vertices import coefficients, is_xarray, unlabelled
+from .._inputs.vertices import Vertices, coefficients, is_xarray, unlabelled
 from .._linalg.operator import Operator
 from .._pickling import restore
 from .._runtime import memory
@@ -558,8 +559,8 @@ class FastGFT:
         eigenvalues : array, (k,)
             Ascending, by modulus if complex.
         vectors : array, (n, k)
-            Orthonormal for a symmetric or Hermitian matrix. For the random-walk Laplacian they
-            are so when the vertices are weighted by their degrees. The exact modes have the signs
+            Orthonormal for a symmetric or Hermitian matrix. With masses, or the random-walk
+            Laplacian's degrees, they are so under those weights. The exact modes have the signs
             that `forward` gives them. Any other has the first of its largest entries positive, as
             those of a new fit by G-transforms have too.
 
@@ -613,7 +614,8 @@ class FastGFT:
         Notes
         -----
         For an orthonormal or unitary basis, bands that cover the spectrum add up to ‖x‖². For the
-        random-walk basis they add up to Σ dᵢ|xᵢ|², with d the degrees over their mean. T-transforms
+        random-walk basis they add up to Σ dᵢ|xᵢ|², with d the degrees over their mean, and likewise
+        with masses or a surface's areas for d. T-transforms
         have modes that overlap and differ in length, so there the bands only show where the
         coefficients are large, and their sum can be far from ‖x‖². A complex eigenvalue's
         frequency is its modulus.
@@ -671,7 +673,8 @@ class FastGFT:
         Notes
         -----
         The result y minimises ‖mask·(y − x)‖² + tau·yᵀLy, so it solves (mask + tau·L)y = mask·x.
-        The random-walk Laplacian solves that same equation. Conjugate gradients use the true L and
+        With masses, or the random-walk Laplacian, it solves that same equation.
+        Conjugate gradients use the true L and
         the transform only guides them, so a poor fit costs time and not accuracy. Where they
         stall, as weights over many orders of magnitude make them, the system is factored.
 
@@ -765,6 +768,22 @@ def load(path: str | PathLike[str]) -> FastGFT:
     return FastGFT(file.read(path))
 
 
+def as_bytes(F: FastGFT) -> bytes:
+    """What `FastGFT.save` writes, less any labels that only pickle could keep."""
+    try:
+        return file.to_bytes(F._data)
+    except TypeError:
+        return file.to_bytes(replace(F._data, vertices=Vertices(F.n_vertices, None)))
+
+
+def from_bytes(content: bytes, name: str) -> FastGFT:
+    return FastGFT(file.from_stream(io.BytesIO(content), name))
+
+
+def has_complex_coefficients(F: FastGFT) -> bool:
+    return F._data.fitted.is_complex
+
+
 def prepared(F: FastGFT, h: Any, demand: Demand) -> PreparedFilter:
     """`FastGFT.prepare` for a demand that is checked already."""
     return PreparedFilter(F._data, F._designer.checked_plan(responses_of(h), demand))
@@ -785,9 +804,9 @@ def adjoint_of(F: FastGFT, y: Any, axis: int, backward: bool) -> Array:
     return along_axis(adjoint, as_signal(y), axis, F.n_vertices, F._data.fitted, backward)
 
 
-def vertex_weights(F: FastGFT) -> Array | float:
-    """The inner product in which a symmetric or random-walk Laplacian's modes are orthonormal."""
-    return F._basis.vertex_scale**2 if len(F._basis.vertex_scale) else 1.0
+def vertex_weights(F: FastGFT) -> Array:
+    """The inner product in which the modes of a matrix with real eigenvalues are orthonormal."""
+    return F._basis.vertex_scale**2 if len(F._basis.vertex_scale) else np.ones(F.n_vertices)
 
 
 def dense_flops(F: FastGFT) -> int:

@@ -1,4 +1,4 @@
-"""`prepare`: filtering with no fit."""
+"""`prepare` and `modes`, which need no fit."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,11 +9,13 @@ from .._filtering.design import Designer
 from .._filtering.responses import responses_of
 from .._filtering.subject import Demand, Subject
 from .._fitting.problem import Problem
+from .._inputs import checks
 from .._inputs.vertices import Vertices
 from .._runtime.types import Array
 from .._storage.contents import GraphData
-from .fit import problem_of
+from .eigenpairs import check_count, general_modes, hermitian_modes
 from .prepared import PreparedFilter
+from .problems import problem_of
 
 
 class UnfittedFilters:
@@ -61,6 +63,7 @@ def prepare(
     laplacian: str | None = None,
     q: float | None = None,
     weight: Any = "weight",
+    mass: Any = None,
 ) -> PreparedFilter:
     """Design a filter for a graph without fitting a transform.
 
@@ -69,7 +72,7 @@ def prepare(
 
     Parameters
     ----------
-    graph, laplacian, q, weight
+    graph, laplacian, q, weight, mass
         As for `fit`.
     h : function, PyGSP Filter, or list of these
         As for `FastGFT.filter`.
@@ -99,4 +102,55 @@ def prepare(
     (True, True)
     """
     demand = Demand.checked("auto", tol)
-    return UnfittedFilters(*problem_of(graph, laplacian, weight, q), graph).prepared(h, demand)
+    return UnfittedFilters(*problem_of(graph, laplacian, weight, q, mass), graph).prepared(
+        h, demand
+    )
+
+
+def modes(
+    graph: Any,
+    k: int,
+    *,
+    laplacian: str | None = None,
+    q: float | None = None,
+    weight: Any = "weight",
+    mass: Any = None,
+) -> tuple[Array, Array]:
+    """A graph's k lowest eigenvalues and eigenvectors, without fitting a transform.
+
+    This is `FastGFT.modes`, for positional encodings, diffusion maps and shape analysis.
+
+    Parameters
+    ----------
+    graph, laplacian, q, weight, mass
+        As for `fit`.
+    k : int
+        How many.
+
+    Returns
+    -------
+    eigenvalues : array, (k,)
+        Ascending, by modulus if complex.
+    vectors : array, (n, k)
+        As from `FastGFT.modes`. Their signs do not depend on ``k``.
+
+    Raises
+    ------
+    ValueError
+        For a bad graph or ``k``, or a Laplacian that is not symmetric and has over 2,000 rows.
+    numpy.linalg.LinAlgError
+        If the eigensolver does not converge.
+
+    Examples
+    --------
+    >>> fastgft.modes([[0, 1], [1, 0]], 2)[0].round(12)
+    array([0., 2.])
+    """
+    k, problem = checks.whole_number(k, "k", 1), problem_of(graph, laplacian, weight, q, mass)[0]
+    check_count(k, problem.n)
+    if not problem.symmetric:
+        return general_modes(problem.operator, k)
+    values, vectors = hermitian_modes(problem.quick_operator(), problem.null, k)
+    return values, vectors if problem.vertex_scale is None else vectors / problem.vertex_scale[
+        :, None
+    ]

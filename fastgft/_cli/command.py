@@ -1,6 +1,7 @@
 """Parsing the command line, running the fit and reporting it."""
 
 import argparse
+import os
 import re
 import sys
 import time
@@ -16,9 +17,10 @@ from .._api.fit import fit
 from .._api.transform import FastGFT, description_of
 from .._fitting.settings import METHODS
 from .._runtime.files import check_writable, replacing
+from .._runtime.progress import COMPILING, Compiling
 from ..graphs._laplacian import KINDS
 from ..graphs._named import NAMES
-from .compiling import Compiling, watched_compiling
+from .compiling import watched_compiling
 from .timing import one_signal_times, worst_scale_error
 
 _FAMILIES = {
@@ -30,10 +32,10 @@ _FAMILIES = {
 }
 _GRAPHS = f"a file, {', '.join(NAMES)}, sensor:N, community:N or erdos_renyi:N"
 _FIT_OPTIONS = (
-    "alpha", "n_transforms", "tol", "method", "laplacian", "q",
+    "alpha", "n_transforms", "tol", "scale_tol", "method", "laplacian", "q",
     "exact_modes", "complex_pairs", "transforms", "seed",
 )  # fmt: skip
-_READ_OPTIONS = "weight", "header", "layout", "encoding", "source", "target"
+_READ_OPTIONS = "weight", "header", "layout", "encoding", "source", "target", "delimiter"
 _DRAWN_UP_TO = 1000  # vertices, for a graph that must first be laid out
 
 
@@ -68,6 +70,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--alpha", type=float, help="use alpha·n·log2(n) transforms (default: 1)")
     add("--n-transforms", type=int, metavar="COUNT", help="the budget as a count")
     add("--tol", type=float, help="grow the chain until the error is at most this")
+    add("--scale-tol", type=float, help="or until the worst-scale error is at most this")
     add("--method", choices=METHODS, help="default: auto")
     add("--laplacian", choices=KINDS, help="default: combinatorial")
     add("--q", type=float, help="the magnetic Laplacian's phase, in turns (default: 0.25)")
@@ -89,6 +92,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--layout", choices=("auto", "edges", "matrix"), default="auto", help="of a table")
     add("--source", type=_column, metavar="COLUMN", help="of an edge's start: a name, or 0, 1, ...")
     add("--target", type=_column, metavar="COLUMN", help="of an edge's end")
+    add("--delimiter", metavar="CHARACTER", help="between a table's columns; \\t for a tab")
     add("--encoding", help="of a text file that is not Unicode")
     return parser
 
@@ -116,11 +120,15 @@ def _complain(level: str, message: object) -> None:
 
 
 def _say(topic: str, text: str) -> None:
-    print(f"{topic:<10}{text}", flush=True)
+    try:
+        print(f"{topic:<10}{text}", flush=True)
+    except BrokenPipeError:
+        # A reader such as head has all that it wants, but --save and --plot are still owed.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _announce_compiling() -> None:
-    _say("compiling", "kernels for this machine, which is done once and takes some seconds")
+    _say("compiling", COMPILING)
 
 
 def _fit(arguments: argparse.Namespace, compiling: Compiling) -> None:

@@ -21,6 +21,7 @@ from .._inputs.axes import by_parts
 from .._inputs.vertices import Vertices
 from .._linalg.null_space import components_of
 from .._linalg.operator import Operator
+from .._linalg.semidefinite import null_if_semidefinite
 from .._runtime.types import Array
 
 _MOST_STEPS = 1000  # several times what any graph in the benchmarks takes
@@ -38,7 +39,9 @@ class Filling(NamedTuple):
 
 class Interpolator:
     def __init__(self, fitted: Factorization, operator: Operator, vertices: Vertices) -> None:
-        if not (operator.real and operator.decays):
+        if not operator.real or not (
+            operator.decays or null_if_semidefinite(operator.symmetrised().matrix) is not None
+        ):
             raise ValueError(
                 "interpolate needs a positive semidefinite matrix, or yᵀLy has no minimum; "
                 "fit a directed graph with laplacian='magnetic' or 'chung'"

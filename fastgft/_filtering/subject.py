@@ -44,10 +44,13 @@ class Subject:
         n, scale, null = fitted.basis.n, fitted.basis.vertex_scale, None
         if operator.is_complex:
             return cls(operator.real_form, None, scale, fitted.real_form, error, True)
-        if laplacian in ("combinatorial", "random_walk"):
+        if laplacian in ("combinatorial", "random_walk", "cotangent"):
             null = scale if len(scale) else np.ones(n)
-        elif laplacian and len(zero := fitted.exact[fitted.eigenvalues[fitted.exact] == 0]):
+        elif operator.centre == operator.radius and len(
+            zero := fitted.exact[fitted.eigenvalues[fitted.exact] == 0]
+        ):
             null = fitted.basis.synthesize(1.0 * np.isin(np.arange(n), zero)[:, None])[:, 0]
+            null = null * scale if len(scale) else null
             null = null if len(zero) == components_of(operator.matrix).max() + 1 else None
         return cls(operator, null, scale, fitted, error)
 

@@ -20,7 +20,19 @@ def _could_pair(problem: Problem, settings: FitSettings) -> bool:
 def shortfall_complaints(
     problem: Problem, settings: FitSettings, report: FitReport, length: int, budget: int
 ) -> Iterator[str]:
-    """A ``tol`` that was missed for another reason than the caller's own budget."""
+    """A ``scale_tol`` that was missed, or a ``tol`` for another reason than the caller's budget."""
+    if settings.scale_tol and (worst := report.worst_scale_error or 0) > settings.scale_tol:
+        reason, remedy = "a longer chain was no truer", "more exact_modes"
+        if length >= 0.95 * budget and settings.budget is not None:
+            reason, remedy = "the budget is spent", "a larger budget"
+        elif length >= 0.95 * budget:
+            reason = "a longer chain would cost more than the dense product, or not fit in memory"
+        remedy += ", complex_pairs=True" * _could_pair(problem, settings)
+        yield (
+            f"the fit stopped at a worst-scale error of {worst:.3g}, short of "
+            f"scale_tol={settings.scale_tol:g}, after {length:,} transforms: {reason}. "
+            f"Raise scale_tol, or try {remedy} or method='exact'"
+        )
     if not settings.tol or report.error <= settings.tol:
         return
     if length < budget:
@@ -70,12 +82,15 @@ def conditioning_complaints(problem: Problem, report: FitReport) -> Iterator[str
     scale = problem.vertex_scale
     if scale is not None and np.ptp(np.log(scale)) > np.log(_ILL_CONDITIONED):
         tiny = np.flatnonzero(scale * _ILL_CONDITIONED < scale.max())
+        what, remedy = "degrees", ", or use laplacian='normalized'"
+        if problem.has_mass:
+            what, remedy = "masses", ""
         yield (
-            f"the random-walk basis has condition number {report.condition:.1e}, because "
-            f"{len(tiny):,} vertices have tiny degrees: number {scale.argmin()} has "
+            f"the basis has condition number {report.condition:.1e}, because {len(tiny):,} "
+            f"vertices have tiny {what}: number {scale.argmin()} has "
             f"{(scale.min() / scale.max()) ** 2:.1e} of the largest. The default filters avoid "
-            "the basis, but forward, inverse and order=0 are unreliable at those vertices. Remove "
-            "them, or use laplacian='normalized'"
+            "the basis, but forward, inverse and order=0 are unreliable at those vertices. "
+            f"Remove them{remedy}"
         )
     elif report.condition > _ILL_CONDITIONED:
         better = "The default method" if report.method == "exact" else "method='refined'"

@@ -1,5 +1,6 @@
 """From a checked problem to a finished factorisation, with its report."""
 
+from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import replace
 from typing import NamedTuple
@@ -20,8 +21,15 @@ from .quality import ScaleErrors, condition_number, relative_error
 from .result import FittedChain
 from .search import Search, is_multiscale
 from .settings import FitSettings, longest_chain
+from .sizes import unit_budget
 
 _RETRIES = 12
+_LEAST_GROWTH = 1.8
+
+
+class _Found(NamedTuple):
+    fit: FittedChain
+    fitted: Factorization
 
 
 class _Solution(NamedTuple):
@@ -53,26 +61,43 @@ def _solve(problem: Problem, settings: FitSettings, progress: Progress) -> _Solu
     multiscale = is_multiscale(problem, settings)
     modes = find_modes(problem, settings, multiscale, progress)
     budget = _dense_cost(problem, settings, modes) if settings.budget is None else settings.budget
-    search, measure = Search(problem, settings, budget, progress), ScaleErrors(problem, progress)
-    assemble, aim = Assembly(problem, settings, modes, measure, progress), settings.tol
+    measure = ScaleErrors(problem, progress)
+    assemble = Assembly(problem, settings, modes, measure, progress)
 
-    def rank(candidate: tuple[FittedChain, Factorization]) -> tuple[int, float]:
-        fit, fitted = candidate
-        # A tiny graph has no scales, and goes by the paper's objective.
-        return _missing(fitted, settings), max(measure(fitted), default=fit.history[-1])
+    def worst(found: _Found) -> float:
+        """A tiny graph has no scales, and goes by the paper's objective."""
+        errors = measure(found.fitted)
+        return (
+            float(errors.max()) if len(errors) else problem.objective.error(found.fit.history[-1])
+        )
 
+    def truest(fits: list[FittedChain]) -> _Found:
+        found = [_Found(fit, assemble(fit)) for fit in fits]
+        progress.phase("measuring", 1)
+        if len(found) == 1:
+            return found[0]
+        return min(found, key=lambda one: (_missing(one.fitted, settings), worst(one)))
+
+    def error_of(found: _Found) -> tuple[float, bool]:
+        flops = 2 * found.fitted.basis.flops
+        return relative_error(problem.matrix, found.fitted.apply, flops, settings.rng, progress)
+
+    def of_length(count: int) -> _Found:
+        return truest(Search(problem, replace(settings, budget=count), count, progress).run(0))
+
+    search, aim = Search(problem, settings, budget, progress), settings.tol
     # The chain's own error is not quite the final one, which counts exact modes and scaling.
     for _ in range(_RETRIES):
-        candidates = [(fit, assemble(fit)) for fit in search.run(aim)]
-        progress.phase("measuring", 1)
-        fit, fitted = min(candidates, key=rank) if len(candidates) > 1 else candidates[0]
-        error, exact = relative_error(
-            problem.matrix, fitted.apply, 2 * fitted.basis.flops, settings.rng, progress
-        )
+        if settings.scale_tol:
+            found = _to_scale_tol(of_length, worst, settings.scale_tol, problem.n, budget)
+        else:
+            found = truest(search.run(aim))
+        error, exact = error_of(found)
         reached = error <= settings.tol * (1 if exact else 0.99)
-        if reached or fit.history[-1] > problem.objective.goal(aim) or not aim:
+        if reached or found.fit.history[-1] > problem.objective.goal(aim) or not aim:
             break
         aim *= 0.98 * settings.tol / error
+    fit, fitted = found
     complaints = [*search.complaints(), *assemble.complaints(fitted)]
     del search
     condition, condition_exact = condition_number(fitted.basis)
@@ -89,6 +114,31 @@ def _solve(problem: Problem, settings: FitSettings, progress: Progress) -> _Solu
     )
     complaints += shortfall_complaints(problem, settings, report, len(fit.chain), budget)
     return _Solution(fitted, report, complaints)
+
+
+def _to_scale_tol(
+    of_length: Callable[[int], _Found],
+    worst: Callable[[_Found], float],
+    scale_tol: float,
+    n: int,
+    budget: int,
+) -> _Found:
+    """A multiscale fit must know its length beforehand, so ever longer ones are tried.
+
+    Each is so much longer than the last that all the earlier ones together take less time.
+    """
+    count, best, least = round(unit_budget(n) / 2), None, np.inf
+    while True:
+        count = budget if _LEAST_GROWTH * count > budget else max(1, count)
+        found = of_length(count)
+        error = worst(found)
+        stalled = error > 0.97 * least
+        if best is None or error < least:
+            best, least = found, error
+        if error <= scale_tol or stalled or count == budget:
+            return best
+        # The error falls about as the length to the power −0.6.
+        count = round(count * np.clip((error / (0.92 * scale_tol)) ** (1 / 0.6), _LEAST_GROWTH, 4))
 
 
 def _missing(fitted: Factorization, settings: FitSettings) -> int:

@@ -1,6 +1,6 @@
 """The matrix to be fitted, and what is known about its eigenvalues."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +10,7 @@ from .._inputs.matrices import is_symmetric, real_if_possible
 from .._linalg.lanczos import extreme_eigenvalues
 from .._linalg.norms import normalised
 from .._linalg.operator import Operator
+from .._linalg.semidefinite import null_if_semidefinite
 from .._runtime.caching import cached_property
 from .._runtime.types import Array, Sparse
 from ..graphs._chung import chung_laplacian
@@ -34,6 +35,8 @@ class Problem:
     null: Array | None = None  # a null vector of ``target`` on each component
     vertex_scale: Array | None = None
     arrows: Sparse | None = None  # the adjacency matrix, where ``target`` is not symmetric
+    semidefinite: bool = False  # known of a matrix that is no Laplacian
+    has_mass: bool = False
 
     @classmethod
     def of_matrix(cls, matrix: Sparse) -> "Problem":
@@ -52,26 +55,60 @@ class Problem:
             return cls(
                 matrix, *normalised(matrix), True, not symmetric, kind, null if null.any() else None
             )
-        matrix = target = laplacian_of(adjacency, kind)
-        null, vertex_scale = np.ones(len(degree)), None
-        if kind != "combinatorial" and degree.any():
-            root = np.where(degree > 0, np.sqrt(degree / degree[degree > 0].mean()), 1)
-            if kind == "random_walk" and symmetric:
-                target, vertex_scale, null = laplacian_of(adjacency, "normalized"), root, root
-            elif kind == "normalized":
-                null = root
-        # A sink leaves the normalized Laplacian with no null vector in closed form.
-        known = kind != "normalized" or not adjacency[:, degree == 0].nnz
-        return cls(
-            matrix,
-            *normalised(target),
-            symmetric,
-            not symmetric,
-            kind,
-            null if known else None,
-            vertex_scale,
-            None if symmetric else adjacency,
+        matrix, null = laplacian_of(adjacency, kind), np.ones(len(degree))
+        root = np.sqrt(degree / degree[degree > 0].mean()) if degree.any() else null
+        root = np.where(degree > 0, root, 1)
+        arrows = None if symmetric else adjacency
+        problem = cls(
+            matrix, *normalised(matrix), symmetric, not symmetric, kind, null, None, arrows
         )
+        if kind == "random_walk" and symmetric and degree.any():  # the mass is the degree
+            return problem._similar_to(laplacian_of(adjacency, "normalized"), root)
+        if kind == "normalized":  # a sink leaves it with no null vector in closed form
+            return replace(problem, null=None if adjacency[:, degree == 0].nnz else root)
+        return problem
+
+    @classmethod
+    def of_surface(cls, cotangents: Sparse) -> "Problem":
+        null = np.ones(cotangents.shape[0])
+        return cls(cotangents, *normalised(cotangents), True, False, "cotangent", null)
+
+    def with_mass(self, mass: Array) -> "Problem":
+        """Ku = λ·diag(mass)·u, where K is this problem's matrix."""
+        if not self.symmetric or self.matrix.dtype.kind == "c" or self.kind == "random_walk":
+            raise ValueError(
+                "mass= needs a real symmetric matrix. A directed graph's usual Laplacians and the "
+                "magnetic one are not, and the random-walk Laplacian has the degrees as its mass"
+            )
+        root, symmetric, matrix = np.sqrt(mass), self.matrix.copy(), self.matrix.copy()
+        rows = np.repeat(np.arange(self.n), np.diff(matrix.indptr))
+        with np.errstate(over="ignore"):
+            symmetric.data /= root[rows] * root[matrix.indices]
+            matrix.data /= mass[rows]
+        if not np.isfinite(matrix.data).all():
+            raise ValueError("mass has entries so small that the matrix over them is infinite")
+        return replace(self, matrix=matrix, has_mass=True)._similar_to(symmetric, root)
+
+    def _similar_to(self, symmetric: Sparse, root: Array) -> "Problem":
+        """For a matrix that the ``root`` of a mass turns into this ``symmetric`` one."""
+        target, scale = normalised(symmetric)
+        null = None if self.null is None else self.null * root
+        return replace(self, target=target, scale=scale, null=null, vertex_scale=root)
+
+    def as_semidefinite(self) -> "Problem":
+        """With its null vectors, if it is a bare symmetric matrix whose spectrum starts at zero."""
+        operator = self.target_operator
+        far_from_zero = operator.centre - operator.radius > 1e-4 * operator.radius
+        if self.kind or not self.symmetric or far_from_zero or operator.radius == 0:
+            return self
+        if (null := null_if_semidefinite(self.target)) is None:
+            return self
+        return replace(self, null=null if null.any() else None, semidefinite=True)
+
+    @property
+    def is_like_a_laplacian(self) -> bool:
+        """Whether its lowest modes are the ones that matter most."""
+        return self.kind is not None or self.semidefinite
 
     @property
     def n(self) -> int:
@@ -80,7 +117,7 @@ class Problem:
     @property
     def lowest(self) -> float:
         """No eigenvalue has a smaller real part."""
-        return 0.0 if self.kind else -np.inf
+        return 0.0 if self.is_like_a_laplacian else -np.inf
 
     @property
     def _is_frustrated(self) -> bool:
@@ -107,7 +144,7 @@ class Problem:
         """``target``, with an interval or a disc that holds its eigenvalues."""
         matrix = self.target
         if self.symmetric:
-            singular = self.kind is not None and not self._is_frustrated
+            singular = self.is_like_a_laplacian and not self._is_frustrated
             low, high = extreme_eigenvalues(
                 matrix.dot, self.n, 1e-12, 600, both=not singular, outward=True
             )
@@ -129,9 +166,8 @@ class Problem:
         if not self.symmetric or self._is_frustrated:
             return self.operator
         high = 1.01 * extreme_eigenvalues(self.target.dot, self.n, 0, 40, outward=True)[1]
-        half = (
-            min(high * self.scale, np.inf if self.kind in ("combinatorial", "magnetic") else 2) / 2
-        )
+        bounded = self.kind in ("normalized", "random_walk", "chung") and not self.has_mass
+        half = min(high * self.scale, 2 if bounded else np.inf) / 2
         return Operator(self.matrix, half, half, True)
 
     @cached_property

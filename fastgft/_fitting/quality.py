@@ -1,6 +1,7 @@
 """The errors and the condition number of a finished factorisation, measured through it."""
 
 from collections.abc import Callable
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -62,12 +63,16 @@ class ScaleErrors:
     def __init__(self, problem: Problem, progress: Progress) -> None:
         self._problem, self._progress = problem, progress
         self._rungs: list[Rung] | None = None
+        self._known: WeakKeyDictionary[Factorization, Array] = WeakKeyDictionary()
 
     def __call__(self, fitted: Factorization) -> Array:
+        if fitted in self._known:
+            return self._known[fitted]
         subject = Subject.of_fit(fitted, self._problem.operator, self._problem.kind)
         if self._rungs is None:
             self._rungs = list(rungs(subject, self._progress))
-        return np.array([rung_error(subject, rung) for rung in self._rungs])
+        self._known[fitted] = np.array([rung_error(subject, rung) for rung in self._rungs])
+        return self._known[fitted]
 
 
 def condition_number(basis: Basis) -> tuple[float, bool]:

@@ -26,8 +26,9 @@ DEFAULT_ALPHA = _Default(1)
 
 @dataclass(frozen=True)
 class FitSettings:
-    budget: int | None  # None where only ``tol`` limits the chain
+    budget: int | None  # None where only a tolerance limits the chain
     tol: float  # 0 for none
+    scale_tol: float  # likewise
     method: str
     paper: PaperOptions
     family: Family
@@ -75,13 +76,24 @@ def checked_settings(
     complex_pairs: Any,
     seed: Any,
     progress: Any,
+    scale_tol: Any = None,
 ) -> FitSettings:
     n, symmetric = problem.n, problem.symmetric
     budget: int | None = checked_budget(n, alpha, n_transforms)
-    if tol is not None and alpha is DEFAULT_ALPHA and n_transforms is None:
+    if (
+        (tol is not None or scale_tol is not None)
+        and alpha is DEFAULT_ALPHA
+        and n_transforms is None
+    ):
         budget = None
     paper = method if isinstance(method, PaperOptions) else PaperOptions()
     method = "paper" if method is paper else checks.one_of(method, "method", METHODS)
+    if scale_tol is not None:
+        if tol is not None:
+            raise ValueError("give either tol, for the error of L, or scale_tol, not both")
+        if method not in ("auto", "multiscale"):
+            raise ValueError(f"scale_tol needs method='multiscale' or 'auto', not {method!r}")
+        method = "multiscale"
     transforms = checks.one_of(transforms, "transforms", ("auto", "G", "T"))
     if transforms == "G" and not symmetric:
         raise ValueError(
@@ -133,6 +145,7 @@ def checked_settings(
     return FitSettings(
         budget=budget,
         tol=0.0 if tol is None else checks.positive_number(tol, "tol"),
+        scale_tol=0.0 if scale_tol is None else checks.positive_number(scale_tol, "scale_tol"),
         method=method,
         paper=paper,
         family=family,

@@ -6,9 +6,28 @@ import numpy as np
 from scipy import sparse
 
 from .._runtime import memory
-from .._runtime.types import Sparse
+from .._runtime.imports import is_instance
+from .._runtime.types import Array, Sparse
 
 BYTES_A_VERTEX = 500  # the least memory that any fit needs
+
+
+def plain_array(value: Any) -> Array:
+    """``np.asarray``, also of a tensor that has gradients or is on a GPU."""
+    if is_instance(value, "torch", "Tensor"):
+        value = value.detach().cpu()
+        return np.asarray(value.float() if "bfloat" in str(value.dtype) else value)
+    return np.asarray(value)
+
+
+def _from_tensor(tensor: Any) -> Any:
+    if "sparse" not in str(tensor.layout):
+        return plain_array(tensor)
+    entries = tensor.detach().to_sparse_coo().coalesce()
+    if entries.ndim != 2 or entries.dense_dim():
+        raise ValueError(f"a sparse tensor must be a matrix, not of shape {tuple(entries.shape)}")
+    where = tuple(plain_array(entries.indices()))
+    return sparse.coo_array((plain_array(entries.values()), where), tuple(entries.shape))
 
 
 def square_matrix(matrix: Any, name: str, or_hermitian: bool = False) -> Sparse:
@@ -19,6 +38,8 @@ def square_matrix(matrix: Any, name: str, or_hermitian: bool = False) -> Sparse:
     if np.ma.is_masked(matrix):
         raise ValueError(f"the {name} has masked entries; fill them in first")
     given = type(matrix).__name__
+    if is_instance(matrix, "torch", "Tensor"):
+        matrix = _from_tensor(matrix)
     if not sparse.issparse(matrix):
         try:
             matrix = np.asarray(matrix)
@@ -32,7 +53,9 @@ def square_matrix(matrix: Any, name: str, or_hermitian: bool = False) -> Sparse:
     if 0 in matrix.shape:
         raise ValueError(f"the {name} is empty (shape {matrix.shape})")
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise ValueError(f"the {name} must be square, not of shape {matrix.shape}")
+        listed = matrix.ndim == 2 and 2 in matrix.shape and name == "adjacency matrix"
+        hint = "; if it lists edges, use fastgft.graphs.from_edges" * listed
+        raise ValueError(f"the {name} must be square, not of shape {matrix.shape}{hint}")
     n = matrix.shape[0]
     memory.require(BYTES_A_VERTEX * n, f"a {name} of {n:,} rows", "check its shape")
 

@@ -24,7 +24,7 @@ def factors_cheaply(operator: Operator) -> bool:
     return operator.centre == operator.radius > 0 and operator.bandwidth**2 <= _WIDEST * n
 
 
-def _factored(matrix: Sparse, progress: Progress) -> Any:
+def factored(matrix: Sparse, progress: Progress) -> Any:
     """On a thread of its own, because SuperLU cannot be interrupted."""
     result: Future[Any] = Future()
 
@@ -53,7 +53,7 @@ def by_shift_invert(
 ) -> Array | None:
     """The ``count`` lowest eigenvectors in the range of ``deflate``, or None if ARPACK fails."""
     n, shift = operator.matrix.shape[0], _SHIFT * 2 * operator.radius
-    factors = _factored(operator.matrix + shift * sparse.eye_array(n), progress)
+    factors = factored(operator.matrix + shift * sparse.eye_array(n), progress)
     found = np.zeros((n, 0))
 
     def outside(x: Array) -> Array:

@@ -6,8 +6,8 @@ import numpy as np
 import pygsp
 from scipy import sparse
 
-from .._api.fit import problem_of
 from .._api.prepared import PreparedFilter
+from .._api.problems import problem_of
 from .._api.transform import prepared
 from .._api.unfitted import UnfittedFilters, has_whole_basis
 from .._filtering.responses import responses_of

@@ -38,8 +38,11 @@ class FastGraph(pygsp.graphs.Graph):
         self._options = options
         if hasattr(graph, "nodes"):  # first, since PyGSP's constructor starts the fit
             self.nodes = list(graph.nodes)
+        if getattr(graph, "faces", None) is not None:
+            self.faces = np.array(graph.faces)
         with quiet_pygsp():
-            super().__init__(adjacency_of(graph)[0], lap_type)
+            coords = copy.deepcopy(getattr(graph, "coords", None))
+            super().__init__(adjacency_of(graph)[0], lap_type, coords)
         for name, value in vars(graph).items():
             given = name in ("plotting", "signals") or not hasattr(self, name)
             if given and not name.startswith("_"):
@@ -63,6 +66,11 @@ class FastGraph(pygsp.graphs.Graph):
         self.__dict__.update(state, _options=state["_fit"].keywords)
         self._e = self.transform.eigenvalues
         del self._fit
+
+    @property
+    def magnetic_q(self) -> float | None:
+        """The q that this graph was accelerated with, which `fit` and `laplacian` then follow."""
+        return self._options.get("q")
 
     def _get_extra_repr(self) -> dict[str, str]:
         return {"transform_error": f"{self.transform.error:.3g}"}
@@ -198,9 +206,16 @@ class FastGraph(pygsp.graphs.Graph):
         part = plain.subgraph(vertices)
         if hasattr(self, "nodes"):
             part.nodes = [self.nodes[k] for k in np.arange(self.n_vertices)[vertices]]
+        kept = np.arange(self.n_vertices)[vertices]
+        if hasattr(self, "faces"):
+            number = np.full(self.n_vertices, -1)
+            number[kept] = np.arange(len(kept))
+            part.faces = number[self.faces][(number[self.faces] >= 0).all(axis=1)]
         options = {
             k: v for k, v in self._options.items() if k not in ("n_transforms", "exact_modes")
         }
+        if options.get("mass") is not None:
+            options["mass"] = vertex_weights(self.transform)[kept]
         return part if known else FastGraph(part, self.lap_type, options)
 
 

@@ -1,11 +1,12 @@
 """The saved form of a fit. docs/file-format.md is its specification."""
 
 import hashlib
+import io
 import json
 from collections.abc import Container
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -47,6 +48,18 @@ def checksum(arrays: dict[str, Array], version: int = 1) -> Array:
 
 
 def write(data: TransformData, path: str | PathLike[str]) -> None:
+    arrays = _encode(data)  # first, so that a label that cannot be saved touches no file
+    with replacing(path) as stream:
+        np.savez(stream, **arrays)
+
+
+def to_bytes(data: TransformData) -> bytes:
+    stream = io.BytesIO()
+    np.savez(stream, **_encode(data))
+    return stream.getvalue()
+
+
+def _encode(data: TransformData) -> dict[str, Any]:
     """In the lowest version that can hold it, so that earlier releases open as much as they can."""
     state = state_of(data)
     version = 3 if state.keys() & EXTRA_ARRAYS else 2 if data.operator.is_complex else 1
@@ -58,20 +71,22 @@ def write(data: TransformData, path: str | PathLike[str]) -> None:
         metadata["nodes"] = [labels.encode(label) for label in state["nodes"]]
     arrays: dict[str, Any] = {"metadata": np.frombuffer(json.dumps(metadata).encode(), np.uint8)}
     arrays |= {name: state[name] for name in layout}
-    with replacing(path) as stream:
-        np.savez(stream, format_version=version, checksum=checksum(arrays, version), **arrays)
+    return {"format_version": version, "checksum": checksum(arrays, version)} | arrays
 
 
 def read(path: str | PathLike[str]) -> TransformData:
     with Path(path).expanduser().open("rb") as stream:
-        try:
-            arrays = read_arrays(stream)
-        except TooLargeError:
-            raise
-        except Exception as error:  # damaged bytes surface as almost any type
-            raise ValueError(
-                f"{path} is truncated, damaged or not an .npz file: {error}"
-            ) from error
+        return from_stream(stream, path)
+
+
+def from_stream(stream: BinaryIO, path: object) -> TransformData:
+    """``path`` names it in messages."""
+    try:
+        arrays = read_arrays(stream)
+    except TooLargeError:
+        raise
+    except Exception as error:  # damaged bytes surface as almost any type
+        raise ValueError(f"{path} is truncated, damaged or not an .npz file: {error}") from error
     version = arrays.get("format_version")
     if version is None or version.shape or version.dtype.kind not in "iu" or version < 1:
         raise ValueError(f"{path} is not a saved FastGFT: it has no valid format_version")

@@ -22,8 +22,10 @@ def adjacency_of(graph: Any, weight: Any = "weight") -> tuple[Sparse, list[Any] 
     nodes = None
     if is_instance(graph, "networkx", "Graph"):
         graph, nodes = _from_networkx(graph, weight)
+    elif is_instance(graph, "igraph", "Graph"):
+        graph, nodes = _from_igraph(graph, weight)
     elif weight != "weight":
-        raise ValueError("weight= names an edge attribute, so it needs a NetworkX graph")
+        raise ValueError("weight= names an edge attribute, so it needs a NetworkX or igraph graph")
     elif is_instance(graph, "pygsp.graphs", "Graph"):
         graph, nodes = graph.W, getattr(graph, "nodes", None)
     elif is_instance(graph, "pandas", "DataFrame"):
@@ -49,7 +51,9 @@ def _refuse_negative(adjacency: Sparse) -> None:
     k = np.argmax(entries.data < 0)
     raise ValueError(
         f"the graph has negative weights, such as {entries.data[k]:g} at ({entries.row[k]}, "
-        f"{entries.col[k]}). For a signed graph, build the matrix you want and use fit_matrix"
+        f"{entries.col[k]}). For a surface use laplacian='cotangent'. For a signed graph, build "
+        "its matrix and use fit_matrix; if that is semidefinite, add method='multiscale', since "
+        "the default leaves its low modes unresolved"
     )
 
 
@@ -58,20 +62,37 @@ def _from_networkx(graph: Any, weight: Any) -> tuple[Sparse, list[Any]]:
     if not nodes:
         raise ValueError("the graph is empty: it has no vertices")
     number = {node: k for k, node in enumerate(nodes)}
+    edges = ((number[u], number[v], attributes) for u, v, attributes in graph.edges(data=True))
+    return _from_attributes(edges, nodes, graph.is_directed(), weight), nodes
+
+
+def _from_igraph(graph: Any, weight: Any) -> tuple[Sparse, list[Any] | None]:
+    names = graph.vs["name"] if "name" in graph.vs.attributes() else []
+    labelled = 0 < len(set(names)) == graph.vcount()
+    edges = ((edge.source, edge.target, edge.attributes()) for edge in graph.es)
+    nodes = names if labelled else list(range(graph.vcount()))
+    return _from_attributes(edges, nodes, graph.is_directed(), weight), names if labelled else None
+
+
+def _from_attributes(
+    edges: Iterator[tuple[int, int, Any]], nodes: list[Any], directed: bool, weight: Any
+) -> Sparse:
     rows, columns, weights, found = [], [], [], False
-    for u, v, attributes in graph.edges(data=True):
+    for u, v, attributes in edges:
         value = None if weight is None else attributes.get(weight)
         found |= value is not None
         if not isinstance(value, numbers.Real | Decimal | np.bool_ | None):
-            raise TypeError(f"the edge {u!r}, {v!r} has {weight}={value!r}, not a real number")
-        for a, b in [(u, v)] if graph.is_directed() or u == v else [(u, v), (v, u)]:
-            rows.append(number[a])
-            columns.append(number[b])
+            raise TypeError(
+                f"the edge {nodes[u]!r}, {nodes[v]!r} has {weight}={value!r}, not a real number"
+            )
+        for a, b in [(u, v)] if directed or u == v else [(u, v), (v, u)]:
+            rows.append(a)
+            columns.append(b)
             weights.append(1 if value is None else value)
     if weights and not found and weight not in ("weight", None):
         raise ValueError(f"no edge has the attribute {weight!r} that weight= names")
     where = np.array([rows, columns], int)
-    return sparse.coo_array((np.array(weights, float), where), (len(nodes),) * 2), nodes
+    return sparse.coo_array((np.array(weights, float), where), (len(nodes),) * 2)
 
 
 def _from_frame(frame: Any) -> tuple[Any, list[Any] | None]:

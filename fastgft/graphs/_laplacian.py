@@ -11,8 +11,9 @@ from .._runtime.types import Array, Sparse
 from ._chung import chung_laplacian
 from ._convert import adjacency_of
 from ._magnetic import DEFAULT_Q, magnetic_laplacian
+from ._mesh import cotangent_matrix
 
-KINDS = ("combinatorial", "normalized", "random_walk", "magnetic", "chung")
+KINDS = ("combinatorial", "normalized", "random_walk", "magnetic", "chung", "cotangent")
 
 
 def laplacian(
@@ -31,6 +32,10 @@ def laplacian(
     stationary distribution. It needs a strongly connected graph. As in NetworkX, a periodic walk
     is replaced by the lazy one, (I + P)/2.
 
+    ``"cotangent"`` is a surface's Laplace–Beltrami operator M⁻¹K, for a graph from `graphs.mesh`
+    or a mesh file. K holds half the cotangents of the angles opposite each edge, and the diagonal
+    M a third of the area around each vertex. The graph's weights play no part.
+
     The inverse of a zero degree counts as zero. So an isolated vertex or a sink has a row of zeros
     in every kind, and in the normalized kind a column of zeros too. Self-loops cancel in D − A,
     but count in the degrees that normalise it, as in PyGSP.
@@ -39,7 +44,7 @@ def laplacian(
     ----------
     graph, weight
         As for `fit`.
-    kind : {"combinatorial", "normalized", "random_walk", "magnetic", "chung"}, optional
+    kind : {"combinatorial", "normalized", "random_walk", "magnetic", "chung", "cotangent"}
         By default a PyGSP graph's ``lap_type``, else ``"combinatorial"``.
     q : float, optional
         For ``"magnetic"`` only: the phase of a one-way edge, in turns. 0 ignores directions, and
@@ -54,7 +59,7 @@ def laplacian(
     ------
     ValueError, TypeError
         For a malformed graph or an unknown kind, or ``"chung"`` on a graph that is not strongly
-        connected.
+        connected; or ``"cotangent"`` with no faces or a flat one.
 
     Examples
     --------
@@ -63,13 +68,17 @@ def laplacian(
            [ 0.,  0.]])
     """
     kind = kind_for(graph, kind, "kind")
-    return laplacian_of(adjacency_of(graph, weight)[0], kind, charge_for(graph, kind, q))
+    adjacency, charge = adjacency_of(graph, weight)[0], charge_for(graph, kind, q)
+    if kind != "cotangent":
+        return laplacian_of(adjacency, kind, charge)
+    matrix, areas = cotangent_matrix(graph)
+    return sparse.csr_array(matrix / areas[:, None])
 
 
 def charge_for(graph: Any, kind: str, q: Any) -> float:
     """The q that was asked for, or else an accelerated graph's own."""
     if q is None and kind == "magnetic":
-        q = getattr(graph, "_options", {}).get("q")
+        q = getattr(graph, "magnetic_q", None)
     if q is not None and kind != "magnetic":
         raise ValueError(f"q belongs to the magnetic Laplacian, not to the {kind} one")
     return DEFAULT_Q if q is None else checks.finite_number(q, "q")

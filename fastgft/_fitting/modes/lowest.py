@@ -51,7 +51,7 @@ def find_modes(
         settings.exact_modes,
     )
     modes = Modes(np.full(n, -1), np.zeros(n), np.zeros(0), np.zeros((n, 0)))
-    if asked == 0 or (problem.kind is None and asked is None):
+    if asked == 0 or (asked is None and not problem.is_like_a_laplacian):
         return modes
     spread = null_projection(operator.matrix, modes.null if null is None else null)
     if components := spread.shape[1]:

@@ -19,7 +19,7 @@ from ..rotations.sparse_jacobi import Triangle
 from ..rotations.twins import split_twins
 from .coarse import thinned
 from .dimension import spectral_dimension
-from .level import Level
+from .level import CAREFUL, LAST, QUICK, Level
 from .sparse_products import analyzed
 
 _SHRINKAGE = 6  # of the number of coordinates, from one level to the next
@@ -29,6 +29,8 @@ _LARGEST_LAST = 400
 _HIGHEST_DIMENSION = 3.2
 _MOST_WORK = 60  # of a gradient, in visits to each step of the whole chain
 _LEAST_WORK = 3e6  # a gradient that costs less takes only milliseconds
+# Users wait for the big levels of a large graph, and for nothing else.
+_LARGE_GRAPH, _BIG_LEVEL = 20_000, 2000
 _THINNING = 0.01  # of a coarse matrix for fitting; the next coarse matrix needs all of it
 
 
@@ -49,6 +51,9 @@ def fit_multiscale(
             history.append(float(value))
 
     note(values)
+    # A longer chain has wider cones and resolves finer entries, so the limits move with its length.
+    alpha = max(1, budget / (n * np.log2(n + 1)))
+    thinning, most_work = _THINNING / alpha, max(_MOST_WORK * budget * alpha**2, _LEAST_WORK)
     while (left := budget - len(chain)) and len(order := _coupled_in_order(matrix)):
         matrix, place, null = (
             matrix[order][:, order],
@@ -60,9 +65,11 @@ def fit_multiscale(
         keep, share = _plan(len(place) - components)
         if top and keep and spectral_dimension(matrix, components) > _HIGHEST_DIMENSION:
             keep, share = 0, 1.0
-        thin = matrix if top else thinned(matrix, null, _THINNING if keep else _THINNING / 100)
-        level = Level(thin, components, keep, progress)
-        for _ in level.grow(round(share * left), left, max(_MOST_WORK * budget, _LEAST_WORK)):
+        thin = matrix if top else thinned(matrix, null, thinning if keep else thinning / 100)
+        big = n > _LARGE_GRAPH and len(place) > _BIG_LEVEL
+        effort = LAST if not keep else QUICK if big else CAREFUL
+        level = Level(thin, components, keep, effort, progress)
+        for _ in level.grow(round(share * left), left, most_work):
             note(level.d * scale)
         note(level.d * scale)
         chain += level.chain.renumbered(place, n)

@@ -6,6 +6,7 @@ low the level tries to resolve frequencies, and follows a quantile of the diagon
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -23,13 +24,25 @@ from .sparse_products import analyzed, synthesized, working_matrix
 
 _POWER, _BETA = 1.15, 1.5  # of the objective's curve
 _FLOOR = 0.25  # times the lowest frequency that the level must resolve
-_STAGES, _STAGES_OF_LAST = 8, 12
-_ITERATIONS = 8
 _DROP = 0.2  # of the pivot; coarse, because the working matrix is read again after each stage
 # The cutoffs of the cones, over the level's relative error.
-_REFINING, _READING, _COARSENING = 0.2, 0.06, 0.01
+_REFINING, _READING = 0.2, 0.06
 _NOISE = 1e-6  # of float32, in a working matrix
 _FINEST = 2e-3  # below this relative error, float32 cannot see what refining would gain
+
+
+class Effort(NamedTuple):
+    """How much care a level takes. The cutoffs are over the level's relative error."""
+
+    stages: int
+    iterations: int  # of L-BFGS in a stage; the last stage takes twice as many
+    vector_cutoff: float  # for the basis vectors that the next level is built on
+    matrix_cutoff: float  # for the entries of the next level's matrix
+
+
+CAREFUL = Effort(8, 8, 0.01, 2e-3)
+LAST = CAREFUL._replace(stages=12)
+QUICK = Effort(3, 5, 0.03, 0.016)  # half the time, for a tenth more error
 
 
 class Level:
@@ -39,9 +52,11 @@ class Level:
     matrix's ``components`` has one more low coordinate, for its null vector.
     """
 
-    def __init__(self, matrix: Sparse, components: int, keep: int, progress: Progress) -> None:
+    def __init__(
+        self, matrix: Sparse, components: int, keep: int, effort: Effort, progress: Progress
+    ) -> None:
         self._matrix, self._components, self._progress = matrix, components, progress
-        self.keep, self._n = keep, matrix.shape[0]
+        self.keep, self._effort, self._n = keep, effort, matrix.shape[0]
         self.chain, self._working = GChain.empty(self._n, matrix.dtype), Triangle.of(matrix)
         self.d = self._working.diagonal  # each basis vector's frequency ūᵀSū
         self._unit = float(self.d.mean())
@@ -52,7 +67,7 @@ class Level:
         If a gradient would cost more than ``most_work``, as on an expander, this becomes the last
         level, and greedy rotations alone take the chain to ``most``.
         """
-        stages = _STAGES if self.keep else _STAGES_OF_LAST
+        stages = self._effort.stages
         for stage in range(1, stages + 1):
             self._aim(stage / stages)
             jacobi = SparseJacobi(self._working, self._curve, _DROP, np.inf, self._matrix.nnz, most)
@@ -71,7 +86,7 @@ class Level:
                     self.keep = 0
                     self._append(jacobi, most - len(self.chain))
                     return
-                iterations = _ITERATIONS * (2 if stage == stages else 1)
+                iterations = self._effort.iterations * (2 if stage == stages else 1)
                 self.chain = refined(
                     self.chain,
                     gradient,
@@ -154,11 +169,8 @@ class Level:
             - (half.conj() + half.T).tocsr()[kept] * response
         )
         vectors = synthesized(
-            self.chain, coefficients, self._tiles(_COARSENING, kept), self._progress
+            self.chain, coefficients, self._tiles(self._effort.vector_cutoff, kept), self._progress
         )
         null = None if null is None else analyzed(self.chain, null)[kept]
-        return (
-            kept,
-            galerkin_matrix(matrix, vectors, null, d[kept], 2e-3 * self._error, self._progress),
-            null,
-        )
+        cutoff = self._effort.matrix_cutoff * self._error
+        return kept, galerkin_matrix(matrix, vectors, null, d[kept], cutoff, self._progress), null
