@@ -42,7 +42,16 @@ def test_examples_run(page, monkeypatch, tmp_path):
 
 @pytest.mark.parametrize(
     "kind",
-    ["v1-undirected", "v1-random_walk", "v1-paper", "v1-directed", "v1-pairs", "v2-magnetic"],
+    [
+        "v1-undirected",
+        "v1-random_walk",
+        "v1-paper",
+        "v1-directed",
+        "v1-pairs",
+        "v2-magnetic",
+        "v3-oblique",
+        "v3-directed",
+    ],
 )
 def test_the_file_format_is_as_documented(kind):
     page, path = ROOT / "docs/file-format.md", ROOT / f"tests/saved/{kind}.npz"

@@ -22,29 +22,30 @@ from .support import ROOT
 INPUTS = ROOT / "tests" / "inputs"
 CASES = json.loads((INPUTS / "expected.json").read_text())
 REFUSED = {
-    "labels_inside.csv": "source= and target=",
     "incidence.csv": "incidence matrix",
     "ring_edge_index.txt": "edge index.*transposed",
     "triangle.lgl": "it is LGL",
+    "cut_header.ply": "header never ends",
+    "strip_cut.ply": "cut short among its 10 face",
+    "ring_cut.graph": "declares 6 vertices",
+    "cut_face.off": "cut short",
+    "octave.mat": "Octave.*-v7",
+    "inf.net": "line 7.*finite",
+    "cut_array.mtx": "cut short",
+    "lost_row.csv": "pandas took for a header",
+    "stations.csv": "list of vertices",
 }
+KNOWN_BY_SUFFIX = {"ring_cut.graph", "ring_arcs.graph", "no_keyword.off", "octave.mat"}
 
 
 def summary(graph):
     return graph.n_vertices, graph.W.nnz, pytest.approx(graph.W.sum(), rel=1e-12, abs=0)
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, name="graph.txt", **options):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return graphs.read(tmp_path / name, **options)
-
-    return read
-
-
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["file"])
 @pytest.mark.parametrize("renamed", [False, True])
 def test_files_that_were_misread(read, case, renamed):
+    renamed &= case["file"] not in KNOWN_BY_SUFFIX
     content, name = (INPUTS / case["file"]).read_bytes(), "unnamed" if renamed else case["file"]
     if case["file"] in REFUSED:
         assert case["may_refuse"]
@@ -250,10 +251,6 @@ def test_what_is_not_read_is_named(read, content, cause):
 
 
 def test_a_missing_extra_is_named(read, monkeypatch):
-    for module, content in (
-        ("meshio", SQUARES["ply"]),
-        ("openpyxl", (INPUTS / "edges.xlsx").read_bytes()),
-    ):
-        monkeypatch.setitem(sys.modules, module, None)
-        with pytest.raises(ValueError, match=rf"{module}.*fastgft\[formats\]"):
-            read(content)
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    with pytest.raises(ValueError, match=r"openpyxl.*fastgft\[formats\]"):
+        read((INPUTS / "edges.xlsx").read_bytes())

@@ -12,6 +12,7 @@ def pictures(notebook):
     return sum("image/png" in output.get("data", {}) for output in outputs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_it_runs_without_data_and_is_committed_with_its_outputs(path, monkeypatch, tmp_path):
     monkeypatch.delenv("FASTGFT_DATA", raising=False)

@@ -8,9 +8,9 @@ from .._inputs import checks
 from .._inputs.matrices import square_matrix
 from .._inputs.vertices import check_labels
 from .._runtime.errors import TooLargeError
-from ._convert import adjacency_of, to_pygsp
+from ._convert import to_pygsp
 from ._formats import text
-from ._formats.parsed import Reading, undirected
+from ._formats.parsed import SIGNED_REMEDY, Reading, undirected
 
 
 def read(
@@ -23,6 +23,7 @@ def read(
     encoding: str | None = None,
     source: str | int | None = None,
     target: str | int | None = None,
+    delimiter: str | None = None,
 ) -> Any:
     """Read a graph from a file.
 
@@ -47,12 +48,14 @@ def read(
         For text that is neither Unicode nor Windows-1252.
     source, target : str or int, optional
         The columns of a table that hold an edge's ends, by name or by position from 0.
+    delimiter : str, optional
+        The character between a text table's cells. A space stands for any run of spaces and tabs.
 
     Returns
     -------
     pygsp.graphs.Graph
         With the vertices' labels in ``nodes``, and in ``notes`` a sentence for each choice that a
-        rule had to make.
+        rule had to make. A mesh has its ``coords``, and its ``faces`` as triangles.
 
     Raises
     ------
@@ -70,6 +73,7 @@ def read(
         encoding,
         _column(source, "source"),
         _column(target, "target"),
+        _delimiter(delimiter),
     )
     if (source is None) != (target is None):
         raise ValueError("give both source= and target=, or neither")
@@ -77,28 +81,43 @@ def read(
 
     path = Path(path).expanduser()
     try:
-        suffixes = {suffix.lower() for suffix in path.suffixes[-2:]}
-        matrix, nodes = parse(text.read_bytes(path), suffixes, reading)
+        matrix, nodes = parse(text.read_bytes(path), _suffix(path), reading)
         if weight is None:  # before the check, since any sign will do
             matrix = square_matrix(
                 abs(matrix) if matrix.dtype.kind == "c" else matrix, "adjacency matrix"
             )
             matrix.data[:] = 1
-        adjacency = adjacency_of(matrix)[0]
+        adjacency = square_matrix(matrix, "adjacency matrix")
+        if (lowest := adjacency.data.min(initial=0)) < 0:
+            raise ValueError(f"it has negative weights, such as {lowest:g}. {SIGNED_REMEDY}")
         check_labels(nodes, adjacency.shape[0])
-    except TooLargeError as error:
-        raise TooLargeError(f"{path}: {error}") from None
+        if directed is False:
+            adjacency = undirected(adjacency, reading.notes)
+        graph = to_pygsp(adjacency, list(range(adjacency.shape[0])) if nodes is None else nodes)
+    except (TooLargeError, MemoryError) as error:
+        raise TooLargeError(f"{path}: {str(error) or 'the memory ran out in reading it'}") from None
     except Exception as error:  # each parser has its own types for a malformed file
         if isinstance(error, OSError) and error.errno is not None:
             raise
         raise ValueError(f"cannot read {path}: {error}") from error
-    if directed is False:
-        adjacency = undirected(adjacency, reading.notes)
-    graph = to_pygsp(adjacency, list(range(adjacency.shape[0])) if nodes is None else nodes)
     graph.notes = reading.notes
     if reading.coords is not None:
         graph.set_coordinates(reading.coords)
+    if reading.faces is not None:
+        graph.faces = reading.faces
     return graph
+
+
+def _suffix(path: Path) -> str:
+    packed = path.suffix.lower() in (".gz", ".bz2", ".xz")
+    return Path(path.stem if packed else path).suffix.lower()
+
+
+def _delimiter(value: Any) -> str | None:
+    value = "\t" if value == r"\t" else value  # as a shell passes it
+    if value is None or (isinstance(value, str) and len(value) == 1 and value not in '"\r\n'):
+        return value
+    raise ValueError(f"delimiter must be one character, and no quote or line end, not {value!r}")
 
 
 def _column(value: Any, name: str) -> str | int | None:

@@ -52,14 +52,18 @@ def read_xml(text: str, reading: Reading) -> Parsed:
 
 def _graphml_edges(root: Any) -> Iterator[_Edge]:
     keys = [key for key in root.iter("key") if key.get("for", "all") in ("edge", "all")]
-    names = {key.get("id"): key.get("attr.name") for key in keys if key.get("attr.name")}
+    names = {key.get("id"): key.get("attr.name") or key.get("id") for key in keys if _is_data(key)}
     defaults: dict[Any, Any] = {names.get(key.get("id")): key.findtext("default") for key in keys}
     for graph in root.iter("graph"):
-        usual = "true" if graph.get("edgedefault") == "directed" else "false"
+        usual = "true" if graph.get("edgedefault", "").lower() == "directed" else "false"
         for edge in graph.findall("edge"):
             given = {names.get(data.get("key")): data.text for data in edge.findall("data")}
-            directed = edge.get("directed", usual) in ("true", "1")
+            directed = edge.get("directed", usual).lower() in ("true", "1")
             yield _Edge(edge.get("source"), edge.get("target"), directed, defaults | given)
+
+
+def _is_data(key: Any) -> bool:
+    return "yfiles.type" not in key.attrib  # which holds a drawing
 
 
 def _gexf_edges(root: Any) -> Iterator[_Edge]:
@@ -77,7 +81,7 @@ def _gexf_edges(root: Any) -> Iterator[_Edge]:
         yield _Edge(
             edge.get("source"),
             edge.get("target"),
-            edge.get("type", usual) == "directed",
+            edge.get("type", usual).lower() == "directed",
             attributes,
         )
 
@@ -184,4 +188,6 @@ def _weights(edges: list[_Edge], reading: Reading) -> Array:
             raise ValueError(
                 f"the {weight} of the edge {edge[:2]} is {value!r}, not a number"
             ) from None
+        if not np.isfinite(weights[k]):
+            raise ValueError(f"the {weight} of the edge {edge[:2]} is {value}, which is not finite")
     return weights

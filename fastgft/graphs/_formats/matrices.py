@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ..._inputs.npz import read_array, read_arrays
 from ..._runtime import memory
-from .parsed import Parsed, Reading, adjacency_of_edges, check_declared_size, extra
+from .parsed import Parsed, Reading, adjacency_of_edges, check_declared_size
 from .tables import read_table
 
 MARKET_BANNER = re.compile(
@@ -29,9 +29,12 @@ def read_matrix_market(text: str, reading: Reading) -> Parsed:
     words = set(re.findall(r"[a-z-]+", banner[0].lower()))
     # Comments are blanked and not removed, for the sake of line numbers.
     body = re.sub(r"(?m)^[ \t]*[%#].*", "", text).partition("\n")[2]
-    if re.search(r"[dD]|(?<![eE])\+", body):  # as Fortran writes numbers
-        body = re.sub(r"(?<![eE])\+", "", re.sub(r"(?<=[\d.])[dD](?=[+-]?\d)", "e", body))
-    if odd := re.search(r"[^\d\s.eE+\-]", body):
+    # Fortran may write 1.5D+01, leave the letter out, or sign a positive number.
+    body = re.sub(r"(?<=[\d.])[dD](?=[+-]?\d)", "e", body)
+    if re.search(r"[+-](?<=[\d.].)", body):
+        body = re.sub(r"(\.\d*+)([+-]\d++)(?!\S)", r"\1e\2", body)
+    body = re.sub(r"\+(?<!\S\+)", "", body)
+    if odd := re.search(r"[^\d\s.eE+\-]|[+-](?<=[^\seE].)", body):
         line = 2 + body.count("\n", 0, odd.start())
         raise ValueError(f"line {line}: {odd[0]!r} is not part of a finite Matrix Market number")
     sizes, entry = ([*filter(None, map(str.split, body[:100_000].split("\n"))), [], []])[:2]
@@ -53,6 +56,12 @@ def read_matrix_market(text: str, reading: Reading) -> Parsed:
     # Read as general, so that a symmetric file that lists both triangles is not doubled.
     mirror = listed and symmetry == "symmetric"
     plain = "general" if mirror or symmetry is None else symmetry
+    triangle = rows * (rows + (-1 if symmetry == "skew-symmetric" else 1)) // 2
+    wanted = (rows**2 if plain == "general" else triangle) * (2 if kind == "complex" else 1)
+    if not listed and (found := sum(1 for _ in re.finditer(r"\S+", body)) - 2) < wanted:
+        raise ValueError(
+            f"it is cut short: its size needs {wanted:,} numbers, and it has {found:,}"
+        )
     banner_line = f"%%MatrixMarket matrix {'coordinate' if listed else 'array'} {kind} {plain}"
     try:
         matrix = scipy.io.mmread(io.BytesIO(f"{banner_line}\n{body}\n".encode()), spmatrix=False)
@@ -80,25 +89,6 @@ def read_npy(data: bytes, reading: Reading) -> Parsed:
     return read_table(text, replace(reading, header=False), ",", may_be_matrix=False)
 
 
-def read_workbook(data: bytes, reading: Reading) -> Parsed:
-    extra("openpyxl", "an Excel workbook")
-    try:
-        sheets = pd.read_excel(
-            io.BytesIO(data), None, header=None, dtype=object, na_filter=False, engine="openpyxl"
-        )
-    except Exception as error:
-        raise ValueError("this Excel workbook is damaged") from error
-    names = [name for name, sheet in sheets.items() if sheet.size]
-    chosen = [name for name in names if re.match(r"edge|link|adjacenc", name, re.I)] or names
-    if len(chosen) != 1:
-        raise ValueError(f"it must have one sheet with cells, or one named 'edges'; it has {names}")
-    if len(names) > 1:
-        reading.notes.append(f"of the sheets {', '.join(names)}, {chosen[0]} was read")
-    return read_table(
-        sheets[chosen[0]].to_csv(header=False, index=False, lineterminator="\n"), reading, ","
-    )
-
-
 def read_npz(data: bytes, reading: Reading) -> Parsed:
     arrays = read_arrays(io.BytesIO(data))
     if "format_version" in arrays:
@@ -112,10 +102,15 @@ def read_npz(data: bytes, reading: Reading) -> Parsed:
 def read_matlab(data: bytes, reading: Reading) -> Parsed:
     if data.startswith(b"MATLAB 7.3"):
         raise ValueError("MATLAB's version 7.3 files are not supported; save it again with -v7")
-    for name, shape, kind in scipy.io.whosmat(io.BytesIO(data)):
+    try:
+        listed = scipy.io.whosmat(io.BytesIO(data))
+    except Exception as error:
+        raise ValueError(f"this MATLAB file is damaged or cut short ({error})") from None
+    for name, shape, kind in listed:
         size = max(shape) if kind in ("sparse", "logical") else math.prod(shape)
         memory.require(8 * size, f"the variable {name}, of shape {shape},", "check the file")
-    variables = dict(_flattened(scipy.io.loadmat(io.BytesIO(data), struct_as_record=False)))
+    loaded = scipy.io.loadmat(io.BytesIO(data), struct_as_record=False, spmatrix=False)
+    variables = dict(_flattened(loaded))
     matrix = _the_adjacency(variables, reading)
     if sparse.issparse(matrix):
         check_declared_size(matrix.shape[0], matrix.nnz)

@@ -13,6 +13,10 @@ from ..._runtime.errors import TooLargeError
 from ..._runtime.types import Array, Sparse
 
 _MOST_ISOLATED = 1_000_000
+SIGNED_REMEDY = (
+    "To keep the edges and ignore the weights, use weight=None or --unweighted. To fit a Laplacian "
+    "or a signed matrix as it is, load it with pandas or SciPy and use fit_matrix"
+)
 
 
 @dataclass
@@ -26,7 +30,9 @@ class Reading:
     encoding: str | None = None
     source: str | int | None = None
     target: str | int | None = None
+    delimiter: str | None = None
     coords: Array | None = None  # the vertices' places, where a file gives them
+    faces: Array | None = None  # a mesh's triangles
     notes: list[str] = field(default_factory=list)
 
 

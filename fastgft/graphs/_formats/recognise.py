@@ -4,10 +4,12 @@ import io
 import re
 import zipfile
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from typing import NoReturn
 
 from ..._runtime import memory
-from . import markup, matrices, meshes, numbered, tables, text
+from . import markup, matrices, meshes, numbered, ply, tables, text, workbook
 from .parsed import Parsed, Reading
 
 _BINARY = {
@@ -26,7 +28,7 @@ _BINARY = {
 }
 _TEXT = {
     r"[\[{]\s*[\[{\"]": "JSON",
-    r"(?is)(/\*.*?\*/\s*|//[^\n]*\s*)*(strict\s+)?(di)?graph\b[^\n,]*\s*\{": "Graphviz DOT",
+    r"(?is)(?>/\*.*?\*/|//[^\n]*|\s)*+(strict\s++)?(di)?graph\b[^\n,{]*+\s*+\{": "Graphviz DOT",
     r"(?i)dl\b[\s,]*n\s*=": "UCINET DL",
     r"(#.*\n)*LEDA\.GRAPH": "LEDA",
     r">>(di)?(graph|sparse)6<<": "graph6",
@@ -35,14 +37,15 @@ _TEXT = {
     r"NAME\s*:.*\n(?s:.*)DIMENSION": "TSPLIB",
     r"solid\b.*\n\s*facet": "an STL mesh",
     r"# vtk DataFile|\$MeshFormat": "a VTK or Gmsh mesh",
-    r"\(.*\)[^\n]*;\s*$": "a Newick tree",
+    r"\((?=.*\)).*;\s*+$": "a Newick tree",
     r"\(dp\d|ccopy_reg\n": "a pickle, which is never opened here because it can run code",
-    r"(#.*\n)*\S+ \d+\n(\S+ 0\n)*\S+ \{.*\}\n": "NetworkX's multiline adjacency list",
+    r"(?:#.*\n)*+\S++ \d++\n(?:\S++ 0\n)*+\S++ \{.*\}\n": "NetworkX's multiline adjacency list",
 }
 _SUFFIXES = {
     ".lgl": "LGL", ".tgf": "Trivial Graph Format", ".g6": "graph6", ".s6": "sparse6",
     ".adjlist": "an adjacency list", ".sif": "Cytoscape SIF", ".rb": "Rutherford-Boeing",
     ".hb": "Harwell-Boeing", ".yaml": "YAML", ".yml": "YAML", ".stl": "an STL mesh",
+    ".mesh": "a Medit or MFEM mesh", ".tntp": "a TNTP transport network",
 }  # fmt: skip
 
 
@@ -53,56 +56,79 @@ def _refuse(name: str) -> NoReturn:
     )
 
 
-def parse(data: bytes, suffixes: set[str], reading: Reading) -> Parsed:
+def parse(data: bytes, suffix: str, reading: Reading) -> Parsed:
+    """What the content declares counts first, and then the ``suffix``. Any other text is a table.
+
+    A caller who gives one of a table's options overrules the suffix.
+    """
     if data.startswith(b"PK\x03\x04"):
         return _parse_zip(data, reading)
     if data.startswith(b"\x93NUMPY"):
         return matrices.read_npy(data, reading)
-    if re.match(rb"MATLAB [^\n]{,20}MAT-file", data) or (".mat" in suffixes and b"\0" in data[:20]):
+    if re.match(rb"MATLAB [^\n]{,20}MAT-file", data) or (suffix == ".mat" and b"\0" in data[:20]):
         return matrices.read_matlab(data, _without_columns(reading))
-    if re.match(rb"ply\s+(format|comment)", data):
-        return meshes.read_ply(data, _without_columns(reading))
+    if re.match(rb"(\xef\xbb\xbf)?ply\s++(format|comment|obj_info)", data) or suffix == ".ply":
+        text.require_memory(len(data))
+        return ply.read_ply(data, _without_columns(reading))
     for magic, name in _BINARY.items():
         if re.match(magic, data):
             _refuse(name)
+    text.require_memory(len(data))
     content = text.decode(data, reading)
     del data
     start = content[:100_000].lstrip()
-    if reader := _marked_reader(start, suffixes):
+    if reader := _marked_reader(start, suffix):
         return reader(content, _without_columns(reading))
-    if reading.layout == "auto" and reading.source is None:
+    if reading.layout == "auto" and reading.source is None and reading.delimiter is None:
         for pattern, name in _TEXT.items():
             if re.match(pattern, start[:5000]):
                 _refuse(name)
-        for suffix in suffixes & _SUFFIXES.keys():
-            _refuse(_SUFFIXES[suffix])
-        if _is_lgl(start):
-            _refuse("LGL")
-        if reading.header is None and (found := numbered.read_metis(content, reading)):
-            return found
-    return tables.read_table(content, reading, sized=".mtx" in suffixes)
+        if suffix in _SUFFIXES or _is_lgl(start):
+            _refuse(_SUFFIXES.get(suffix, "LGL"))
+        if suffix in _READERS:
+            try:
+                return _READERS[suffix](content, reading)
+            except ValueError as error:
+                raise type(error)(
+                    f"{error}. If it is a table in spite of its suffix {suffix}, use "
+                    "layout='edges' or layout='matrix' (--layout)"
+                ) from None
+        if reading.header is None:
+            with suppress(ValueError):
+                return numbered.read_metis(content, reading, certain=False)
+    return tables.read_table(content, reading, sized=suffix == ".mtx")
 
 
-def _marked_reader(start: str, suffixes: set[str]) -> Callable[[str, Reading], Parsed] | None:
-    comments = re.match(r"(?:[ \t]*(?:[%#].*)?\n)*", start)
+def _read_matlab_text(content: str, reading: Reading) -> Parsed:
+    """Only a full matrix, as ``save -ascii`` writes it."""
+    if re.search(r"(?m)^# type: sparse", content):
+        raise ValueError("it is in Octave's text format; save it again with -v7")
+    return tables.read_table(content, replace(reading, layout="matrix", header=False))
+
+
+_READERS = {".graph": numbered.read_metis, ".off": meshes.read_off, ".mat": _read_matlab_text}
+
+
+def _marked_reader(start: str, suffix: str) -> Callable[[str, Reading], Parsed] | None:
+    comments = re.match(r"(?:[ \t]*+(?:[%#].*)?\n)*+", start)
     assert comments is not None
     body = start[comments.end() :].lstrip()
     if matrices.MARKET_BANNER.search(comments[0] or start[:200]):
         return matrices.read_matrix_market
-    if suffixes & {".graphml", ".gexf"} or re.match(
+    if suffix in (".graphml", ".gexf") or re.match(
         r"<(\?xml|!|graphml|html|gexf|graph\b)", start, re.I
     ):
         return markup.read_xml
-    if ".gml" in suffixes or re.search(r"(?m)^[ \t]*graph\s*\[", start):
+    if suffix == ".gml" or re.search(r"(?m)^[ \t]*graph\s*\[", start):
         return None if re.match(r"(?s).{,200}graph\b[^\[]*\{", start) else markup.read_gml
-    if re.match(r"\*(vertices|network)\b", body, re.I):
+    if re.match(r"(?i)\*network\b", body) or re.search(r"(?im)^[ \t]*+\*vertices\b", body):
         return numbered.read_pajek
     if re.match(r"(?:(?:c\b.*)?\n)*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+", body):
         return numbered.read_dimacs
-    if re.match(r"(ST)?C?N?OFF\s*(#.*\s+)*\d+[ \t]+\d", body):
+    if re.match(r"(ST)?C?N?OFF\s*+(?:#.*+\s++)*+\d+[ \t]+\d", body):
         return meshes.read_off
-    if ".obj" in suffixes or re.match(
-        r"((mtllib|usemtl|[ogs])\b.*\s+|#.*\s+)*v([ \t]+[-+.\deE]+){3}", body
+    if suffix == ".obj" or re.match(
+        r"(?:(?:mtllib|usemtl|[ogs])\b.*+\s++|#.*+\s++)*+v([ \t]+[-+.\deE]+){3}", body
     ):
         return meshes.read_obj
     return None
@@ -126,9 +152,9 @@ def _parse_zip(data: bytes, reading: Reading) -> Parsed:
             names, size = archive.namelist(), sum(m.file_size for m in archive.infolist())
     except zipfile.BadZipFile:
         raise ValueError("it is a ZIP archive that is damaged or cut short") from None
-    memory.require(size, "unpacking the file", "check that it is the right one")
+    memory.require(4 * size, "unpacking the file", "check that it is the right one")
     if "xl/workbook.xml" in names:
-        return matrices.read_workbook(data, reading)
+        return workbook.read_workbook(data, reading)
     if all(name.endswith(".npy") for name in names):
         return matrices.read_npz(data, _without_columns(reading))
     if any(name.endswith("data.pkl") for name in names):

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..._runtime.types import Array
-from .table_layout import WHITESPACE, Layout
+from .table_cells import WHITESPACE
+from .table_layout import Layout
 
 # Older pandas misses a float's last digit unless asked; from 3.1 it is exact, and warns if asked.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
@@ -64,7 +65,7 @@ def _parse(layout: Layout, body: str, columns: list[int], as_text: list[int]) ->
             raise ValueError(
                 f"line {layout.first_line + int(row[1])}: a quote is never closed"
             ) from None
-        raise
+        raise MemoryError if "out of memory" in str(error) else error from None
     frame.index += layout.first_line + 1
     return frame.rename(columns=int)
 

@@ -8,9 +8,16 @@ import numpy as np
 import pandas as pd
 
 from ..._runtime.types import Array
-from .parsed import Parsed, Reading, adjacency_of_edges, check_declared_size, mirrored
+from .parsed import (
+    SIGNED_REMEDY,
+    Parsed,
+    Reading,
+    adjacency_of_edges,
+    check_declared_size,
+    mirrored,
+)
+from .table_cells import WHITESPACE, is_number
 from .table_columns import Table, numbers, read_columns, refuse
-from .table_layout import WHITESPACE, is_number
 from .table_roles import direction_column, end_columns, weight_column
 from .table_vertices import vertices_of
 
@@ -36,7 +43,7 @@ class Declared(NamedTuple):
                 weights,
                 int(size) if size and kind != "bip" else None,
             )
-        snap = re.search(r"(?im)^\W*(un)?directed\b", text)
+        snap = re.search(r"(?im)^[^\w\n]*+(un)?directed\b", text)
         return cls(not snap[1] if snap else None)
 
     @property
@@ -92,7 +99,7 @@ def read_edges(table: Table, declared: Declared, sized: bool, reading: Reading) 
         refuse(
             weights < 0,
             frame[weight],
-            "the weight {} is negative; for a signed graph use fit_matrix, or weight=None",
+            "the weight {} is negative. " + SIGNED_REMEDY,
         )
     if direction is not None:
         kinds = frame[direction].astype(str).str.strip().str.lower()

@@ -1,27 +1,12 @@
 """Working out, from its first lines, how a text table is laid out."""
 
-import csv
 import re
-import unicodedata
 from dataclasses import dataclass, replace
 
 from .parsed import Reading
+from .table_cells import MISSING, choose_delimiter, is_number, named_ends, split, word
 
-WHITESPACE = " "
-MISSING = {"na", "n/a", "nan", "null", "none", "-", "?"}
 _SAMPLE_ROWS = 300
-_NUMBER = re.compile(r"[+\-−]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
-_SOURCES = {"source", "src", "from", "u", "tail", "origin", "start", "sender", "parent", "pre"}
-_TARGETS = {"target", "tgt", "dst", "dest", "destination", "to", "v", "head", "end"}
-_TARGETS |= {"receiver", "recipient", "child", "post"}
-
-
-def plain_number(number: str) -> str:
-    return number.replace(",", ".").replace("−", "-")
-
-
-def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None
 
 
 @dataclass
@@ -42,46 +27,6 @@ class Layout:
     @property
     def width(self) -> int:
         return max(map(len, [*self.rows, self.header or []]))
-
-
-def word(name: str) -> str:
-    return re.sub(r"\(.*\)|[\W_]", "", unicodedata.normalize("NFKC", name).lower())
-
-
-def named_ends(row: list[str]) -> tuple[int, int] | None:
-    words = [re.sub(r"(node|vertex|station)?(id|name|label)?$|^node", "", word(c)) for c in row]
-    found = [[k for k, word in enumerate(words) if word in names] for names in (_SOURCES, _TARGETS)]
-    return (found[0][0], found[1][0]) if all(found) else None
-
-
-def split(line: str, delimiter: str) -> list[str]:
-    """A line's cells, without the empty ones at its end."""
-    if delimiter == WHITESPACE:
-        line = line.replace("\t", " ").strip()
-    cells = [
-        cell.strip()
-        for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    ]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _delimiter(lines: list[str]) -> str:
-    later = lines[len(lines) // 2 :]  # below any title
-
-    def mostly(pattern: str) -> bool:
-        return 2 * sum(re.match(pattern, line) is not None for line in later) >= len(later)
-
-    number = _NUMBER.pattern
-    if mostly(r"[^ ]*\t[^ ]*$") and not any(re.match(r"\d+ +\d+(\s|$)", line) for line in lines):
-        return "\t"
-    if mostly(rf"\s*[\d.eE+]+\s+[\d.eE+]+(\s|$)|\s*[^\s,;]+ +[^\s,;]+ +{number}\s*$"):
-        return WHITESPACE
-    for delimiter in "\t;|,":
-        if 2 * sum(len(split(line, delimiter)) > 1 for line in later) >= len(later):
-            return delimiter
-    return WHITESPACE
 
 
 def _is_pandas_numbering(row: list[str], later: list[list[str]]) -> bool:
@@ -131,9 +76,9 @@ def find_layout(
     """``lines`` are the file's first, comments blanked; ``comments`` are those above the data."""
     numbered = [(k, line) for k, line in enumerate(lines) if line.strip(' \t,;|"')][:_SAMPLE_ROWS]
     if numbered and (declared := re.fullmatch(r'"?sep=(.)"?\s*', numbered[0][1])):
-        delimiter, numbered = declared[1], numbered[1:]
+        delimiter, numbered = delimiter or declared[1], numbered[1:]
     elif delimiter is None:
-        delimiter = _delimiter([line for _, line in numbered])
+        delimiter = choose_delimiter([line for _, line in numbered])
     if not numbered:
         raise ValueError("it is empty: there are no edges")
     rows = [split(line, delimiter) for _, line in numbered]

@@ -2,12 +2,14 @@
 
 import re
 import unicodedata
+from collections import Counter
 
 import numpy as np
 
 from .parsed import Parsed, Reading
+from .table_cells import is_number, named_ends, plain_number, word
 from .table_columns import Table, numbers, read_columns, refuse
-from .table_layout import Layout, is_number, named_ends, plain_number, word
+from .table_layout import Layout
 
 _TRUTH = {"true": "1", "false": "0"}
 _WIDEST_EDGES = 4  # up to this many columns, a table of the right shape could still list edges
@@ -19,6 +21,10 @@ def read_matrix(table: Table, reading: Reading) -> Parsed | None:
     layout, forced = table.layout, reading.layout == "matrix"
     if not forced and (len(layout.rows) > layout.width + 1 or named_ends(layout.header or [])):
         return None
+    if reading.header is not False:
+        _refuse_lost_row(layout)
+        if (found := _by_names(table, reading)) is not None:
+            return found
     shape = _margins(table, reading)
     if shape is None:
         if forced:
@@ -55,6 +61,59 @@ def read_matrix(table: Table, reading: Reading) -> Parsed | None:
     return _read(table, labelled, columns, forced)
 
 
+def _refuse_lost_row(layout: Layout) -> None:
+    """pandas takes a bare matrix's first row as names, and writes repeats as 0, 0.1, 0.2, …"""
+    rows = [layout.header, *layout.rows] if layout.header else layout.rows
+    first, seen, renamed = [cell for cell in rows[0] if cell], Counter[str](), set()
+    for cell in first:
+        stem, _, count = cell.rpartition(".")
+        if is_number(stem) and seen[stem] and count == str(seen[stem]):
+            renamed.add(cell)
+        seen[stem if cell in renamed else cell] += 1
+    below = {cell for row in rows[1:] for cell in row}
+    if len(renamed) > 1 and len(set(first)) == len(first) and below.isdisjoint(renamed):
+        raise ValueError(
+            "its first line looks like a row of the matrix that pandas took for a header and "
+            "renumbered; load the original with header=None, and save it again. If the line is "
+            "right, use header=False or --no-header"
+        )
+
+
+def _by_names(table: Table, reading: Reading) -> Parsed | None:
+    """A matrix whose labels are in any column, beside one other column at most."""
+    headed = table if table.layout.header else table.without_first()
+    header, rows = table.layout.header or table.layout.rows[0], headed.layout.rows
+    place = {_key(name): k for k, name in enumerate(header)}
+    if len(rows) < 2 or len(place) < len(header) or len(header) != table.layout.width:
+        return None
+    n = headed.row_count()
+    for label in range(len(header)) if len(header) - n in (1, 2) else []:
+        if not is_number(header[label]) and all(
+            place.get(_key("".join(row[label : label + 1])), label) != label for row in rows
+        ):
+            break
+    else:
+        return None
+    if (label, len(header)) == (0, n + 1):
+        return None  # the usual layout, which needs no matching names
+    others = [k for k in range(len(header)) if k != label]
+    frame = read_columns(headed.layout, headed.body(), [label], others)
+    names = list(frame[label].astype(object).fillna("").str.strip().str.normalize("NFC"))
+    columns = [place.get(_key(name), label) for name in names]
+    if label in columns or len(set(columns)) != n:
+        return None
+    matrix = np.column_stack([numbers(frame[k], table.layout.delimiter) for k in columns])
+    for k in set(others) - set(columns):
+        like_weights = frame[k].dtype.kind in "if" and frame[k].between(0, matrix.max()).all()
+        if k == others[-1] and like_weights and reading.layout != "matrix":
+            raise ValueError(
+                f"no row is named like the column {header[k]!r}, so it may be cut short; "
+                "to ignore that column, use layout='matrix' (--layout)"
+            )
+        reading.notes.append(f"column {k + 1} ({header[k]}) is no row's name, so it was ignored")
+    return matrix, list(map(int, names)) if all(map(str.isdecimal, names)) else names
+
+
 def _margins(table: Table, reading: Reading) -> tuple[bool, bool] | None:
     """Whether there are a header row and a label column, such that the rest is square."""
     layout = table.layout
@@ -63,7 +122,7 @@ def _margins(table: Table, reading: Reading) -> tuple[bool, bool] | None:
     can_head = layout.header is not None or (reading.header is None and len(layout.rows) > 1)
     if total == layout.width + 1 and can_head and (layout.header or _are_ids(first)):
         return True, False
-    if total == layout.width - 1 and layout.header is None and _are_ids(left):
+    if total == layout.width - 1 and layout.header is None and all(left) and _are_ids(left):
         return False, True
     if total != layout.width:
         return None
@@ -112,6 +171,8 @@ def _small_is_matrix(layout: Layout, inner: list[list[str]], shape: tuple[bool, 
         return n > 1
     if not all(is_number(row[0]) for row in cells):
         return n > 1 and (hollow or fractional or bool((values == values.T).all()))
+    if len(cells[0]) < min(3, len(cells[-1])):  # a line of counts above weighted edges
+        return False
     edges = np.array(
         [[float(plain_number(cell)) for cell in row[:3]] for row in cells if len(row) > 1]
     )

@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from .parsed import Reading
-from .table_layout import Layout, is_number, named_ends, plain_number, twins, word
+from .table_cells import is_number, named_ends, plain_number, word
+from .table_layout import Layout, twins
 
 _WEIGHTS = {"weight", "weights", "w", "wt", "value", "strength", "count"}
 _NOT_WEIGHTS = re.compile(
@@ -100,6 +101,28 @@ def _small_ids(rows: list[list[str]], most: int) -> bool:
     )
 
 
+def _lists_things(layout: Layout, columns: list[list[str]]) -> bool:
+    """Whether each row describes one thing, so that the first two columns do not join any."""
+    if len(columns) < 2 or len(columns[0]) < 3:
+        return False
+    first, second = columns[:2]
+    names = set(map(word, layout.header or []))
+    placed = names & {"lat", "latitude"} and names & {"lon", "lng", "long", "longitude"}
+    once = len(set(first)) == len(first)
+    apart = set(first).isdisjoint(second)
+    unjoined = once and apart and len(set(second)) == len(second)
+    measured = [2 * sum(map(_is_fraction, cells)) > len(cells) for cells in columns]
+    return bool(
+        (once and placed)
+        or (apart and measured[1] and not _is_numeric(first))
+        or (unjoined and sum(measured[2:]) > 1)
+    )
+
+
+def _is_fraction(cell: str) -> bool:
+    return is_number(cell) and not cell.lstrip("+-").isdecimal()
+
+
 def _refuse_other_tables(layout: Layout, first: int) -> None:
     columns = [_cells(layout, k) for k in range(first, layout.width)]
     ends, rows = [cell for column in columns[:2] for cell in column], len(layout.rows)
@@ -135,6 +158,8 @@ def _refuse_other_tables(layout: Layout, first: int) -> None:
         looks = "a header with nothing below it"
     elif (set(map(word, (layout.header or [])[first : first + 2])) & _WEIGHTS) - {"w"}:
         looks = "a list of weights with a column of vertices missing"
+    elif _lists_things(layout, columns):
+        looks = "a list of vertices with their coordinates or measurements"
     elif shared and columns[2]:
         looks = "a table with vertices in more than two columns"
     else:
@@ -165,6 +190,7 @@ def weight_column(layout: Layout, ends: tuple[int, int], reading: Reading) -> in
         k for k in names if names[k] in _WEIGHTS
     ]:
         return named[0]
+    direction = direction_column(layout, ends)
     for column in range(max(ends) + 1, layout.width):
         if not (cells := _cells(layout, column)):
             continue
@@ -176,7 +202,7 @@ def weight_column(layout: Layout, ends: tuple[int, int], reading: Reading) -> in
         fate = (
             "read as weights; to ignore it, use weight=None or --unweighted" if used else "ignored"
         )
-        if column != direction_column(layout, ends):
+        if column != direction:
             reading.notes.append(f"column {column + 1}{f' ({name})' * bool(name)} was {fate}")
         if _is_numeric(cells):
             return column if used else None

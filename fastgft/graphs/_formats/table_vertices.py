@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._runtime.types import Array
 from .parsed import Reading
+from .table_cells import MISSING, is_number, plain_number
 from .table_columns import factorized, refuse
-from .table_layout import MISSING, is_number, plain_number
 
 
 def vertices_of(columns: list[Any], reading: Reading) -> tuple[Array, list[Any]]:

@@ -7,15 +7,19 @@ refused with what it looks like and the option that settles it.
 import re
 
 from .parsed import Parsed, Reading
+from .table_cells import WHITESPACE, is_number, split
 from .table_columns import Table
 from .table_edges import Declared, read_edges
-from .table_layout import WHITESPACE, Layout, find_layout, is_number, split
+from .table_layout import Layout, find_layout
 from .table_matrix import read_matrix
 
 _HEAD_LINES = 2000
 # A spreadsheet's error, such as #REF!, is a spoilt cell and no comment.
 _COMMENT = re.compile(r'\n[ \t]*(?:#(?![A-Z/0]+[!?]|N/A)|%|//|"[#%] )[^\n]*')
 _TRAILING_COMMENT = re.compile(r"[ \t]#[ \t][^\n]*")
+# NetworkX's ``write_edgelist`` ends each line with a dict, and does not quote a tuple as a label.
+_ATTRIBUTES = re.compile(r"(?m)^([^{\n]++)(?<=[ \t,;|:])\{(.*)\}[ \t]*+$")
+_TUPLES = re.compile(r'(?m)^(\([^()"\n]*+\))([ \t,;|])(\([^()"\n]*+\))(?![^\s,;|])')
 
 
 def read_table(
@@ -29,8 +33,11 @@ def read_table(
     original = text.split("\n", _HEAD_LINES)[:_HEAD_LINES]
     text = _COMMENT.sub("\n", "\n" + text)[1:]
     text = _TRAILING_COMMENT.sub("", text) if "#" in text else text
-    if re.search(r"(?m) \{.*\}[ \t]*$", text[:10_000]):
-        text = re.sub(r"(?m) \{(.*)\}[ \t]*$", _weight_of_dict, text)
+    if _ATTRIBUTES.search(text[:10_000]):
+        text = _ATTRIBUTES.sub(_weight_of_dict, text)
+    if _TUPLES.search(text[:10_000]):
+        text = _TUPLES.sub(r'"\1"\2"\3"', text)
+    delimiter = delimiter or reading.delimiter
     *lines, rest = (text + "\n").split("\n", _HEAD_LINES)
     opening = next((k for k, line in enumerate(lines) if line.strip()), 0)
     comments = [line.strip(' \t"') for line in original[:opening] if line.strip()]
@@ -45,10 +52,9 @@ def read_table(
     return read_edges(table, declared, sized, reading)
 
 
-def _weight_of_dict(attributes: re.Match[str]) -> str:
-    """NetworkX's ``write_edgelist`` ends each line with a dict."""
-    weight = re.search(r"'weight': (?:np\.\w+\()?([^,)]+)", attributes[1])
-    return f" {weight[1] if weight else 1}"
+def _weight_of_dict(line: re.Match[str]) -> str:
+    weight = re.search(r"""['"]weight['"]: (?:np\.\w++\()?([^,)]++)""", line[2])
+    return line[1] + (weight[1] if weight else "1")
 
 
 def _refuse_commented_labels(lines: list[str], layout: Layout) -> None:

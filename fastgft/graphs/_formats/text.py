@@ -24,8 +24,14 @@ _MARKS = (  # UTF-32's begins with UTF-16's, so it comes first
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_PARSING_OVERHEAD = 12  # bytes of memory for each byte of a file
+# The memory that parsing takes for each byte of a file, as `benchmarks.reading` measures it.
+BYTES_A_BYTE = 50
+_BYTES_A_PACKED_BYTE = 12  # arrays, which need no parsing
 _CHUNK = 2**24
+
+
+def require_memory(size: int, factor: int = BYTES_A_BYTE) -> None:
+    memory.require(factor * size, f"parsing its {size:,} bytes", "split it up, or save it as .npz")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -34,14 +40,14 @@ def read_bytes(path: Path) -> bytes:
         start = raw.peek(8)
         opener = next((f for magic, f in _COMPRESSED.items() if re.match(magic, start)), None)
         if opener is None:
-            memory.require(_PARSING_OVERHEAD * path.stat().st_size, "parsing it", "split it up")
+            require_memory(path.stat().st_size, _BYTES_A_PACKED_BYTE)
             return raw.read()
         # Measured first and kept only then, so that a tiny file cannot fill the memory.
         with opener(raw) as stream:
             size = 0
             while chunk := stream.read(_CHUNK):
                 size += len(chunk)
-                memory.require(_PARSING_OVERHEAD * size, "parsing it unpacked", "split it up")
+                memory.require(_BYTES_A_PACKED_BYTE * size, "parsing it unpacked", "split it up")
             stream.seek(0)
             return stream.read()
 
@@ -72,7 +78,9 @@ def decode(data: bytes, reading: Reading) -> str:
     if "\0" in text:
         raise ValueError("it is a binary file in no known graph format")
     if "\r" in text:
-        text = re.sub(r"\r+\n", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n")
+        text = (
+            re.sub(r"(?<!\r)\r++\n", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n")
+        )
     for end in "\r\x85\u2028\u2029\f":
         text = text.replace(end, "\n")
     return text.replace("\ufeff", "").replace("\u200b", "").replace("\xa0", " ")
