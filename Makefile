@@ -2,12 +2,15 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint docs notebooks
+.PHONY: demo test test-all lint docs notebooks
 
 demo: $(VENV)/.installed
 	$(BIN)/fastgft fit minnesota
 
 test: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -m "not slow"
+
+test-all: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest
 
 lint: $(VENV)/.installed-dev
@@ -21,7 +24,7 @@ docs: $(VENV)/.installed-dev
 	cp -R README.md CONTRIBUTING.md CITATION.cff LICENSE datasets docs notebooks build/manual
 	$(BIN)/mkdocs build
 
-# Runs them again in place; `make test` only checks that they run.
+# Runs them again in place; `make test-all` only checks that they run.
 notebooks: $(VENV)/.installed-dev
 	TQDM_DISABLE=1 $(BIN)/jupyter-execute --inplace notebooks/*.ipynb
 

@@ -1,0 +1,8 @@
+"""Print pip constraints that hold each dependency to the lowest series that we allow."""
+
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads((Path(__file__).parent.parent / "pyproject.toml").read_text())["project"]
+for requirement in project["dependencies"]:
+    print(requirement.replace(">=", "==") + ".*")
