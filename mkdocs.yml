@@ -31,6 +31,7 @@ nav:
   - README.md
   - Guide:
       - docs/graphs.md
+      - docs/surfaces.md
       - docs/analysis.md
       - docs/filtering.md
       - docs/directed.md

@@ -45,12 +45,13 @@ def undirected(quick: bool) -> Iterator[list[Any]]:
 
 def directed(quick: bool) -> Iterator[list[Any]]:
     larger = [] if quick else ["email-Eu-core", "directed-minnesota"]
+    refined, pairs = {"method": "refined"}, {"method": "refined", "complex_pairs": True}
     for name, graph in available([f"directed-{name}" for name in SMALL] + larger):
         row = [name, untransformed_error(fastgft.laplacian(graph))]
-        for options in ({"method": "greedy"}, {}, {"complex_pairs": True}, {"method": "thorough"}):
+        for options in ({"method": "greedy"}, refined, pairs, {"method": "thorough"}):
             F, seconds = timed(fastgft.fit, graph, exact_modes=0, **options)
             row.append(f"{F.error:.3g} [{F.condition:.0f}], {seconds:.3g} s")
-        yield [*row, fastgft.fit(graph).error]
+        yield [*row, fastgft.fit(graph, **refined).error]
 
 
 def paper() -> Iterator[list[Any]]:
@@ -82,10 +83,10 @@ def main() -> None:
             "graph",
             "no transform",
             "greedy",
-            "default",
+            "refined",
             "complex pairs",
             "thorough",
-            "default, exact constant",
+            "refined, exact constant",
         ],
         directed(quick),
     )

@@ -31,7 +31,9 @@ warnings.simplefilter("ignore", fastgft.AccuracyWarning)
 
 
 def relative(estimate: Any, truth: Any) -> float:
-    return float(np.linalg.norm(estimate - truth) / np.linalg.norm(truth))
+    """For a bank, the error of its worst filter."""
+    miss, size = (np.linalg.norm(x, axis=(0, 1)) for x in (estimate - truth, truth))
+    return float(np.max(miss / size))
 
 
 def kernels(graph: Any) -> dict[str, Any]:
@@ -88,7 +90,7 @@ def ways() -> Iterator[list[str]]:
     cases = [
         ("minnesota, exp(−1500λ)", fastgft.fit(minnesota), lambda lam: np.exp(-1500 * lam), 1e-3),
         ("minnesota with no fit, √λ", minnesota, np.sqrt, 1e-5),
-        ("sensor-700 with no fit, |λ − 3|", small, lambda lam: np.abs(lam - 3), 1e-5),
+        ("sensor-700 with no fit, abs(λ − 3)", small, lambda lam: np.abs(lam - 3), 1e-5),
     ]
     for name, source, h, tol in cases:
         fitted = isinstance(source, fastgft.FastGFT)

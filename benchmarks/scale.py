@@ -27,7 +27,7 @@ CASES = [
     ("caida", "greedy"),
     ("directed-caida", "auto"),
     ("expander-100000", "greedy"),
-    ("directed-sensor-20000", "auto"),
+    ("directed-sensor-20000", "refined"),
 ]
 
 

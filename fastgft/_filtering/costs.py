@@ -10,7 +10,7 @@ import numpy as np
 from .._chains.factorization import Factorization
 from .._linalg.operator import Operator
 
-_STEP, _REFLECTOR_ENTRY, _DENSE_ENTRY = 1.7, 0.4, 0.25
+_STEP, _REFLECTOR_ENTRY, _DENSE_ENTRY = 3.0, 0.7, 0.25
 _SIGNALS = 256  # over which a dense eigendecomposition is taken to be spread
 _MOST_WORK, _HIGHEST_DEGREE = 4e10, 60_000
 
