@@ -68,16 +68,18 @@ def parse(data: bytes, suffix: str, reading: Reading) -> Parsed:
     if re.match(rb"MATLAB [^\n]{,20}MAT-file", data) or (suffix == ".mat" and b"\0" in data[:20]):
         return matrices.read_matlab(data, _without_columns(reading))
     if re.match(rb"(\xef\xbb\xbf)?ply\s++(format|comment|obj_info)", data) or suffix == ".ply":
-        text.require_memory(len(data))
+        text.require_memory(len(data), text.AS_RECORDS)
         return ply.read_ply(data, _without_columns(reading))
     for magic, name in _BINARY.items():
         if re.match(magic, data):
             _refuse(name)
-    text.require_memory(len(data))
+    text.require_memory(len(data), text.AS_A_TABLE)
     content = text.decode(data, reading)
     del data
     start = content[:100_000].lstrip()
     if reader := _marked_reader(start, suffix):
+        if reader is not matrices.read_matrix_market:
+            text.require_memory(len(content), text.AS_RECORDS)
         return reader(content, _without_columns(reading))
     if reading.layout == "auto" and reading.source is None and reading.delimiter is None:
         for pattern, name in _TEXT.items():

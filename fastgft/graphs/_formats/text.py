@@ -25,12 +25,11 @@ _MARKS = (  # UTF-32's begins with UTF-16's, so it comes first
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 # The memory that parsing takes for each byte of a file, as `benchmarks.reading` measures it.
-BYTES_A_BYTE = 50
-_BYTES_A_PACKED_BYTE = 12  # arrays, which need no parsing
+_AS_ARRAYS, AS_A_TABLE, AS_RECORDS = 12, 18, 40
 _CHUNK = 2**24
 
 
-def require_memory(size: int, factor: int = BYTES_A_BYTE) -> None:
+def require_memory(size: int, factor: int) -> None:
     memory.require(factor * size, f"parsing its {size:,} bytes", "split it up, or save it as .npz")
 
 
@@ -40,14 +39,14 @@ def read_bytes(path: Path) -> bytes:
         start = raw.peek(8)
         opener = next((f for magic, f in _COMPRESSED.items() if re.match(magic, start)), None)
         if opener is None:
-            require_memory(path.stat().st_size, _BYTES_A_PACKED_BYTE)
+            require_memory(path.stat().st_size, _AS_ARRAYS)
             return raw.read()
         # Measured first and kept only then, so that a tiny file cannot fill the memory.
         with opener(raw) as stream:
             size = 0
             while chunk := stream.read(_CHUNK):
                 size += len(chunk)
-                memory.require(_BYTES_A_PACKED_BYTE * size, "parsing it unpacked", "split it up")
+                memory.require(_AS_ARRAYS * size, "parsing it unpacked", "split it up")
             stream.seek(0)
             return stream.read()
 

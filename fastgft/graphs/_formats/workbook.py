@@ -9,7 +9,7 @@ from ..._runtime import memory
 from ..._runtime.errors import TooLargeError
 from .parsed import Parsed, Reading, extra
 from .tables import read_table
-from .text import BYTES_A_BYTE
+from .text import AS_A_TABLE
 
 
 def read_workbook(data: bytes, reading: Reading) -> Parsed:
@@ -39,5 +39,5 @@ def _text_of(sheet: Any) -> str:
         cells = [int(c) if isinstance(c, float) and c.is_integer() else c for c in row]
         writer.writerow(cells if any(cell is not None for cell in cells) else [])
         if cells:
-            memory.require(BYTES_A_BYTE * text.tell(), f"the sheet {sheet.title}", "split it up")
+            memory.require(AS_A_TABLE * text.tell(), f"the sheet {sheet.title}", "split it up")
     return text.getvalue()
