@@ -22,15 +22,6 @@ NAMES = ["Zoë", "New York", "NA", "d"]
 MARKET = "%%MatrixMarket matrix coordinate real symmetric\n4 4 4\n2 1 1.5\n3 2 2\n4 3 .25\n4 1 4\n"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, name="graph.txt", **options):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return graphs.read(tmp_path / name, **options)
-
-    return read
-
-
 def saved(write, *args, **options):
     stream = io.BytesIO()
     write(stream, *args, **options)

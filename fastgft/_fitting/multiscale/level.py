@@ -42,7 +42,7 @@ class Effort(NamedTuple):
 
 CAREFUL = Effort(8, 8, 0.01, 2e-3)
 LAST = CAREFUL._replace(stages=12)
-QUICK = Effort(3, 5, 0.03, 0.016)  # half the time, for a tenth more error
+QUICK = Effort(3, 5, 0.03, 0.016)  # two thirds of the time, for a tenth more error
 
 
 class Level:

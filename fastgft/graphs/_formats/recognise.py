@@ -59,7 +59,7 @@ def _refuse(name: str) -> NoReturn:
 def parse(data: bytes, suffix: str, reading: Reading) -> Parsed:
     """What the content declares counts first, and then the ``suffix``. Any other text is a table.
 
-    A caller who gives one of a table's options overrules the suffix.
+    A caller overrules the suffix by giving a layout, a delimiter or the columns of the ends.
     """
     if data.startswith(b"PK\x03\x04"):
         return _parse_zip(data, reading)
