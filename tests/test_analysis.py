@@ -164,6 +164,7 @@ def test_a_loaded_transform_s_modes_agree_with_its_own_forward():
     assert_allclose(F.forward(F.modes(9)[1])[:4], np.eye(4, 9), atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tau", [0, 0.1])
 @pytest.mark.parametrize("seed", range(3))
 def test_interpolation_with_weights_over_twelve_orders(seed, tau):

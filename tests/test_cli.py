@@ -59,6 +59,7 @@ def test_the_worst_scale_is_printed_if_there_is_time(run):
     assert worst_scale_error(fastgft.fit(fastgft.graphs.sensor(200), method="greedy"), 0.0) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "greedy", "exact"])
 def test_a_directed_graph_s_worst_scale_is_printed(run, method):
     F = quiet_fit(fastgft.graphs.sensor(40, directed=True), method=method)
@@ -99,6 +100,7 @@ def test_a_bad_output_path_is_reported_before_the_fit(run, monkeypatch, output):
     assert (status, out, err.count("\n")) == (1, "", 1)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGINT")
 @pytest.mark.parametrize("method", ["thorough", "multiscale"])
 def test_ctrl_c_stops_a_long_fit(method):
@@ -146,6 +148,7 @@ def test_importing_is_light():
     assert not {"matplotlib", "pandas", "dask", "networkx", "pygsp"} & set(loaded)
 
 
+@pytest.mark.slow
 def test_a_second_process_compiles_nothing():
     code = """
 import fastgft

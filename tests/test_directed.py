@@ -82,6 +82,7 @@ def test_a_real_graph_with_hubs_and_many_sinks():
     assert np.count_nonzero(F.eigenvalues == 0) == closed_classes(graph.W)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.integers(2, 30), st.floats(0.03, 0.4), st.integers(0, 999), st.booleans())
 def test_any_small_graph_gets_its_zeros_and_a_true_figure(n, density, seed, pairs):
@@ -123,6 +124,7 @@ def test_a_cycle_warns_with_real_eigenvalues_and_is_served_by_pairs():
     assert max(true_scale_errors(F, fastgft.laplacian(cycle))) < 0.45
 
 
+@pytest.mark.slow
 def test_complex_pairs_never_make_a_fit_worse():
     graph = graphs.sensor(150, directed=True, seed=4)
     F = fastgft.fit(graph, complex_pairs=True)

@@ -56,6 +56,7 @@ def test_a_matrix_can_have_exact_modes():
     assert F.error == pytest.approx(true_error(F, matrix))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("method", ["greedy", "paper"])
 def test_every_component_keeps_its_constant_at_linear_cost(method, directed):

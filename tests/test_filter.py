@@ -81,6 +81,7 @@ def test_a_kernel_within_the_exact_modes_needs_no_polynomial():
         assert relative(F.filter(x, h), exact_filter(graph.L.toarray(), [h], x)[:, :, 0]) < 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steps", [15, 60, 400, 4096, 4500])
 @pytest.mark.parametrize("transposed", [False, True])
 def test_long_diffusion_on_a_directed_graph(steps, transposed):

@@ -57,6 +57,7 @@ def test_any_small_graph_gets_an_honest_invertible_transform(n, p, directed, kin
         assert_allclose(F.filter(np.ones(n), lambda lam: 2 * np.exp(-lam)), 2, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("directed", [False, True])
 def test_more_effort_gives_less_error(directed):
     graph = graphs.sensor(64, directed=directed, seed=5)
@@ -64,6 +65,7 @@ def test_more_effort_gives_less_error(directed):
     assert error["thorough"] < error["refined"] < 0.85 * min(error["greedy"], error["paper"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "jacobi", "refined", "thorough"),
     [("sensor", 0.0570, 0.75, 0.5), ("community", 0.0671, 0.75, 0.52), ("er", 0.0801, 0.97, 0.93)],
@@ -74,6 +76,7 @@ def test_accuracy_beside_truncated_jacobi(name, jacobi, refined, thorough):
         assert fastgft.fit(graph, method=method, exact_modes=0).error <= ratio * jacobi
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "real", "paired"),
     [("sensor", 0.165, 0.133), ("community", 0.146, 0.136), ("er", 0.133, 0.132)],

@@ -155,6 +155,7 @@ def comes_back(write, A, names, folder, **options):
     return True
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("writer", MATRIX_WRITERS)
 @settings(max_examples=40)
 @given(seed=st.integers(0, 10**9))

@@ -68,6 +68,7 @@ def test_estimates_are_close_and_declared(monkeypatch, directed):
     assert "(estimated)" in repr(F)
 
 
+@pytest.mark.slow
 def test_the_defaults_form_no_square_array():
     n = 16_000
     graph, x = graphs.sensor(n), noise(n)

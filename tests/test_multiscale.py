@@ -69,6 +69,7 @@ def test_real_graphs(name, target):
     assert F.error <= 0.0772
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "build",
     [

@@ -75,6 +75,7 @@ def test_each_initial_step_is_the_best(symmetric, seed):
         assert_best(matrix, sweeps.eigenvalues, before, step, after, options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("full", [False, True], ids=["polish", "full"])
 @pytest.mark.parametrize("symmetric", [True, False], ids=["theorem 2", "theorem 4"])

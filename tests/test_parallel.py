@@ -43,6 +43,7 @@ def test_worker_processes(start):
         assert_array_equal(pool.apply_async(smooth, [WIDE]).get(120), expected)
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_threads():
     code = """
 import hashlib, fastgft, numpy as np
@@ -83,6 +84,7 @@ def count_arrivals():
     TransformData.arrivals, TransformData.__setstate__ = 0, arrive
 
 
+@pytest.mark.slow
 def test_a_cluster_gets_the_transform_once_a_worker():
     F, x = fitted("undirected")[0], noise(N, 64)
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}

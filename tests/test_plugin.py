@@ -127,6 +127,7 @@ def test_a_small_graph_is_exact_and_has_subgraphs(kind, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_pygsp_s_own_tests_pass_on_accelerated_graphs(tmp_path):
     modules = ["pygsp.tests.test_filters", "pygsp.tests.test_learning"]
     command = [

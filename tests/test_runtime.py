@@ -59,6 +59,7 @@ def edit(path, old, new):
     path.write_text(path.read_text("utf-8").replace(old, new), "utf-8")
 
 
+@pytest.mark.slow
 def test_a_kernel_compiles_again_just_when_what_it_is_built_from_changes(package):
     edit(package / "_api/fit.py", "import", "import ")
     edit(package / "constant.py", "\n", "\nunused = 5\n")
@@ -77,6 +78,7 @@ def test_a_kernel_depends_on_its_parts_and_tuples_and_on_no_plain_module():
     assert {"coarse", "tiling", "pivots"} <= names(coarse._upper_rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
 def test_a_damaged_cache_is_compiled_again_and_mended(package, suffix):
     for damage in (lambda data: b"", lambda data: data[: len(data) // 2]):
@@ -86,12 +88,14 @@ def test_a_damaged_cache_is_compiled_again_and_mended(package, suffix):
     assert in_copy(package.parent, CALL) == "1 1"
 
 
+@pytest.mark.slow
 def test_a_full_disk_costs_only_the_cache(package):
     edit(package / "constant.py", "K = 1", "K = 22")
     full = "import os; os.replace = lambda *_: os.write(-1, b'')"
     assert in_copy(package.parent, f"{full}; {CALL}") == "22 0"
 
 
+@pytest.mark.slow
 def test_outdated_compiled_files_are_removed(package):
     first = sorted(package.rglob("*.nb[ic]"))
     python_tag = first[0].name.split(".")[2]
@@ -103,6 +107,7 @@ def test_outdated_compiled_files_are_removed(package):
     assert len(second) == len(first) == 4 and not set(first) & set(second)
 
 
+@pytest.mark.slow
 def test_a_rename_inside_numba_costs_only_the_cache(package):
     rename = "import numba.core.caching as c; del c.IndexDataCacheFile"
     assert in_copy(package.parent, f"{rename}; {CALL}") == "1 0"

@@ -75,6 +75,7 @@ def test_the_reported_error_is_that_of_the_basis(method):
     assert F.error < (0.9 * case(method="greedy")[2].error if method != "greedy" else 0.1)
 
 
+@pytest.mark.slow
 def test_the_default_is_truer_at_low_frequencies_than_refined():
     G = graphs.sensor(1500, directed=True, seed=2)
     options = {"laplacian": "magnetic", "q": 0.01, "exact_modes": 0}
