@@ -42,15 +42,13 @@ def _eigenpairs_in(graph: Any, problem: Problem) -> tuple[Array, Array] | None:
     """They are checked, since they may be fitted ones, or belong to another Laplacian."""
     if not has_whole_basis(graph) or np.iscomplexobj(graph._U) or np.iscomplexobj(graph._e):
         return None
+    if problem.vertex_scale is not None or not problem.symmetric:
+        return None
     values, vectors = graph._e, graph._U
     mixture = np.random.default_rng(0).standard_normal(len(values))
     image = vectors @ (values * mixture)
     miss = np.linalg.norm(problem.matrix @ (vectors @ mixture) - image)
-    if (
-        problem.vertex_scale is not None
-        or not problem.symmetric
-        or miss > 1e-13 * np.linalg.norm(image)
-    ):
+    if miss > 1e-13 * np.linalg.norm(image):
         return None
     return np.where(values < 1e-14 * values.max(), 0, values), vectors
 

@@ -251,7 +251,6 @@ class Polynomials:
         )
 
     def _measured_sizes(self, plan: Plan) -> Array:
-        subject, probes = self._subject, self._density.probes
-        scale = subject.scale[:, None] if len(subject.scale) else np.ones((1, 1))
+        subject, probes, scale = self._subject, self._density.probes, self._subject.scale_column
         result = plan.analyze(probes / scale, subject.fitted, subject.operator, False)
         return np.sqrt(np.sum(np.abs(result * scale[:, :, None]) ** 2, axis=0).mean(axis=0))

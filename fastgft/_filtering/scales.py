@@ -51,13 +51,8 @@ def rung_error(subject: Subject, rung: Rung) -> float:
         values = np.maximum(values - (operator.centre - operator.radius), 0)
     plan = Plan.of(np.exp(-rung.time * values)[None], None, fitted.spectrum.pairs)
     miss = plan.analyze(rung.noise, fitted, operator, False)[:, :, 0] - rung.truth
-    scale = _scale(subject)
+    scale = subject.scale_column  # a random-walk Laplacian is graded where it is symmetric
     return float(np.linalg.norm(miss * scale) / np.linalg.norm(rung.truth * scale))
-
-
-def _scale(subject: Subject) -> Array:
-    """The random-walk Laplacian is graded in the coordinates in which it is symmetric."""
-    return subject.scale[:, None] if len(subject.scale) else np.ones((1, 1))
 
 
 def _directed_rungs(subject: Subject, progress: Progress) -> Iterator[Rung]:
@@ -74,7 +69,7 @@ def _directed_rungs(subject: Subject, progress: Progress) -> Iterator[Rung]:
 
 def _symmetric_rungs(subject: Subject, progress: Progress) -> Iterator[Rung]:
     """The noise has no part in the null space, and the truth is converged."""
-    fitted, operator, scale = subject.fitted, subject.operator, _scale(subject)
+    fitted, operator, scale = subject.fitted, subject.operator, subject.scale_column
     assert fitted is not None
     basis, width = fitted.basis, 2 * operator.radius
     noise, unremoved = np.random.default_rng(0).standard_normal((basis.n, _PROBES)), 0

@@ -68,6 +68,11 @@ class Subject:
         return np.unique(points[(points >= low) & (points <= high)])
 
     @property
+    def scale_column(self) -> Array:
+        """The factor that takes signals to the coordinates in which the matrix is symmetric."""
+        return self.scale[:, None] if len(self.scale) else np.ones((1, 1))
+
+    @property
     def spread(self) -> float:
         """By how much the scaling can magnify the error of an orthonormal basis."""
         return float(self.scale.max() / self.scale.min()) if len(self.scale) else 1.0

@@ -204,9 +204,9 @@ class FastGraph(pygsp.graphs.Graph):
         known = self.lap_type in ("combinatorial", "normalized")
         plain.__dict__.update(vars(self), lap_type=self.lap_type if known else "combinatorial")
         part = plain.subgraph(vertices)
-        if hasattr(self, "nodes"):
-            part.nodes = [self.nodes[k] for k in np.arange(self.n_vertices)[vertices]]
         kept = np.arange(self.n_vertices)[vertices]
+        if hasattr(self, "nodes"):
+            part.nodes = [self.nodes[k] for k in kept]
         if hasattr(self, "faces"):
             number = np.full(self.n_vertices, -1)
             number[kept] = np.arange(len(kept))

@@ -50,7 +50,8 @@ def split(line: str, delimiter: str) -> list[str]:
 def choose_delimiter(lines: list[str]) -> str:
     """The character under which the header and the rows agree best, outside quotes."""
     lines = [_QUOTED.sub(lambda text: word(text[0]) or "_", line) for line in lines]
-    return max(WHITESPACE + _DELIMITERS, key=lambda delimiter: _merit(lines, delimiter))
+    # Backwards, so that spaces win where no delimiter has any merit.
+    return max(reversed(_DELIMITERS), key=lambda delimiter: _merit(lines, delimiter))
 
 
 def _merit(lines: list[str], delimiter: str) -> tuple[int, ...]:
