@@ -14,7 +14,7 @@ from ._api.metrics import eigenspace_error
 from ._api.prepared import PreparedFilter
 from ._api.transform import FastGFT, load
 from ._api.unfitted import modes, prepare
-from ._fitting.paper_options import PaperOptions
+from ._fitting.algorithm_1 import PaperOptions
 from ._pygsp.accelerate import accelerate
 from ._runtime.errors import AccuracyWarning, FitWarning, TooLargeError
 from .graphs._laplacian import laplacian

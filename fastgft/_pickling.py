@@ -15,7 +15,7 @@ _HOMES = {
     "PreparedFilter": "_api.prepared",
     "FastCholesky": "_api.forms",
     "FastSchur": "_api.forms",
-    "PaperOptions": "_fitting.paper_options",
+    "PaperOptions": "_fitting.algorithm_1",
     "FastGraph": "_pygsp.graph",
 }
 

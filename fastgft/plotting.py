@@ -16,9 +16,8 @@ from ._inputs import checks
 from ._inputs.matrices import is_symmetric
 from ._inputs.vertices import Vertices
 from ._runtime import memory
-from ._runtime.imports import is_instance
 from ._runtime.sizes import DENSE_TRUTH_LIMIT
-from ._runtime.types import Array, Sparse
+from ._runtime.types import Array, Sparse, is_instance
 from .graphs._convert import adjacency_of
 
 __all__ = [
@@ -243,10 +242,8 @@ def plot_scale_errors(F: FastGFT, *, ax: Any = None, label: str | None = None) -
     ----------
     F : FastGFT
         The transform.
-    ax : matplotlib Axes, optional
-        Where to draw; by default on a new figure.
-    label : str, optional
-        For a legend.
+    ax, label
+        As for `plot_spectrum`.
 
     Returns
     -------
@@ -278,10 +275,8 @@ def plot_error_against_cost(
     ----------
     fits : iterable of FastGFT
         Fits of one graph with different budgets.
-    ax : matplotlib Axes, optional
-        Where to draw; by default on a new figure.
-    label : str, optional
-        For a legend.
+    ax, label
+        As for `plot_spectrum`.
 
     Returns
     -------

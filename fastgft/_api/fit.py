@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from .._fitting.paper_options import PaperOptions
+from .._fitting.algorithm_1 import PaperOptions
 from .._fitting.pipeline import solve
 from .._fitting.problem import Problem
 from .._fitting.settings import DEFAULT_ALPHA, FitSettings, checked_settings

@@ -87,12 +87,8 @@ class PreparedFilter:
 
         Parameters
         ----------
-        x : signal
+        x, axis, check_finite
             As for `FastGFT.forward`.
-        axis : int
-            The axis that runs over the vertices.
-        check_finite : bool
-            False skips the search for NaN and infinity.
 
         Returns
         -------
@@ -122,10 +118,8 @@ class PreparedFilter:
         ----------
         w : signal
             With one slice of the last axis for each filter.
-        axis : int
-            The axis that runs over the vertices.
-        check_finite : bool
-            False skips the search for NaN and infinity.
+        axis, check_finite
+            As for `FastGFT.forward`.
 
         Returns
         -------

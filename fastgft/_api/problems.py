@@ -8,8 +8,7 @@ from scipy import sparse
 from .._fitting.problem import Problem
 from .._inputs.matrices import plain_array, square_matrix
 from .._inputs.vertices import Vertices
-from .._runtime.imports import is_instance
-from .._runtime.types import Array
+from .._runtime.types import Array, is_instance
 from ..graphs._convert import adjacency_of
 from ..graphs._laplacian import charge_for, kind_for
 from ..graphs._mesh import cotangent_matrix

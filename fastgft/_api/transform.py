@@ -262,13 +262,8 @@ class FastGFT:
         ----------
         x_hat : array
             Coefficients in the order of `eigenvalues`.
-        axis : int
-            The axis that runs over the vertices.
-        check_finite : bool
-            False skips the search for NaN and infinity.
-        out : array, optional
-            Where to write the result. It must have the result's shape and type, and share no memory
-            with the input. That saves a batch the time of touching fresh memory.
+        axis, check_finite, out
+            As for `forward`.
 
         Returns
         -------
@@ -308,9 +303,7 @@ class FastGFT:
 
         Parameters
         ----------
-        h : function, array of n gains, PyGSP Filter, or list of these
-            As for `filter`.
-        order, tol
+        h, order, tol
             As for `filter`.
 
         Returns
@@ -349,7 +342,7 @@ class FastGFT:
 
         Parameters
         ----------
-        x : signal
+        x, axis, check_finite
             As for `forward`.
         h : function, array of n gains, PyGSP Filter, or list of these
             A function of the eigenvalues, written for an array or for one number. One that depends
@@ -362,10 +355,6 @@ class FastGFT:
             The relative error on white noise that each filter must reach; not with an integer
             ``order``. By default 1e-3, or less where a polynomial of degree 30 would leave less or
             a smooth signal needs it.
-        axis : int
-            The axis that runs over the vertices.
-        check_finite : bool
-            False skips the search for NaN and infinity.
 
         Returns
         -------
@@ -418,12 +407,8 @@ class FastGFT:
             With one slice of the last axis for each filter, as `filter` returns it.
         bank : function, array of n gains, PyGSP Filter, or list of these
             As for `filter`.
-        order, tol
+        order, tol, axis, check_finite
             As for `filter`.
-        axis : int
-            The axis that runs over the vertices.
-        check_finite : bool
-            False skips the search for NaN and infinity.
 
         Returns
         -------
@@ -450,12 +435,10 @@ class FastGFT:
 
         Parameters
         ----------
-        h : function, array of n gains, PyGSP Filter, or list of these
+        h, order, tol
             As for `filter`.
         vertices : label, or list of labels
             From `nodes`. A list adds an axis before the bank's.
-        order, tol
-            As for `filter`.
 
         Returns
         -------
@@ -485,9 +468,7 @@ class FastGFT:
 
         Parameters
         ----------
-        h : function, array of n gains, PyGSP Filter, or list of these
-            As for `filter`.
-        order, tol
+        h, order, tol
             As for `filter`.
 
         Returns
@@ -602,13 +583,11 @@ class FastGFT:
 
         Parameters
         ----------
-        x : signal
+        x, axis
             As for `forward`.
         edges : array, optional
             Increasing frequencies that bound the bands, as for ``numpy.histogram``. By default
             the first band holds the zero frequencies, and the rest are octaves that cover all.
-        axis : int
-            The axis that runs over the vertices.
 
         Returns
         -------

@@ -9,9 +9,9 @@ import numpy as np
 from .._linalg.lanczos import extreme_eigenvalues
 from .._runtime.atomics import new_counters
 from .._runtime.errors import NonFiniteSignalError
-from .._runtime.simd import narrow_tile
+from .._runtime.simd import aligned_empty, narrow_tile
 from .._runtime.threads import share
-from .._runtime.tiles import as_rows, empty_signals, from_rows, in_tiles, narrow_count, read_only
+from .._runtime.tiles import as_rows, from_rows, in_tiles, narrow_count, read_only
 from .._runtime.types import Array, Sparse
 from . import kernels, program
 from .chain import Chain, ChainKind
@@ -157,7 +157,7 @@ class Basis:
         """Any of the four products. ``out`` must be contiguous, like ``x`` and apart from it."""
         if x.ndim != 2 or len(x) != self.n or x.dtype not in _FLOATS:
             raise ValueError(f"expected {self.n} rows of floats, not {x.dtype} of shape {x.shape}")
-        result = empty_signals(x.shape, x) if out is None else out
+        result = aligned_empty(x.shape, x.dtype) if out is None else out
         if (result.shape, result.dtype, result.flags.c_contiguous) != (x.shape, x.dtype, True):
             raise ValueError(f"the result needs contiguous {x.dtype} of shape {x.shape}")
         signals = np.ascontiguousarray(x)

@@ -76,3 +76,8 @@ def basis_of(chain: Chain, *others: Any, scheduled: bool = True) -> Basis:
     if isinstance(chain, UChain):
         return ComplexBasis(chain, *others, scheduled=scheduled)
     return Basis(chain, *others, scheduled=scheduled)
+
+
+def analyzed(chain: Chain, x: Array) -> Array:
+    """One vector in the coordinates of the bare chain."""
+    return basis_of(chain, scheduled=False).analyze(x[:, None])[:, 0]

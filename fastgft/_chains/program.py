@@ -23,7 +23,7 @@ def is_shared(n: int) -> bool:
     return n >= LARGE_GRAPH
 
 
-class _Stars(NamedTuple):
+class _StepFields(NamedTuple):
     """The fields of a `Program` that hold its steps."""
 
     vertex_row: Array
@@ -34,13 +34,13 @@ class _Stars(NamedTuple):
     b: Array
 
 
-def _as_given(n: int, steps: Steps) -> _Stars:
+def _as_given(n: int, steps: Steps) -> _StepFields:
     """Each step as a star of its own, in the chain's order."""
     runs = np.array([[1, len(steps.i), 0]], np.int64)
-    return _Stars(np.arange(n, dtype=INDEX), runs, steps.i, steps.j, steps.a, steps.b)
+    return _StepFields(np.arange(n, dtype=INDEX), runs, steps.i, steps.j, steps.a, steps.b)
 
 
-def _scheduled(n: int, steps: Steps, tiled: bool) -> _Stars:
+def _scheduled(n: int, steps: Steps, tiled: bool) -> _StepFields:
     i, j, a, b = steps[:4]
     neighbours = schedule.cluster_order(n, i, j)
     order = schedule.depth_first(n, i, j, neighbours)
@@ -59,7 +59,7 @@ def _scheduled(n: int, steps: Steps, tiled: bool) -> _Stars:
     turned = i != centre[star_of]
     if len(b):
         a, b = np.where(turned, b, a), np.where(turned, a, b)[order]
-    return _Stars(
+    return _StepFields(
         vertex_row=vertex_row,
         runs=np.column_stack([ranks % schedule.LONGEST_STAR + 1, counts, star_task[some]]),
         centre=vertex_row[centre[stars]],

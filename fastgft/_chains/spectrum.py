@@ -38,6 +38,18 @@ class Spectrum:
     def __mul__(self, factor: float) -> "Spectrum":
         return Spectrum(self.real * factor, self.pairs, self.imag * factor)
 
+    def paired(self, first: Array, second: Array, imag: Array) -> "Spectrum":
+        """With these free coordinates joined in pairs, each at the mean of its real parts."""
+        pairs, real = np.column_stack([first, second]), self.real.copy()
+        real[pairs] = real[pairs].mean(axis=1, keepdims=True)
+        return Spectrum(real, np.r_[self.pairs, pairs], np.r_[self.imag, imag])
+
+    def with_real_values(self, coordinates: Array, values: Array | float) -> "Spectrum":
+        """Any pair that loses a coordinate this way is broken up."""
+        real, whole = self.real.copy(), ~np.isin(self.pairs, coordinates).any(axis=1)
+        real[coordinates] = values
+        return Spectrum(real, self.pairs[whole], self.imag[whole])
+
     def eigenvalues(self) -> Array:
         """One a coordinate; a block's first coordinate stands for a + ib."""
         if not len(self.pairs):

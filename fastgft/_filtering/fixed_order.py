@@ -1,20 +1,36 @@
-"""A polynomial of a given degree, with the transform for what it misses, for real eigenvalues."""
+"""A polynomial of a given degree, with the transform for what it misses, for real eigenvalues.
+
+The filter p(M) + B β(h − p)(Λ̄) B⁻¹ misses h(M) by r(M) − B β r(Λ̄) B⁻¹, with r = h − p. On white
+noise, the energy of that is a quadratic form in the Chebyshev coefficients of r, and the form is
+measured once, from random probes. With its Cholesky factor R, the best p of order K leaves exactly
+the entries of Rc beyond K, where c expands h.
+
+That p spends no effort on exact modes or on gaps in the spectrum. The factor β is 1 on exact
+modes; elsewhere less is better once r oscillates faster than the basis can resolve.
+"""
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebval
+from scipy import linalg, sparse
 
 from .._chains.factorization import Factorization
 from .._linalg.operator import Operator
 from .._runtime.caching import cached_property
+from .._runtime.threads import serial_blas
 from .._runtime.types import Array
-from .error_model import REMAINDER_WEIGHTS, TERMS, ErrorModel
 from .plan import Plan
-from .series import Series, evaluate
+from .series import Series
 
 _CLOSE = 1e-6  # a polynomial that is this close to the kernel is used alone
+_TERMS = 256
+_REMAINDER_WEIGHTS = np.array([1.0, 0.7, 0.4, 0.0])  # the values of β on offer
+_SAMPLES, _SKETCH = 32_768, 4096
+# Keeps p near the plain expansion where nothing else holds it, in units of one eigenvalue's weight.
+_RIDGE = 1e-4
 
 
 class Corrections:
-    """Designs p(M) + B (h − p)(Λ̄) B⁻¹ for one transform."""
+    """Designs p(M) + B β(h − p)(Λ̄) B⁻¹ for one transform."""
 
     def __init__(self, fitted: Factorization, operator: Operator) -> None:
         self._fitted, self._operator = fitted, operator
@@ -22,25 +38,49 @@ class Corrections:
         self._inexact = ~np.isin(np.arange(len(self._points)), fitted.exact)
 
     @cached_property
-    def _model(self) -> ErrorModel:
-        return ErrorModel(self._fitted, self._operator, self._points)
+    def _roots(self) -> Array:
+        """R for each value of β."""
+        true, modelled = _sketches(self._fitted, self._operator, self._points)
+        misses = (true - weight * modelled for weight in _REMAINDER_WEIGHTS)
+        return np.array([linalg.cholesky(m @ m.T + _RIDGE * np.eye(_TERMS)) for m in misses])
 
     def of_order(self, series: Series, gains: Array, order: int) -> Plan:
-        size = np.sqrt(np.mean(np.abs(gains) ** 2, axis=1, keepdims=True))
-        plain = series.polynomial(order)
-        if (
-            np.abs(series.coefficients[:, order + 1 :]).sum(axis=1, keepdims=True) <= _CLOSE * size
-        ).all():
-            misses = gains - evaluate(np.ascontiguousarray(plain), self._points)
-            if (np.abs(misses) <= 2 * _CLOSE * size).all():  # else a feature lies between the nodes
-                return Plan.of(None, plain)
-        if 2 * order >= TERMS:
-            return self._with(plain, gains, np.ones(len(gains)))
-        errors, rotated = self._model.errors(np.ascontiguousarray(series.coefficients[:, :TERMS]))
-        choices = errors[:, :, order].argmin(axis=1)
-        rows = [self._model.polynomial(*pair, order) for pair in zip(rotated, choices, strict=True)]
-        return self._with(np.array(rows), gains, REMAINDER_WEIGHTS[choices])
+        close = _CLOSE * np.sqrt(np.mean(np.abs(gains) ** 2, axis=1, keepdims=True))
+        coefficients, weights = series.polynomial(order), np.ones(len(gains))
+        left_out = np.abs(series.coefficients[:, order + 1 :]).sum(axis=1, keepdims=True)
+        # The second test fails if a feature of the kernel lies between the nodes.
+        if (left_out <= close).all() and (abs(self._rest(gains, coefficients)) <= 2 * close).all():
+            return Plan.of(None, coefficients)
+        if 2 * order < _TERMS:
+            with serial_blas():
+                best = [self._best(row[:_TERMS], order) for row in series.coefficients]
+            coefficients, weights = map(np.array, zip(*best, strict=True))
+        rest = self._rest(gains, coefficients) * np.where(self._inexact, weights[:, None], 1)
+        return Plan.of(rest, coefficients)
 
-    def _with(self, coefficients: Array, gains: Array, weights: Array) -> Plan:
-        rest = gains - evaluate(np.ascontiguousarray(coefficients), self._points)
-        return Plan.of(rest * np.where(self._inexact, weights[:, None], 1), coefficients)
+    def _rest(self, gains: Array, coefficients: Array) -> Array:
+        return gains - chebval(self._points, coefficients.T)
+
+    def _best(self, expansion: Array, order: int) -> tuple[Array, float]:
+        """The coefficients of p, and β."""
+        rotated, terms = self._roots @ expansion, order + 1
+        choice = np.linalg.norm(rotated[:, terms:], axis=1).argmin()
+        root = self._roots[choice, :terms, :terms]
+        return linalg.solve_triangular(root, rotated[choice, :terms]), _REMAINDER_WEIGHTS[choice]
+
+
+def _sketches(fitted: Factorization, operator: Operator, points: Array) -> tuple[Array, Array]:
+    """B⁻¹Tₘ(M)z and Tₘ(Λ̄)B⁻¹z off the exact modes, one row for each m, folded to a fixed length."""
+    n, rng = len(points), np.random.default_rng(0)
+    count = -(-_SAMPLES // n)
+    probes = np.eye(n) if count >= n else rng.choice([-1.0, 1.0], (n, count)) / np.sqrt(count)
+    signs = rng.choice([-1.0, 1.0], probes.shape)
+    signs[fitted.exact] = 0
+    cells = np.arange(probes.size)
+    fold = sparse.csc_array((signs.ravel(), (rng.permutation(cells) % _SKETCH, cells)))
+    spectra, angles = fitted.basis.analyze(probes), np.arccos(points)
+    true, modelled = np.empty((2, _TERMS, fold.shape[0]))
+    for m, term in enumerate(operator.chebyshev_terms(probes, _TERMS)):
+        true[m] = fold @ fitted.basis.analyze(term).ravel()
+        modelled[m] = fold @ (np.cos(m * angles)[:, None] * spectra).ravel()
+    return true, modelled

@@ -18,9 +18,8 @@ from scipy import sparse
 from .._chains.factorization import Factorization
 from .._inputs.axes import by_parts
 from .._inputs.vertices import Vertices
-from .._linalg.null_space import components_of
+from .._linalg.null_space import components_of, null_if_semidefinite
 from .._linalg.operator import Operator
-from .._linalg.semidefinite import null_if_semidefinite
 from .._linalg.shift_invert import factored
 from .._runtime.progress import Progress
 from .._runtime.types import Array

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,14 @@ class RealPart:
     gains: Array | None  # (n, filters)
     cross: Array  # (pairs, filters): the imaginary parts, which mix each complex pair
     coefficients: Array | None  # (filters, order + 1)
+
+
+class _Context(NamedTuple):
+    """What a plan runs on."""
+
+    fitted: Factorization | None
+    operator: Operator
+    check_finite: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,26 +114,25 @@ class Plan:
         self, x: Array, fitted: Factorization | None, operator: Operator, check: bool
     ) -> Array:
         """From (n, signals) to (n, signals, filters)."""
-        return self._run(self._analyze, 1j, x, fitted, operator, check)
+        return self._run(self._analyze, 1j, x, _Context(fitted, operator, check))
 
     def synthesize(
         self, w: Array, fitted: Factorization | None, operator: Operator, check: bool
     ) -> Array:
         """From (n, signals, filters) to (n, signals), through the conjugate filters."""
-        return self._run(self._synthesize, -1j, w, fitted, operator, check)
+        return self._run(self._synthesize, -1j, w, _Context(fitted, operator, check))
 
-    def _run(self, method: Callable[..., Array], turn: complex, x: Array, *args: Any) -> Array:
-        fitted, operator, check = args
-        if operator.is_complex:
-            args = fitted and fitted.real_form, operator.real_form, check
-            return complex_rows(self._run(method, turn, real_rows(x), *args))
+    def _run(self, method: Callable[..., Array], turn: complex, x: Array, on: _Context) -> Array:
+        if on.operator.is_complex:
+            on = _Context(on.fitted and on.fitted.real_form, on.operator.real_form, on.check_finite)
+            return complex_rows(self._run(method, turn, real_rows(x), on))
         if x.dtype.char in "fF" and (self.widened or self.order > _LONGEST_IN_FLOAT32):
-            wide = self._run(method, turn, x.astype(np.result_type(x, float)), *args)
+            wide = self._run(method, turn, x.astype(np.result_type(x, float)), on)
             return wide.astype(np.complex64 if wide.dtype.kind == "c" else np.float32)
-        out = by_parts(method, x, self.real, *args)
+        out = by_parts(method, x, self.real, on)
         if self.imaginary is None:
             return out
-        return out + turn * by_parts(method, x, self.imaginary, *args)
+        return out + turn * by_parts(method, x, self.imaginary, on)
 
     def _basis(self, fitted: Factorization | None) -> Basis:
         if self.dense is not None:
@@ -133,15 +140,8 @@ class Plan:
         assert fitted is not None
         return fitted.basis
 
-    def _analyze(
-        self,
-        x: Array,
-        part: RealPart,
-        fitted: Factorization | None,
-        operator: Operator,
-        check: bool,
-    ) -> Array:
-        out = None
+    def _analyze(self, x: Array, part: RealPart, on: _Context) -> Array:
+        (fitted, operator, check), out = on, None
         if part.gains is not None:
             basis = self._basis(fitted)
             weighted = _weighted(basis.analyze(x, check)[:, :, None], part, fitted)
@@ -153,14 +153,8 @@ class Plan:
         assert out is not None
         return out
 
-    def _synthesize(
-        self,
-        w: Array,
-        part: RealPart,
-        fitted: Factorization | None,
-        operator: Operator,
-        check: bool,
-    ) -> Array:
+    def _synthesize(self, w: Array, part: RealPart, on: _Context) -> Array:
+        fitted, operator, check = on
         if part.gains is None:
             out = np.zeros(w.shape[:2], w.dtype)
         else:
@@ -169,12 +163,9 @@ class Plan:
             out = basis.synthesize(_weighted(spectra, part, fitted).sum(axis=2))
         for f, row in enumerate(() if part.coefficients is None else part.coefficients):
             if row.any() or part.gains is None:
+                x, sums = w[:, :, f], out[:, :, None]
                 operator.polynomials(
-                    row[None],
-                    w[:, :, f],
-                    add_to=out[:, :, None],
-                    check_finite=check,
-                    above=self.above,
+                    row[None], x, add_to=sums, check_finite=check, above=self.above
                 )
         return out
 

@@ -12,6 +12,7 @@ is divided, is measured wherever it hangs on a few eigenvalues.
 from dataclasses import replace
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebval
 from scipy import ndimage
 
 from .._runtime.types import Array
@@ -19,7 +20,6 @@ from .bank import FEWEST_NODES, Bank
 from .costs import Costs
 from .density import Density
 from .plan import Plan
-from .series import evaluate
 from .subject import DEFAULT_TOL, ROUNDING, Demand, Subject
 
 _NULL_WEIGHT = 1e-4  # of a null vector in the size of a result, beside 1 for any other mode
@@ -206,7 +206,7 @@ class Polynomials:
             gains = np.zeros(
                 (len(coefficients), subject.n), np.result_type(self._known, coefficients)
             )
-            gains[:, exact] = self._known - evaluate(coefficients, points)
+            gains[:, exact] = self._known - chebval(points, coefficients.T)
             plan = Plan.of(gains, coefficients, above=series.above)
             if degree == 0:
                 plan = Plan.of(gains + coefficients, None)

@@ -1,13 +1,12 @@
 """The true h(M)z, computed without the fitted basis, to measure a filter against."""
 
 from collections.abc import Iterator
-from itertools import islice
 from typing import Any
 
 import numpy as np
 from scipy import linalg
 
-from .._linalg.lanczos import lanczos
+from .._linalg.lanczos import lanczos, ritz_pairs
 from .._linalg.operator import Operator
 from .._runtime.sizes import DENSE_GENERAL_LIMIT, DENSE_TRUTH_LIMIT
 from .._runtime.types import Array, Sparse
@@ -92,8 +91,7 @@ def _symmetric(
     for steps in _LANCZOS_STEPS:
         columns = []
         for probe in probes.T:
-            alphas, betas = np.array([ab for _, *ab in islice(lanczos(matrix.dot, probe), steps)]).T
-            values, vectors = linalg.eigh_tridiagonal(alphas, betas[:-1])
+            values, vectors = ritz_pairs(matrix.dot, probe, steps)
             weights = vectors @ (gains(values) * vectors[0]).T * np.linalg.norm(probe)
             # A second pass, so that the vectors need not be kept.
             again = zip(weights, lanczos(matrix.dot, probe), strict=False)

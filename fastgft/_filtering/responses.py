@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._runtime.caching import cached_property
-from .._runtime.imports import is_instance
-from .._runtime.types import Array
+from .._runtime.types import Array, is_instance
 
 _PLAIN_BANKS = {
     "Abspline", "Expwin", "HalfCosine", "Heat", "Held", "Itersine", "MexicanHat", "Meyer",

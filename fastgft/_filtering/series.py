@@ -6,7 +6,6 @@ import numpy as np
 from scipy import fft
 
 from .._runtime.caching import cached_property
-from .._runtime.jit import kernel
 from .._runtime.types import Array
 
 
@@ -78,18 +77,3 @@ def _at_nodes(coefficients: Array, count: int) -> Array:
     halved = coefficients / 2
     halved[:, 0] *= 2
     return fft.dct(halved, 3, count, axis=1)
-
-
-@kernel
-def evaluate(coefficients: Array, points: Array) -> Array:
-    """Each row's Chebyshev series at the points, by Clenshaw's recurrence."""
-    out = np.zeros((len(coefficients), len(points)), coefficients.dtype)
-    for f in range(len(coefficients)):
-        for first in range(0, len(points), 512):
-            x, b = points[first : first + 512], out[f, first : first + 512]
-            later = np.zeros_like(b)
-            for m in range(coefficients.shape[1] - 1, -1, -1):
-                c, factor = coefficients[f, m], 2.0 if m else 1.0
-                for k in range(len(x)):
-                    b[k], later[k] = c + factor * x[k] * b[k] - later[k], b[k]
-    return out

@@ -1,6 +1,7 @@
 """Which method ``"auto"`` stands for."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from .._runtime import memory
 from .growth import gradient_work
@@ -15,26 +16,25 @@ def _prefers_multiscale(problem: Problem, settings: FitSettings) -> bool:
     return usual and is_graph and not settings.tol
 
 
-def is_multiscale(problem: Problem, settings: FitSettings) -> bool:
-    if not _prefers_multiscale(problem, settings):
-        return settings.method == "multiscale"
+def multiscale_if_it_suits(problem: Problem, settings: FitSettings) -> FitSettings:
     family = settings.family
-    fits_in_memory = family.multiscale_bytes(problem, settings.budget or 0) <= memory.allowance()
-    return fits_in_memory and problem.n <= family.multiscale_up_to
+    suits = (
+        _prefers_multiscale(problem, settings)
+        and problem.n <= family.multiscale_up_to
+        and family.multiscale_bytes(problem, settings.budget or 0) <= memory.allowance()
+    )
+    return replace(settings, method="multiscale") if suits else settings
 
 
-def chosen_method(problem: Problem, settings: FitSettings, length: int) -> str:
-    """For a chain that is likely to have this ``length``."""
-    if is_multiscale(problem, settings):
-        return "multiscale"
-    if settings.method != "auto":
-        return settings.method
+def refined_or_greedy(problem: Problem, settings: FitSettings, length: int) -> str:
+    """What is left of ``"auto"``, for a chain that is likely to have this ``length``."""
     work = gradient_work(problem.n, problem.target.nnz, length)
     return "refined" if work <= settings.family.affordable_work else "greedy"
 
 
 def choice_complaints(problem: Problem, settings: FitSettings, method: str) -> Iterator[str]:
-    if not _prefers_multiscale(problem, settings) or method == "multiscale":
+    """For ``settings`` that `multiscale_if_it_suits` has seen."""
+    if not _prefers_multiscale(problem, settings):
         return
     remedy = "The multiscale method would not fit in memory; it may with a smaller alpha"
     if problem.n > settings.family.multiscale_up_to:

@@ -5,9 +5,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._chains.chain import Chain, ChainKind
+from .._chains.chain import Chain
 from .._runtime.progress import Progress
-from .._runtime.sizes import DENSE_LIMIT
 from .._runtime.types import Array
 from .fitter import Fitter
 from .growth import Schedule, expected_steps, grow
@@ -46,7 +45,7 @@ class Sweeps(Protocol):
 class Family(ABC):
     """The choices that differ between rotations and shears."""
 
-    kind: ChainKind
+    step_flops: int
     paper_matrices: int  # dense n × n arrays that Algorithm 1 holds at once
     affordable_work: float  # "auto" refines while a gradient touches fewer entries than this
     multiscale_up_to: float  # vertices; beyond them "auto" finds the multiscale method too slow
@@ -61,16 +60,6 @@ class Family(ABC):
         task.progress.phase(method, expected_steps(schedule, fitter.n, task.expected))
         grow(fitter, schedule, task.budget, tol)
         return fitter.best()._replace(method=method)
-
-    def schedule(self, method: str, n: int) -> Schedule:
-        if method == "greedy":
-            return self._greedy(n)
-        if method != "thorough":
-            return self._refined(n)
-        if n > DENSE_LIMIT:
-            return Schedule(stages=24, iterations=30)
-        regrowths = min(24, max(4, 8000 // n))
-        return Schedule(stages=16, iterations=12, inserted=1 / 8, regrowths=regrowths)
 
     def exact_chain(self, task: Task) -> FittedChain | None:
         """A chain that diagonalises the matrix, if a quick try finds one."""
@@ -101,7 +90,5 @@ class Family(ABC):
         """``count`` steps initialised for the eigenvalues ``start``, ready to be swept."""
 
     @abstractmethod
-    def _greedy(self, n: int) -> Schedule: ...
-
-    @abstractmethod
-    def _refined(self, n: int) -> Schedule: ...
+    def schedule(self, method: str, n: int) -> Schedule:
+        """How ``"greedy"``, ``"refined"`` or ``"thorough"`` grows a chain on n vertices."""

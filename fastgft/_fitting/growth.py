@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .._runtime.sizes import unit_budget
+from .._runtime.sizes import DENSE_LIMIT, unit_budget
 from .fitter import Fitter
 
 # Below this relative error refinement adds nothing: plain Jacobi steps converge faster.
@@ -16,6 +16,13 @@ class Schedule(NamedTuple):
     inserted: float = 0  # steps a vertex in each round of mid-chain insertion
     regrowths: int = 0
     most_work: float = float("inf")  # no refinement once a gradient costs more than this
+
+
+def thorough_schedule(n: int) -> Schedule:
+    if n > DENSE_LIMIT:
+        return Schedule(stages=24, iterations=30)
+    regrowths = min(24, max(4, 8000 // n))
+    return Schedule(stages=16, iterations=12, inserted=1 / 8, regrowths=regrowths)
 
 
 def gradient_work(n: int, nnz: int, steps: int) -> float:

@@ -29,8 +29,7 @@ class Judge:
         self, problem: Problem, settings: FitSettings, modes: Modes, progress: Progress
     ) -> None:
         self._problem, self._settings, self._progress = problem, settings, progress
-        many_candidates = bool(settings.scale_tol) or not problem.symmetric
-        self._scale_errors = ScaleErrors(problem, progress, keep_truth=many_candidates)
+        self._scale_errors = ScaleErrors(problem, progress)
         self._assemble = Assembly(problem, settings, modes, self._scale_errors, progress)
         self._latest: tuple[Candidate, tuple[float, bool]] | None = None
 
@@ -56,13 +55,11 @@ class Judge:
         if self._latest is None or self._latest[0] is not candidate:
             fitted, matrix, rng = candidate.fitted, self._problem.matrix, self._settings.rng
             flops = 2 * fitted.basis.flops
-            self._latest = (
-                candidate,
-                relative_error(matrix, fitted.apply, flops, rng, self._progress),
-            )
+            error = relative_error(matrix, fitted.apply, flops, rng, self._progress)
+            self._latest = candidate, error
         return self._latest[1]
 
-    def report(self, candidate: Candidate, with_scales: bool) -> FitReport:
+    def report(self, candidate: Candidate) -> FitReport:
         problem, (fit, fitted) = self._problem, candidate
         error, error_is_exact = self.error(candidate)
         condition, condition_is_exact = condition_number(fitted.basis)
@@ -76,7 +73,9 @@ class Judge:
             laplacian=problem.kind,
             history=tuple(value * problem.scale * problem.scale for value in fit.history),
         )
-        return report.with_scales(self._scale_errors.ladder(fitted)) if with_scales else report
+        if self._settings.method == "multiscale":
+            return report.with_scales(self._scale_errors.ladder(fitted))
+        return report
 
     def complaints(self, candidate: Candidate) -> Iterator[str]:
         return self._assemble.complaints(candidate.fitted)

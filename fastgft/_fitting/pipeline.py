@@ -9,13 +9,12 @@ from .._chains.report import FitReport
 from .._runtime.errors import FitWarning, warn
 from .._runtime.progress import Progress, reporting
 from .._runtime.threads import serial_blas
-from .choice import choice_complaints, is_multiscale
+from .choice import choice_complaints, multiscale_if_it_suits
 from .complaints import accuracy_complaints, conditioning_complaints, shortfall_complaints
 from .exact import solve_exactly
 from .judging import Judge, missing_modes
 from .modes.lowest import Modes, find_modes
 from .problem import Problem
-from .result import FittedChain
 from .search import Search
 from .settings import FitSettings, longest_chain
 from .tolerances import to_scale_tol, to_tol
@@ -30,8 +29,9 @@ class _Solution(NamedTuple):
 def solve(problem: Problem, settings: FitSettings) -> tuple[Factorization, FitReport]:
     if settings.method == "exact":
         return solve_exactly(problem)
+    settings = multiscale_if_it_suits(problem, settings)
     attempts = [settings]
-    if settings.complex_pairs and not (settings.tol or is_multiscale(problem, settings)):
+    if settings.complex_pairs and not settings.tol and settings.method != "multiscale":
         # Pairs are chosen early and for good, and on some graphs they only get in the way.
         attempts.append(replace(settings, complex_pairs=False, rng=deepcopy(settings.rng)))
     with serial_blas(), reporting(settings.progress) as progress:
@@ -47,24 +47,18 @@ def solve(problem: Problem, settings: FitSettings) -> tuple[Factorization, FitRe
 
 
 def _solve(problem: Problem, settings: FitSettings, progress: Progress) -> _Solution:
-    multiscale = is_multiscale(problem, settings)
-    modes = find_modes(problem, settings, multiscale, progress)
+    modes = find_modes(problem, settings, progress)
     budget = _dense_cost(problem, settings, modes) if settings.budget is None else settings.budget
     judge = Judge(problem, settings, modes, progress)
-    search = Search(problem, settings, budget, progress)
-
-    def of_length(count: int) -> list[FittedChain]:
-        return Search(problem, replace(settings, budget=count), count, progress).run(0)
-
     if settings.scale_tol:
-        found = to_scale_tol(of_length, judge, problem.n, budget, settings.scale_tol)
+        found = to_scale_tol(problem, settings, budget, judge, progress)
     elif settings.tol:
-        found = to_tol(search, judge, problem, settings.tol)
+        found = to_tol(Search(problem, settings, budget, progress), judge, settings.tol)
     else:
-        found = judge.truest(search.run(0))
-    report = judge.report(found, with_scales=multiscale)
+        found = judge.truest(Search(problem, settings, budget, progress).run(0))
+    report = judge.report(found)
     complaints = [
-        *choice_complaints(problem, settings, search.method),
+        *choice_complaints(problem, settings, report.method),
         *judge.complaints(found),
         *shortfall_complaints(problem, settings, report, len(found.fit.chain), budget),
     ]
@@ -77,4 +71,4 @@ def _dense_cost(problem: Problem, settings: FitSettings, modes: Modes) -> int:
     spare = 2 * n * n - modes.flops - 2 * n  # the last is for a vertex scale, or complex pairs
     if problem.matrix.dtype.kind == "c":
         spare *= 4
-    return min(max(n - 1, spare // settings.family.kind.flops), longest_chain())
+    return min(max(n - 1, spare // settings.family.step_flops), longest_chain())

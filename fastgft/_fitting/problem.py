@@ -10,8 +10,8 @@ from scipy.sparse.csgraph import connected_components
 from .._inputs.matrices import is_symmetric, real_if_possible
 from .._linalg.lanczos import extreme_eigenvalues
 from .._linalg.norms import normalised
+from .._linalg.null_space import null_if_semidefinite
 from .._linalg.operator import Operator
-from .._linalg.semidefinite import null_if_semidefinite
 from .._runtime.caching import cached_property
 from .._runtime.types import Array, Sparse
 from ..graphs._chung import chung_laplacian

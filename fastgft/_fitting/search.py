@@ -1,13 +1,14 @@
 """Running the method that finds a chain."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from .._runtime.progress import Progress
 from .._runtime.sizes import unit_budget
 from .algorithm_1 import algorithm_1
-from .choice import chosen_method
+from .choice import refined_or_greedy
 from .family import Task
 from .fitter import Fitter
 from .problem import Problem
@@ -21,12 +22,14 @@ class Search:
     def __init__(
         self, problem: Problem, settings: FitSettings, budget: int, progress: Progress
     ) -> None:
-        self._settings, self._family = settings, settings.family
+        self._paper, self._family = settings.paper, settings.family
         unlimited = settings.budget is None
         expected = min(budget, round(unit_budget(problem.n))) if unlimited else budget
-        self.method = chosen_method(problem, settings, expected)
-        is_auto = settings.method == "auto" and self.method != "multiscale"
-        self._task = Task(
+        is_auto = settings.method == "auto"
+        self._method = settings.method
+        if is_auto:
+            self._method = refined_or_greedy(problem, settings, expected)
+        self.task = Task(
             problem=problem,
             budget=budget,
             expected=expected,
@@ -44,29 +47,25 @@ class Search:
 
         Where there are several, the one that is truest at its worst scale should be kept.
         """
-        family, task, method = self._family, self._task, self.method
+        family, task, method = self._family, self.task, self._method
         if method == "paper":
-            return [self._lengthened(self._paper, tol)]
+            return [self._lengthened(partial(algorithm_1, task, family, self._paper), tol)]
         if method == "multiscale" and tol:
             return [self._lengthened(lambda count: family.multiscale(task, count)[-1], tol)]
         if method == "multiscale":
             return family.multiscale_with_rivals(task)
         if method != "greedy" and not tol and (exact := family.exact_chain(task)):
             return [exact]
-        fitter = family.fitter(task, method, tol) if self._fitter is None else self._fitter
-        # Without tol there is no second run, and the fitter is large.
-        self._fitter = fitter if tol else None
-        return [family.grown(fitter, task, method, tol)]
-
-    def _paper(self, count: int) -> FittedChain:
-        return algorithm_1(self._task.problem, count, self._settings, self._task.progress)
+        if self._fitter is None:
+            self._fitter = family.fitter(task, method, tol)
+        return [family.grown(self._fitter, task, method, tol)]
 
     def _lengthened(self, method: Callable[[int], FittedChain], tol: float) -> FittedChain:
         """A method that needs its length beforehand reaches ``tol`` by running with longer ones."""
-        goal, budget = self._task.problem.objective.goal(tol), self._task.budget
+        budget = self.task.budget
         while True:
             count = min(self._count, budget)
             fit = method(count)
-            if fit.history[-1] <= goal or len(fit.chain) < count or count == budget:
+            if self.task.is_met(fit, tol) or len(fit.chain) < count or count == budget:
                 return fit
             self._count = int(1.4 * count) + 1

@@ -8,8 +8,8 @@ import numpy as np
 from .._inputs import checks
 from .._runtime import memory
 from .._runtime.sizes import unit_budget
+from .algorithm_1 import PaperOptions
 from .family import Family
-from .paper_options import PaperOptions
 from .problem import Problem
 from .rotations.family import RotationFamily, UnitaryFamily
 from .shears.family import ShearFamily

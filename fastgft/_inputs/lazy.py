@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.imports import is_instance
+from .._runtime.types import is_instance
 from .axes import vertex_axis
 from .signals import float_type
 

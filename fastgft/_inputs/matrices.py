@@ -6,8 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._runtime import memory
-from .._runtime.imports import is_instance
-from .._runtime.types import Array, Sparse
+from .._runtime.types import Array, Sparse, is_instance
 
 BYTES_A_VERTEX = 500  # the least memory that any fit needs
 

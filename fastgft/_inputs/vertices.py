@@ -7,8 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from .._runtime.caching import cached_property
-from .._runtime.imports import is_instance
-from .._runtime.types import Array
+from .._runtime.types import Array, is_instance
 from .signals import as_signal
 
 _BY_EIGENVALUE = "coefficients go by eigenvalue and not by label; pass them as an array"
@@ -148,9 +147,8 @@ def labelled_like(x: Any, result: Any) -> Any:
 
 def unlabelled(x: Any, axis: int) -> Any:
     """The data of a DataArray of coefficients, which may be lazy."""
-    if (index := x.indexes.get(x.dims[axis])) is not None and list(index) != list(
-        range(len(index))
-    ):
+    labels = list(x.indexes.get(x.dims[axis], ()))
+    if labels != list(range(len(labels))):
         raise TypeError(_BY_EIGENVALUE)
     return x.data
 

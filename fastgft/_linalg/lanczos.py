@@ -1,6 +1,7 @@
 """The Lanczos recurrence without reorthogonalisation, which needs only three vectors."""
 
 from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal, eigvalsh_tridiagonal
@@ -26,6 +27,20 @@ def lanczos(apply: Callable[[Array], Array], start: Array) -> Iterator[tuple[Arr
         vector, previous = residual / beta, vector
 
 
+def ritz_pairs(apply: Callable[[Array], Array], start: Array, steps: int) -> tuple[Array, Array]:
+    """The eigenvalues and eigenvectors of the tridiagonal matrix after so many steps."""
+    alphas, betas = np.array([step[1:] for step in islice(lanczos(apply, start), steps)]).T
+    return eigh_tridiagonal(alphas, betas[:-1])
+
+
+def _tridiagonals(apply: Callable[[Array], Array], n: int) -> Iterator[tuple[Array, Array]]:
+    """All the α and β so far: every few steps, and once the Krylov space is exhausted."""
+    steps, found = lanczos(apply, np.random.default_rng(0).standard_normal(n)), np.zeros((0, 2))
+    while more := [step[1:] for step in islice(steps, _CHECK_EVERY)]:
+        found = np.vstack([found, more])
+        yield found[:, 0], found[:, 1]
+
+
 def extreme_eigenvalues(
     apply: Callable[[Array], Array],
     n: int,
@@ -41,43 +56,25 @@ def extreme_eigenvalues(
     With ``outward``, an end that is still moving is taken well beyond where it is heading, because
     a long polynomial is huge just outside its interval.
     """
-    alphas: list[float] = []
-    betas: list[float] = []
-
-    def ends() -> Array:
-        return eigvalsh_tridiagonal(np.array(alphas), np.array(betas[:-1]))[[0, -1]]
-
     before = np.full(2, np.inf)
-    for _, alpha, beta in lanczos(apply, np.random.default_rng(0).standard_normal(n)):
-        alphas.append(alpha)
-        betas.append(beta)
-        if len(alphas) % _CHECK_EVERY == 0:
-            now = ends()
-            settled = np.abs(now - before) <= tolerance * np.abs(now).max()
-            if len(alphas) >= most or (settled.all() if both else settled[1]):
-                # The distance that is left falls as the square of the number of steps.
-                beyond = np.where(settled, 0, now - before) * len(alphas) / 10 * outward
-                return float(now[0] + beyond[0]), float(now[1] + beyond[1])
-            before = now
-    low, high = ends()
-    return float(low), float(high)
+    for alphas, betas in _tridiagonals(apply, n):
+        now = eigvalsh_tridiagonal(alphas, betas[:-1])[[0, -1]]
+        settled = np.abs(now - before) <= tolerance * np.abs(now).max()
+        is_exhausted = len(alphas) % _CHECK_EVERY > 0
+        if not is_exhausted and (len(alphas) >= most or (settled.all() if both else settled[1])):
+            # The distance that is left falls as the square of the number of steps.
+            now += np.where(settled, 0, now - before) * len(alphas) / 10 * outward
+            break
+        before = now
+    return float(now[0]), float(now[1])
 
 
 def lowest_eigenvalue(apply: Callable[[Array], Array], n: int, most: int) -> tuple[float, int]:
     """A positive definite operator's, to 2%, or 0 if ``most`` steps are too few; and the steps."""
-    alphas: list[float] = []
-    betas: list[float] = []
-
-    def estimate() -> float:
+    for alphas, betas in _tridiagonals(apply, n):
         values, vectors = eigh_tridiagonal(alphas, betas[:-1], select="i", select_range=(0, 0))
-        residual = betas[-1] * abs(vectors[-1, 0])
-        return float(values[0]) if residual < 0.02 * values[0] else 0.0
-
-    for _, alpha, beta in lanczos(apply, np.random.default_rng(0).standard_normal(n)):
-        alphas.append(alpha)
-        betas.append(beta)
-        if len(alphas) % _CHECK_EVERY == 0 and (found := estimate()):
-            return found, len(alphas)
-        if len(alphas) == most:
-            return 0.0, most
-    return estimate(), len(alphas)
+        if betas[-1] * abs(vectors[-1, 0]) < 0.02 * values[0]:
+            return float(values[0]), len(alphas)
+        if len(alphas) >= most:
+            break
+    return 0.0, len(alphas)

@@ -153,10 +153,8 @@ class Operator:
         is_large = self.matrix.nnz >= _SHARED_ENTRIES
 
         def wide(work: Array, counter: Array, stop: int) -> bool:
-            scratch, tiles = (
-                (work, np.empty((2, DEPTH), np.int64), np.ones(n, x.dtype)),
-                (counter, stop),
-            )
+            scratch = work, np.empty((2, DEPTH), np.int64), np.ones(n, x.dtype)
+            tiles = counter, stop
             return bool(run_polynomials(signals, out, scratch, tiles, series, layout, adding))
 
         def narrow(columns: slice, is_alone: bool) -> bool:

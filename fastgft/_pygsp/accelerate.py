@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._filtering.subject import Demand
-from .._runtime.imports import is_instance
+from .._runtime.types import is_instance
 from ..graphs._convert import adjacency_of, to_pygsp
 
 

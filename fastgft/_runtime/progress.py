@@ -1,14 +1,16 @@
-"""A long fit's progress bar."""
+"""Following a long fit: its progress bar, and Ctrl-C."""
 
+import signal
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from traceback import walk_stack
+from types import FrameType
 from typing import Any
 
 from numba.core import event
-
-from .interrupts import reliable_ctrl_c
 
 COMPILING = "code for this machine, which is done once and takes some seconds"
 _QUIET_SECONDS = 1.0
@@ -97,12 +99,36 @@ def _announcing(bar: Any) -> AbstractContextManager[Any]:
 
 
 @contextmanager
+def _reliable_ctrl_c(note: Callable[[], None]) -> Iterator[None]:
+    """Call ``note`` on Ctrl-C, besides raising KeyboardInterrupt where that is safe.
+
+    Numba cannot always pass an exception on. Its compiler's callbacks swallow one, and one raised
+    while it wraps up a kernel's arrays leaves a null pointer in the result.
+    """
+
+    def handler(_: int, frame: FrameType | None) -> None:
+        note()
+        if not any(f.f_code.co_name == "_numba_unpickle" for f, _ in walk_stack(frame)):
+            raise KeyboardInterrupt
+
+    ours = threading.current_thread() is threading.main_thread()
+    ours &= signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    try:
+        if ours:
+            signal.signal(signal.SIGINT, handler)
+        yield
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@contextmanager
 def reporting(show: bool | str) -> Iterator[Progress]:
     """``"auto"`` shows a bar in a terminal or a notebook, once the fit has proved to be long."""
     with (
         _bar(show) as bar,
         _announcing(bar),
-        reliable_ctrl_c((progress := Progress(bar)).interrupt),
+        _reliable_ctrl_c((progress := Progress(bar)).interrupt),
     ):
         yield progress
         progress.advance()

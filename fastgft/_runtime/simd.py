@@ -10,6 +10,7 @@ On a 1-D array the same functions work on scalars, and on a 3-D one, of shape (r
 Nothing here checks an index.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -33,13 +34,10 @@ def lane_count(dtype: Any) -> int:
     return ROW_BYTES // np.dtype(dtype).itemsize
 
 
-def aligned_empty(shape: tuple[int, ...], dtype: Any, alignment: int = _CACHE_LINE) -> Array:
+def aligned_empty(shape: tuple[int, ...], dtype: Any) -> Array:
     """An uninitialised array that starts on a cache line, so that no row straddles an extra one."""
-    size = np.dtype(dtype).itemsize
-    for length in shape:
-        size *= length
-    raw = np.empty(size + alignment, np.uint8)
-    return np.ndarray(shape, dtype, raw, -raw.ctypes.data % alignment)
+    raw = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _CACHE_LINE, np.uint8)
+    return np.ndarray(shape, dtype, raw, -raw.ctypes.data % _CACHE_LINE)
 
 
 def new_tile(rows: int, dtype: Any) -> Array:

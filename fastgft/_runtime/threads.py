@@ -8,7 +8,6 @@ import ctypes
 import os
 import sys
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -17,16 +16,11 @@ from functools import cache
 from typing import Any, TypeVar
 
 import numba
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from . import cgroups
-from .atomics import claim, give_way
-from .jit import lean_kernel
-from .types import Array
 
 _Result = TypeVar("_Result")
-_AWAKE_SECONDS = 3e-4
 
 
 class _Process:
@@ -63,14 +57,6 @@ def thread_count() -> int:
     if count < most or "NUMBA_NUM_THREADS" in os.environ:
         return count
     return int(min(count, cgroups.processor_quota()))
-
-
-@lean_kernel
-def _pause(counter: Array) -> None:
-    """Some microseconds without the GIL, in a loop that the compiler cannot remove."""
-    while claim(counter) < 4000:
-        pass
-    give_way()
 
 
 @cache
@@ -111,10 +97,6 @@ def share(work: Callable[[], _Result], most: int) -> list[_Result]:
         results = [work()]
     finally:
         started = [helper for helper in helpers if not helper.cancel()]
-    # Waking from sleep takes a tenth as long as a whole batch, so a short wait is spent awake.
-    deadline = time.perf_counter() + _AWAKE_SECONDS
-    while not all(helper.done() for helper in started) and time.perf_counter() < deadline:
-        _pause(np.zeros(1, np.int64))
     return results + [helper.result() for helper in started]
 
 

@@ -1,7 +1,5 @@
 """Moving signals in and out of tiles, and sharing the tiles of a batch between threads."""
 
-import math
-import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -25,8 +23,6 @@ from .types import Array
 
 # Below this many flops, waking another thread takes longer than it saves.
 _THREADED_FLOPS = 2_000_000
-_HUGE_PAGE = 2**21
-_local = threading.local()
 
 
 def narrow_count(count: int, dtype: Any, is_large: bool) -> int:
@@ -62,23 +58,10 @@ def in_tiles(
 
     def job(k: int) -> bool:
         if k < workers:
-            return wide(_scratch((rows, lanes), signals.dtype), counter, stop)
+            return wide(aligned_empty((rows, lanes), signals.dtype), counter, stop)
         return narrow(groups[k - workers], False)
 
     return all(run_jobs(job, workers + len(groups), count * flops >= _THREADED_FLOPS))
-
-
-def _scratch(shape: tuple[int, ...], dtype: Any) -> Array:
-    """Space in this thread's own huge page, if it fits.
-
-    A tile fills most of the second-level cache, and on scattered small pages it would collide with
-    itself there. NumPy asks the system for huge pages only for arrays of 4 MB or more.
-    """
-    if math.prod(shape) * dtype.itemsize > 2 * _HUGE_PAGE:
-        return aligned_empty(shape, dtype)
-    if not hasattr(_local, "pages"):
-        _local.pages = aligned_empty((2 * _HUGE_PAGE,), np.uint8, _HUGE_PAGE)
-    return np.ndarray(shape, dtype, _local.pages)
 
 
 def read_only(signals: Array) -> Array:
@@ -112,13 +95,6 @@ def _copy_lanes(source: Array, target: Array, count: int) -> None:
     for r in range(len(source)):
         for lane in range(np.uint64(target.shape[1])):
             target[r, lane] = source[r, lane] if lane < count else 0
-
-
-def empty_signals(shape: tuple[int, ...], like: Array) -> Array:
-    """An output array, aligned if it will be written a tile at a time."""
-    if like.shape[1] <= NARROW_LANES:
-        return np.empty(shape, like.dtype)
-    return aligned_empty(shape, like.dtype)
 
 
 @part

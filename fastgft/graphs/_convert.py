@@ -13,8 +13,7 @@ from scipy import sparse
 
 from .._inputs.matrices import square_matrix
 from .._inputs.vertices import check_labels
-from .._runtime.imports import is_instance
-from .._runtime.types import Sparse
+from .._runtime.types import Sparse, is_instance
 
 
 def adjacency_of(graph: Any, weight: Any = "weight") -> tuple[Sparse, list[Any] | None]:

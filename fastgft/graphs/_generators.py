@@ -42,10 +42,8 @@ def community(n: int, *, directed: bool = False, seed: int | None = 0) -> Any:
     ----------
     n : int
         The number of vertices, at least 4.
-    directed : bool
-        Give each edge one direction, as `orient` does.
-    seed : int or None
-        For the random choices.
+    directed, seed
+        As for `minnesota`.
 
     Returns
     -------
@@ -71,10 +69,8 @@ def erdos_renyi(n: int, p: float = 0.3, *, directed: bool = False, seed: int | N
         The number of vertices.
     p : float
         That probability.
-    directed : bool
-        Give each edge one direction, as `orient` does.
-    seed : int or None
-        For the random choices.
+    directed, seed
+        As for `minnesota`.
 
     Returns
     -------
@@ -100,10 +96,8 @@ def sensor(n: int, *, directed: bool = False, seed: int | None = 0) -> Any:
     ----------
     n : int
         The number of vertices, at least 7.
-    directed : bool
-        Give each edge one direction, as `orient` does.
-    seed : int or None
-        For the random choices.
+    directed, seed
+        As for `minnesota`.
 
     Returns
     -------

@@ -6,8 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._inputs import checks
-from .._runtime.imports import is_instance
-from .._runtime.types import Array, Sparse
+from .._runtime.types import Array, Sparse, is_instance
 from ._chung import chung_laplacian
 from ._convert import adjacency_of
 from ._magnetic import DEFAULT_Q, magnetic_laplacian

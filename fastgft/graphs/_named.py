@@ -1,7 +1,6 @@
 """`load`: real graphs by name, from a data folder, the user's cache or KONECT."""
 
 import os
-import shutil
 import tarfile
 import tempfile
 from contextlib import suppress
@@ -79,7 +78,7 @@ def load(name: str) -> Any:
         archive, fresh = Path(scratch, "archive"), Path(scratch, filename)
         try:
             pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)(url, str(archive), None)
-            _copy_member(archive, f"{entry.konect}/{filename}", fresh)
+            fresh.write_bytes(_member(archive, f"{entry.konect}/{filename}"))
             graph = _checked(fresh, entry)
         except (OSError, EOFError, KeyError, ValueError, tarfile.TarError) as error:
             raise OSError(
@@ -94,14 +93,13 @@ def load(name: str) -> Any:
     return graph
 
 
-def _copy_member(archive: Path, name: str, target: Path) -> None:
+def _member(archive: Path, name: str) -> bytes:
     with tarfile.open(archive, "r:bz2") as tar:
         member = tar.getmember(name)
         content = tar.extractfile(member) if member.isfile() else None
         if content is None or member.size > _LARGEST_MEMBER:
             raise ValueError(f"{name} is not a regular file of a plausible size")
-        with target.open("wb") as stream:
-            shutil.copyfileobj(content, stream)
+        return content.read()
 
 
 def _checked(path: Path, entry: Entry) -> Any:

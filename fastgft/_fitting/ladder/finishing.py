@@ -41,12 +41,10 @@ def with_pairs(model: Model, matrix: Sparse, progress: Progress) -> Model:
     free = spectrum.real > 0
     free[spectrum.pairs] = False
     chosen = best_disjoint(n, i, j, imag_squared * (free[i] & free[j]), n)
-    pairs, real = np.column_stack([i[chosen], j[chosen]]), spectrum.real.copy()
-    real[pairs] = real[pairs].mean(axis=1, keepdims=True)
+    i, j = i[chosen], j[chosen]
     # A low mode's block is mostly noise from the high ones, so no pair starts far off the axis.
-    imag = np.sign(upper[chosen]) * np.minimum(np.sqrt(imag_squared[chosen]), real[pairs[:, 0]])
-    joined = Spectrum(real, np.r_[spectrum.pairs, pairs], np.r_[spectrum.imag, imag])
-    return replace(model, spectrum=joined)
+    size = np.minimum(np.sqrt(imag_squared[chosen]), (spectrum.real[i] + spectrum.real[j]) / 2)
+    return replace(model, spectrum=spectrum.paired(i, j, np.sign(upper[chosen]) * size))
 
 
 def balanced(model: Model, count: int, rng: np.random.Generator) -> TChain:

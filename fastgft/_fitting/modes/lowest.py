@@ -40,12 +40,10 @@ def worthwhile_count(n: int, multiscale: bool) -> int:
     return count if multiscale or 1000 * count >= n else 0
 
 
-def find_modes(
-    problem: Problem, settings: FitSettings, multiscale: bool, progress: Progress
-) -> Modes:
+def find_modes(problem: Problem, settings: FitSettings, progress: Progress) -> Modes:
     """The modes to be made exact."""
     operator, null = problem.target_operator, problem.null
-    n, asked = problem.n, settings.exact_modes
+    n, asked, multiscale = problem.n, settings.exact_modes, settings.method == "multiscale"
     modes = Modes(np.full(n, -1), np.zeros(n), np.zeros(0), np.zeros((n, 0)))
     if asked == 0 or (asked is None and not problem.is_like_a_laplacian):
         return modes

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._chains.basis import Basis
 from ..._chains.chain import UChain
-from ..._chains.complex_basis import basis_of
+from ..._chains.complex_basis import analyzed, basis_of
 from ..._chains.factorization import Factorization
 from ..._chains.reflectors import Reflectors
 from ..._chains.spectrum import Spectrum
@@ -33,8 +33,7 @@ def with_real_null(fit: FittedChain, null: Array) -> FittedChain:
     """A complex chain, with the phases that make ``null`` real in its coordinates."""
     if not isinstance(fit.chain, UChain) or not null.any():
         return fit
-    image = basis_of(fit.chain, scheduled=False).analyze(null[:, None])[:, 0]
-    return fit._replace(chain=replace(fit.chain, phase=np.angle(image)))
+    return fit._replace(chain=replace(fit.chain, phase=np.angle(analyzed(fit.chain, null))))
 
 
 def fix_null_vectors(fit: FittedChain, matrix: Sparse, component: Array, null: Array) -> Fixed:
@@ -60,7 +59,7 @@ def fix_null_vectors(fit: FittedChain, matrix: Sparse, component: Array, null: A
         product = basis.transformed(matrix, u[:, None])[:, 0].real
         pull = np.bincount(component, u * product)[component]
         spectrum = Spectrum.of_real(spectrum.real - 2 * u * product + u**2 * pull)
-    orthogonal = reflectors, _zeroed(spectrum, pivots), pivots
+    orthogonal = reflectors, spectrum.with_real_values(pivots, 0), pivots
     # In a large graph the disturbance from one mode is too small a share of the error to matter.
     if basis.kind.orthonormal or keeps_zeros or basis.n > DENSE_LIMIT:
         return orthogonal
@@ -91,7 +90,7 @@ def _least_error(
             return np.inf
         return float(np.linalg.norm(candidate.apply(probes) - truth))
 
-    zeroed = _zeroed(spectrum, pivots)
+    zeroed = spectrum.with_real_values(pivots, 0)
     oblique = [(_reflectors(image, component, pivots, t), zeroed, pivots) for t in _TILTS]
     return min([orthogonal, *oblique], key=error)
 
@@ -112,9 +111,3 @@ def _reflectors(image: Array, component: Array, pivots: Array, tilt: float | Arr
     size = np.where(alone, np.inf, np.sqrt(u[pivots])[component])
     group = np.where(alone, -1, component).astype(np.int64)
     return replace(Reflectors.none(len(u)), group=group, weight=u / size, dual=z / size)
-
-
-def _zeroed(spectrum: Spectrum, pivots: Array) -> Spectrum:
-    real, broken = spectrum.real.copy(), np.isin(spectrum.pairs, pivots).any(axis=1)
-    real[pivots] = 0
-    return Spectrum(real, spectrum.pairs[~broken], spectrum.imag[~broken])

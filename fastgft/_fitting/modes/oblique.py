@@ -12,7 +12,6 @@ import numpy as np
 
 from ..._chains.basis import Basis
 from ..._chains.reflectors import Reflectors
-from ..._chains.spectrum import Spectrum
 from ..._linalg.dense_eigen import real_columns
 from ..._linalg.oblique_modes import Eigenspace
 from ..._runtime.types import Array
@@ -82,17 +81,15 @@ class ObliqueModes:
         )
 
     def fixed(self, count: int) -> Fixed:
-        spectrum, pivots, values = self._fit.spectrum, self._pivots[:count], self._values[:count]
-        whole = ~np.isin(spectrum.pairs, pivots).any(axis=1)
-        pairs, real = spectrum.pairs[whole], spectrum.real.copy()
+        pivots, values = self._pivots[:count], self._values[:count]
+        spectrum = self._fit.spectrum.with_real_values(pivots, values.real)
         # No fitted eigenvalue may come before an exact one.
-        modulus = np.abs(Spectrum(real, pairs, spectrum.imag[whole]).eigenvalues())
         top = np.abs(values).max() * (1 + 1e-9)
-        real = np.where(modulus < top, top, real)
+        real = np.where(np.abs(spectrum.eigenvalues()) < top, top, spectrum.real)
         real[pivots] = values.real
         upper = np.flatnonzero(values.imag > 0)
         imag = values.imag[upper] * self._signs[upper] * self._signs[upper + 1]
         new = np.column_stack([pivots[upper], pivots[upper + 1]])
         new[imag < 0] = new[imag < 0, ::-1]
-        joined = Spectrum(real, np.r_[pairs, new], np.r_[spectrum.imag[whole], np.abs(imag)])
+        joined = replace(spectrum, real=real).paired(new[:, 0], new[:, 1], np.abs(imag))
         return self._reflectors(count), joined, pivots

@@ -7,8 +7,10 @@ the size of the graph, and deep levels can have many rotations a coordinate for 
 
 import numpy as np
 
+from ..._chains.complex_basis import analyzed
 from ..._chains.schedule import cluster_order
 from ..._chains.spectrum import Spectrum
+from ..._linalg.lanczos import ritz_pairs
 from ..._linalg.norms import off_diagonal_energy
 from ..._linalg.null_space import null_projection
 from ..._runtime.progress import Progress
@@ -19,9 +21,7 @@ from ..result import FittedChain
 from ..rotations.sparse_jacobi import Triangle
 from ..rotations.twins import split_twins
 from .coarse import thinned
-from .dimension import spectral_dimension
 from .level import CAREFUL, LAST, QUICK, Level
-from .sparse_products import analyzed
 
 _SHRINKAGE = 6  # each level has this many times fewer coordinates than the one above
 # And it has this many times more rotations for each of them. In a large graph the exact modes
@@ -63,7 +63,7 @@ def fit_multiscale(
         matrix.data /= (scale := float(np.abs(matrix.data).max()))
         components = 0 if null is None else null_projection(matrix, null).shape[1]
         keep, share = _plan(len(place) - components, _GROWTH_IF_LARGE if is_large else _GROWTH)
-        if top and keep and spectral_dimension(matrix, components) > _HIGHEST_DIMENSION:
+        if top and keep and _spectral_dimension(matrix, components) > _HIGHEST_DIMENSION:
             keep, share = 0, 1.0
         thin = matrix if top else thinned(matrix, null, thinning if keep else thinning / 100)
         effort = QUICK if is_large and len(place) > BIG_LEVEL else CAREFUL
@@ -104,3 +104,21 @@ def _plan(size: int, growth: float) -> tuple[int, float]:
     shares[-1] /= 1 - growth / _SHRINKAGE  # the last level stands for all those below it too
     keep = sizes[1] if len(sizes) > 1 else 0
     return keep, shares[0] / shares.sum()
+
+
+def _spectral_dimension(matrix: Sparse, components: int) -> float:
+    """How fast the count of modes below λ grows: as λ^(dimension/2), so this is 2 for a surface.
+
+    It is large where the spectrum ends soon below its bulk, as with hubs or on an expander. The
+    counts are traces of heat kernels, by Lanczos quadrature.
+    """
+    n, rng = matrix.shape[0], np.random.default_rng(0)
+    probes, nodes, weights = min(8, 1 + 30_000 // n), [], []
+    for _ in range(probes):
+        values, vectors = ritz_pairs(matrix.dot, rng.choice([-1.0, 1.0], n), 100)
+        nodes.append(np.maximum(values, 0))
+        weights.append(vectors[0] ** 2 * n / probes)
+    times = 2.0 ** np.arange(0, 24, 0.05)
+    kept = np.exp(-np.outer(times, np.concatenate(nodes))) @ np.concatenate(weights) - components
+    wide, narrow = (times[np.argmax(np.r_[kept[:-1], 0] < (n - components) / k)] for k in (16, 128))
+    return float(2 * np.log(8) / np.log(narrow / wide)) if narrow > wide else np.inf

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._chains.chain import INDEX, GChain
+from ..._chains.complex_basis import analyzed
 from ..._chains.schedule import depth_first
 from ..._runtime import memory
 from ..._runtime.progress import Progress
@@ -21,7 +22,7 @@ from ..refinement.tiling import tiles_of
 from ..rotations.gradient import AngleGradient, Tiles, TooMuchWork, refined
 from ..rotations.sparse_jacobi import SparseJacobi, Triangle
 from .coarse import coarse_matrix
-from .sparse_products import analyzed, projected, synthesized, working_matrix
+from .sparse_products import projected, synthesized, working_matrix
 
 _POWER, _BETA = 1.15, 1.5  # of the objective's curve
 # The floor is this share of the lowest frequency that the level must resolve.
@@ -87,8 +88,7 @@ class Level:
                     self._extend(most - len(before), 0, most)
                     return
             self._read_working_matrix()
-            if self._effort is QUICK:  # only a large graph has much to give
-                memory.give_back()
+            memory.give_back()
             yield
 
     def _extend(self, count: int, spare: int, most: int) -> int:

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import sparse
 
 from ..._chains.chain import INDEX, GChain, UChain
-from ..._chains.complex_basis import basis_of
 from ..._linalg.permutations import inverse_permutation
 from ..._linalg.real_form import complex_entries, real_matrix
 from ..._runtime.jit import lean_kernel, part
@@ -40,11 +39,6 @@ class _Similarity(NamedTuple):
     back: Route
     matrix: Rows
     forth: Route
-
-
-def analyzed(chain: GChain, x: Array) -> Array:
-    """Ūᵀx for one dense vector."""
-    return basis_of(chain, scheduled=False).analyze(x[:, None])[:, 0]
 
 
 def synthesized(chain: GChain, coefficients: Sparse, tiles: Tiles, progress: Progress) -> Sparse:

@@ -63,12 +63,15 @@ class Tiling:
         self.columns = columns
         self._threaded = len(columns) * steps > _THREADED_STEPS
         self.shares = min(_SHARES, len(columns)) if self._threaded else 1
-        self.edges = np.linspace(0, len(columns), self.shares + 1).astype(int)
+        self._edges = np.linspace(0, len(columns), self.shares + 1).astype(int)
         self._new_buffers = lambda: (
             *(new_tile(max(n, 2), dtype) for _ in range(buffers)),
             new_marks(n, steps),
         )
         self._spare: list[tuple[Any, ...]] = []
+
+    def tiles_in(self, share: int) -> range:
+        return range(self._edges[share], self._edges[share + 1])
 
     def visit_shares(
         self, action: Callable[[int, tuple[Any, ...]], None], progress: Progress
@@ -95,7 +98,7 @@ class Tiling:
         """Call ``action(share, tile, buffers)`` for every tile."""
 
         def each_tile(share: int, buffers: tuple[Any, ...]) -> None:
-            for tile in range(self.edges[share], self.edges[share + 1]):
+            for tile in self.tiles_in(share):
                 action(share, tile, buffers)
                 progress.check()
 

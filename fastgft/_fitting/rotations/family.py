@@ -12,7 +12,7 @@ from ..._runtime.sizes import DENSE_LIMIT, INSERTING_ROTATIONS_UP_TO
 from ..._runtime.types import Array
 from ..family import Family, Sweeps, Task
 from ..fitter import Fitter
-from ..growth import TOO_FINE, Schedule
+from ..growth import TOO_FINE, Schedule, thorough_schedule
 from ..multiscale.hierarchy import fit_multiscale
 from ..problem import Problem
 from ..result import FittedChain
@@ -26,7 +26,7 @@ _BYTES_A_STEP = 500
 
 
 class RotationFamily(Family):
-    kind, paper_matrices, affordable_work = ROTATIONS, 4, 4e8
+    step_flops, paper_matrices, affordable_work = ROTATIONS.flops, 4, 4e8
     multiscale_up_to, modes_come_first = np.inf, True
 
     def is_usual_for(self, problem: Problem) -> bool:
@@ -83,10 +83,11 @@ class RotationFamily(Family):
         matrix = problem.target
         return SymmetricSweeps(matrix, start, components_of(matrix), count, progress)
 
-    def _greedy(self, n: int) -> Schedule:
-        return Schedule(stages=1, iterations=0)
-
-    def _refined(self, n: int) -> Schedule:
+    def schedule(self, method: str, n: int) -> Schedule:
+        if method == "greedy":
+            return Schedule(stages=1, iterations=0)
+        if method == "thorough":
+            return thorough_schedule(n)
         if n > INSERTING_ROTATIONS_UP_TO:
             return Schedule(stages=12, iterations=15)
         return Schedule(stages=16, iterations=10, inserted=1 / 6)
@@ -95,11 +96,11 @@ class RotationFamily(Family):
 class UnitaryFamily(RotationFamily):
     """Complex rotations. They are not inserted in mid-chain, and take more stages instead."""
 
-    kind, affordable_work = UNITARY, 1e8
+    step_flops, affordable_work = UNITARY.flops, 1e8
 
     def schedule(self, method: str, n: int) -> Schedule:
         if method == "greedy":
-            return self._greedy(n)
+            return super().schedule(method, n)
         if method == "thorough":
             return Schedule(stages=32, iterations=40)
         return Schedule(stages=12 if n > INSERTING_ROTATIONS_UP_TO else 24, iterations=15)

@@ -137,7 +137,7 @@ class AngleGradient:
             x, lanes, marks = buffers
             moments: Array = np.zeros((len(chain), _MOMENTS), dtype)
             met = np.zeros(len(chain), bool)
-            for tile in range(tiling.edges[share], tiling.edges[share + 1]):
+            for tile in tiling.tiles_in(share):
                 columns, cutoff = tiles.columns[tile], tiles.cutoffs[tile]
                 count, size = _trace(x, lanes, marks, columns, tracing, cutoff, moments)
                 cones[tile] = steps, rows = marks.steps[:count].copy(), marks.rows[:size].copy()
@@ -163,7 +163,7 @@ class AngleGradient:
 
         def differentiate(share: int, buffers: tuple[Any, ...]) -> None:
             x, y, _ = buffers
-            span = tiling.edges[share], tiling.edges[share + 1]
+            span = tiling.tiles_in(share).start, tiling.tiles_in(share).stop
             _differentiate(x, y, span, self._cones, point, sums, gradient[share])
 
         tiling.visit_shares(differentiate, self.progress)

@@ -15,7 +15,6 @@ from ..._linalg.columns import large_entries
 from ..._linalg.matching import best_disjoint
 from ..._linalg.norms import off_diagonal_energy
 from ..._linalg.permutations import inverse_permutation
-from ..._linalg.transpose import transposed
 from ..._runtime.progress import Progress
 from ..._runtime.sizes import BIG_LEVEL, DENSE_LIMIT, REREAD_LIMIT, unit_budget
 from ..._runtime.types import Array, Sparse
@@ -90,7 +89,7 @@ class DenseRotations(_Rotations):
     def _adopt(self, chain: GChain) -> None:
         self._basis = basis = Basis(chain)
         del self._working
-        self._working = working = basis.analyze(transposed(basis.analyze(self.matrix.toarray())))
+        self._working = working = basis.analyze(basis.analyze(self.matrix.toarray()).T)
         self.state = _State(chain, working.diagonal().copy())
         np.fill_diagonal(working, 0)
         self.value = float(np.vdot(working, working))
@@ -109,7 +108,7 @@ class DenseRotations(_Rotations):
     def insert(self, count: int) -> None:
         chain, eigenvalues = self.state
         half = self._basis.synthesize(np.diag(eigenvalues.astype(np.float32)))
-        fitted = self._basis.synthesize(transposed(half))
+        fitted = self._basis.synthesize(half.T)
         damping = _DAMPING * self.value / self.n
         inside = best_insertions(self.matrix, fitted, chain, damping, self.progress)
         # Jacobi steps compete too: where eigenvalues tie they gain much from a slope of zero.

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._chains.chain import GChain
-from ..._linalg.transpose import transposed
 from ..._runtime.jit import lean_kernel
 from ..._runtime.progress import Progress
 from ..._runtime.types import Array, Sparse
@@ -35,7 +34,7 @@ def best_insertions(
     """Candidates as (position, i, j, gain), given ``fitted`` = Ū diag(s̄) Ūᵀ (overwritten)."""
     n, count = chain.n, len(chain)
     product = matrix.astype(fitted.dtype) @ fitted
-    commutator = product - transposed(product)
+    commutator = np.ascontiguousarray(product - product.T)
     diagonal = fitted.diagonal().copy()
     energy = np.maximum(np.einsum("ij,ij->i", fitted, fitted) - diagonal**2, 0)
     at = _Position(commutator, fitted, np.zeros((2, n), np.int64), diagonal, energy, 0 * energy)

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..._chains.basis import Basis
 from ..._chains.chain import GChain
-from ..._linalg.transpose import transposed
 from ..._runtime.jit import kernel
 from ..._runtime.progress import Progress
 from ..._runtime.types import Array, Sparse
@@ -29,7 +28,7 @@ class SymmetricSweeps:
 
     def _adopt(self, chain: GChain) -> None:
         self.chain, self._basis = chain, Basis(chain)
-        working = self._basis.analyze(transposed(self._basis.analyze(self._matrix.toarray())))
+        working = self._basis.analyze(self._basis.analyze(self._matrix.toarray()).T)
         self._diagonal = working.diagonal().copy()
         np.fill_diagonal(working, 0)
         self._off_diagonal = float(np.vdot(working, working))
@@ -44,7 +43,7 @@ class SymmetricSweeps:
     def sweep(self, full: bool) -> None:
         """Theorem 2 for each transform in turn."""
         n, count = self.chain.n, len(self.chain)
-        b = self._basis.synthesize(transposed(self._basis.synthesize(np.diag(self.eigenvalues))))
+        b = self._basis.synthesize(self._basis.synthesize(np.diag(self.eigenvalues)).T)
         a, old, new = self._matrix.toarray(), StepTable.of(self.chain), StepTable.of(self.chain)
         z = self._matrix @ b if full else None
         seen = np.zeros((2, n), np.int64)

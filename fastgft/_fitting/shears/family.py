@@ -11,7 +11,7 @@ from ..._runtime.sizes import DENSE_IS_INSTANT, INSERTING_SHEARS_UP_TO, LARGE_GR
 from ..._runtime.types import Array
 from ..family import Family, Sweeps, Task
 from ..fitter import Fitter
-from ..growth import TOO_FINE, Schedule
+from ..growth import TOO_FINE, Schedule, thorough_schedule
 from ..ladder.finishing import with_zeros
 from ..ladder.growing import LadderFit
 from ..ladder.probes import bytes_needed
@@ -28,7 +28,7 @@ _NEARLY_EXACT = 0.01
 
 class ShearFamily(Family):
     # Shears gain more from refinement than rotations, and need it to stay well conditioned.
-    kind, paper_matrices, affordable_work = SHEARS, 12, 8e9
+    step_flops, paper_matrices, affordable_work = SHEARS.flops, 12, 8e9
     multiscale_up_to, modes_come_first = LARGE_GRAPH, False
 
     def is_usual_for(self, problem: Problem) -> bool:
@@ -76,13 +76,13 @@ class ShearFamily(Family):
         matrix = problem.target
         return GeneralSweeps(matrix, start, components_of(matrix), count, problem.lowest, progress)
 
-    def _greedy(self, n: int) -> Schedule:
-        return Schedule(stages=4 if n <= LARGE_GRAPH else 2, iterations=0)
-
-    def _refined(self, n: int) -> Schedule:
+    def schedule(self, method: str, n: int) -> Schedule:
+        if method == "greedy":
+            return Schedule(stages=4 if n <= LARGE_GRAPH else 2, iterations=0)
+        if method == "thorough":
+            return thorough_schedule(n)
         if n > INSERTING_SHEARS_UP_TO:
             return Schedule(stages=12, iterations=15)
         # Small rounds are more accurate, and affordable while dense matrices take no time.
-        return Schedule(
-            stages=12, iterations=12, inserted=1 / 8 if n <= DENSE_IS_INSTANT else 1 / 3
-        )
+        inserted = 1 / 8 if n <= DENSE_IS_INSTANT else 1 / 3
+        return Schedule(stages=12, iterations=12, inserted=inserted)

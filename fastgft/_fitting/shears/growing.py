@@ -11,7 +11,6 @@ from ..._chains.spectrum import Spectrum
 from ..._linalg.columns import large_entries
 from ..._linalg.matching import best_disjoint
 from ..._linalg.norms import energy
-from ..._linalg.transpose import transposed
 from ..._runtime.progress import Progress
 from ..._runtime.sizes import LARGE_GRAPH, REREAD_LIMIT
 from ..._runtime.types import Sparse
@@ -97,7 +96,7 @@ class Shears(Fitter):
         fitted, shears = self.state.fitted, self.state.shears
         dense = fitted.apply(np.eye(self.n))
         residual = self.matrix.toarray() - dense
-        slope = transposed(fitted.apply(transposed(residual))) - fitted.apply_adjoint(residual)
+        slope = fitted.apply(residual.T).T - fitted.apply_adjoint(residual)
         position, i, j, gain = best_insertions(slope, dense, shears, self._penalty, self.progress)
         chosen = best_disjoint(self.n, i, j, gain - 1e-9 * self.value / self.n, count)
         steps = TChain.of(self.n, i[chosen], j[chosen], np.zeros(len(chosen)))
@@ -122,11 +121,11 @@ class Shears(Fitter):
         refinement = Refinement(
             self.matrix,
             self.state,
-            self._penalty,
-            self._lowest,
-            self.error,
-            self._rng,
-            self.progress,
+            penalty=self._penalty,
+            lowest=self._lowest,
+            error=self.error,
+            rng=self._rng,
+            progress=self.progress,
         )
         self.adopt(refinement.run(iterations, shears_too, spare))
 
@@ -138,9 +137,5 @@ class Shears(Fitter):
         gain = skew**2 - (spectrum.real[i] - spectrum.real[j]) ** 2 - 0.1 * self.value / self.n
         gain[np.isin(i, spectrum.pairs) | np.isin(j, spectrum.pairs)] = 0
         chosen = best_disjoint(self.n, i, j, gain, self.n)
-        pairs, real = np.column_stack([i[chosen], j[chosen]]), spectrum.real.copy()
-        real[pairs] = real[pairs].mean(axis=1, keepdims=True)
-        joined = Spectrum(
-            real, np.r_[spectrum.pairs, pairs], np.r_[spectrum.imag, skew[chosen] / 2]
-        )
+        joined = spectrum.paired(i[chosen], j[chosen], skew[chosen] / 2)
         self.state = replace(self.state, spectrum=joined)

@@ -40,14 +40,17 @@ def read_xml(text: str, reading: Reading) -> Parsed:
         raise ValueError(
             f"it is XML with the root <{root.tag}>; of XML, only GraphML and GEXF are read"
         )
-    if (count := len(root.findall("graph"))) != 1:
-        raise ValueError(f"it holds {count} graphs; put the one to be read in a file of its own")
+    _check_is_one(root.findall("graph"))
     if root.find(".//hyperedge") is not None:
         raise ValueError("it has hyperedges, which a graph cannot hold")
     nodes = {node.get("id"): node.get("label") for node in root.iter("node")}
-    return _graph(
-        nodes, list((_graphml_edges if root.tag == "graphml" else _gexf_edges)(root)), reading
-    )
+    edges = _graphml_edges(root) if root.tag == "graphml" else _gexf_edges(root)
+    return _graph(nodes, list(edges), reading)
+
+
+def _check_is_one(graphs: list[Any]) -> None:
+    if (count := len(graphs)) != 1:
+        raise ValueError(f"it holds {count} graphs; put the one to be read in a file of its own")
 
 
 def _graphml_edges(root: Any) -> Iterator[_Edge]:
@@ -78,12 +81,8 @@ def _gexf_edges(root: Any) -> Iterator[_Edge]:
         if sum(name in ("weight", "Weight") for name, _ in values) > 1:
             raise ValueError("its weights change with time; export one moment of the graph")
         attributes = defaults | dict(values) | {k: v for k, v in edge.items() if k == "weight"}
-        yield _Edge(
-            edge.get("source"),
-            edge.get("target"),
-            edge.get("type", usual).lower() == "directed",
-            attributes,
-        )
+        directed = edge.get("type", usual).lower() == "directed"
+        yield _Edge(edge.get("source"), edge.get("target"), directed, attributes)
 
 
 def _gml_value(token: str) -> Any:
@@ -112,7 +111,8 @@ def _gml_tree(text: str) -> list[tuple[str, Any]]:
             raise ValueError(f"line {line}: {token[:20]!r} is out of place in GML")
         else:
             lists[-1].append((key, value := [] if token == "[" else _gml_value(token)))
-            lists += [value] * (token == "[")
+            if token == "[":
+                lists.append(value)
             key = None
     if len(lists) > 1 or key:
         raise ValueError("the GML is cut short: a bracket is never closed")
@@ -121,10 +121,7 @@ def _gml_tree(text: str) -> list[tuple[str, Any]]:
 
 def read_gml(text: str, reading: Reading) -> Parsed:
     graphs = [value for key, value in _gml_tree(text) if key == "graph"]
-    if len(graphs) != 1:
-        raise ValueError(
-            f"it holds {len(graphs)} graphs; put the one to be read in a file of its own"
-        )
+    _check_is_one(graphs)
     usual = dict(graphs[0]).get("directed", 0)
     records = {
         kind: [dict(value) for key, value in graphs[0] if key == kind] for kind in ("node", "edge")
@@ -148,19 +145,15 @@ def _graph(nodes: dict[Any, Any], edges: list[_Edge], reading: Reading) -> Parse
         raise ValueError("a vertex has no id, or an edge lacks an end")
     number = {node: k for k, node in enumerate(nodes)}
     i, j = np.array([(number[e.source], number[e.target]) for e in edges], int).reshape(-1, 2).T
-    arrows = mirrored(
-        i, j, _weights(edges, reading), np.array([not e.directed for e in edges], bool)
-    )
+    both_ways = np.array([not edge.directed for edge in edges], bool)
+    i, j, weights = mirrored(i, j, _weights(edges, reading), both_ways)
     pairs = {(e.source, e.target) if e.directed else frozenset(e[:2]) for e in edges}
     if repeats := len(edges) - len(pairs):
         reading.notes.append(f"{repeats:,} edges are parallel to others; their weights were added")
     labels = list(nodes.values())
-    usable = all(isinstance(label, str | int) for label in labels) and len(set(labels)) == len(
-        labels
-    )
-    return sparse.coo_array((arrows[2], arrows[:2]), (len(nodes),) * 2), labels if usable else list(
-        nodes
-    )
+    if not all(isinstance(label, str | int) for label in labels) or len(set(labels)) < len(labels):
+        labels = list(nodes)
+    return sparse.coo_array((weights, (i, j)), (len(nodes),) * 2), labels
 
 
 def _weights(edges: list[_Edge], reading: Reading) -> Array:
@@ -169,9 +162,8 @@ def _weights(edges: list[_Edge], reading: Reading) -> Array:
     )
     weight = reading.weight
     if weight == "auto":
-        weight = next(
-            (name for usual in _WEIGHT_NAMES for name in names if name.lower() == usual), None
-        )
+        found = (name for usual in _WEIGHT_NAMES for name in names if name.lower() == usual)
+        weight = next(found, None)
         if names and weight != "weight":
             used = f"weights are from {weight!r}" if weight else "none was taken as the weight"
             reading.notes.append(f"the edges have the attributes {', '.join(names)}; {used}")

@@ -53,8 +53,10 @@ def read_obj(text: str, reading: Reading) -> Parsed:
                 path = [k + len(points) if k < 0 else k - 1 for k in ids]
                 if len(path) < (3 if kind == "f" else 2):
                     raise ValueError
-                faces += [path] * (kind == "f")
-                lines += pairwise(path * (kind == "l"))
+                if kind == "f":
+                    faces.append(path)
+                else:
+                    lines += pairwise(path)
         except (ValueError, IndexError):
             raise ValueError(
                 f"line {number}: {line[:40]!r} is not a point or a face of an OBJ mesh"

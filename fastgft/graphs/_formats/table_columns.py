@@ -84,17 +84,11 @@ def numbers(column: Any, delimiter: str) -> Array:
         if (comma := cells.str.contains(",")).any():
             thousands = cells[comma].str.fullmatch(r"[1-9]\d{0,2},\d{3}").all() and delimiter != ";"
             if thousands or cells.str.contains(".", regex=False).any():
-                refuse(
-                    comma,
-                    column,
-                    "the comma in {} could mark decimals or thousands; write plain numbers",
-                )
+                problem = "the comma in {} could mark decimals or thousands; write plain numbers"
+                refuse(comma, column, problem)
             cells = cells.str.replace(",", ".")
-        refuse(
-            pd.to_numeric(cells, errors="coerce").isna(),
-            column,
-            "the weight {} is not a finite number",
-        )
+        spoilt = pd.to_numeric(cells, errors="coerce").isna()
+        refuse(spoilt, column, "the weight {} is not a finite number")
         values = cells.to_numpy(object).astype(float)
     else:
         values = column.to_numpy(float)

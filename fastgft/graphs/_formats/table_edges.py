@@ -37,12 +37,8 @@ class Declared(NamedTuple):
             r"%\s*(sym|asym|bip)\b[ \t]*(\w*)(?:\s*\n%\s*\d+\s+(\d+)\s+\d+)?", text
         ):
             kind, weights, size = konect.groups()
-            return cls(
-                kind == "asym",
-                kind == "bip",
-                weights,
-                int(size) if size and kind != "bip" else None,
-            )
+            count = int(size) if size and kind != "bip" else None
+            return cls(kind == "asym", kind == "bip", weights, count)
         snap = re.search(r"(?im)^[^\w\n]*+(un)?directed\b", text)
         return cls(not snap[1] if snap else None)
 
@@ -62,13 +58,10 @@ def read_edges(table: Table, declared: Declared, sized: bool, reading: Reading) 
         reading.notes.append(layout.header_note)
     ends = end_columns(layout, declared.directed is not None or size is not None, reading)
     ignored = declared.weights == "unweighted" and reading.weight == "auto"
-    weight = (
-        2
-        if declared.weights == "dynamic"
-        else None
-        if ignored
-        else weight_column(layout, ends, reading)
-    )
+    if declared.weights == "dynamic":
+        weight: int | None = 2  # this column says whether an edge is added or removed
+    else:
+        weight = None if ignored else weight_column(layout, ends, reading)
     direction = direction_column(layout, ends)
     times = 3 if declared.weights == "dynamic" and layout.width > 3 else None
     frame = _read_frame(table, ends, {weight, direction, times}, ignored or reading.weight is None)
@@ -89,25 +82,17 @@ def read_edges(table: Table, declared: Declared, sized: bool, reading: Reading) 
         i, j = np.minimum(i, j), np.maximum(i, j)  # so that both ways of listing an edge meet
     if declared.weights == "dynamic" and weights is not None:
         when = np.arange(len(i)) if times is None else numbers(frame[times], layout.delimiter)
-        last = pd.DataFrame({"i": i, "j": j, "added": weights > 0}).iloc[
-            np.argsort(when, kind="stable")
-        ]
-        last = last.drop_duplicates(["i", "j"], keep="last").query("added")
+        changes = pd.DataFrame({"i": i, "j": j, "added": weights > 0, "when": when})
+        last = changes.sort_values("when", kind="stable").drop_duplicates(["i", "j"], keep="last")
+        last = last.query("added")
         i, j, weights = last["i"].to_numpy(), last["j"].to_numpy(), None
         reading.notes.append("edges are added and removed over time; this is the graph at the end")
     elif weight is not None and weights is not None:
-        refuse(
-            weights < 0,
-            frame[weight],
-            "the weight {} is negative. " + SIGNED_REMEDY,
-        )
+        refuse(weights < 0, frame[weight], "the weight {} is negative. " + SIGNED_REMEDY)
     if direction is not None:
         kinds = frame[direction].astype(str).str.strip().str.lower()
-        refuse(
-            ~kinds.isin(["directed", "undirected", "mutual"]),
-            frame[direction],
-            "{} is neither Directed nor Undirected",
-        )
+        unknown = ~kinds.isin(["directed", "undirected", "mutual"])
+        refuse(unknown, frame[direction], "{} is neither Directed nor Undirected")
         if not (directed := bool((kinds == "directed").any())):
             reading = replace(reading, directed=False)
         else:
@@ -130,11 +115,8 @@ def _read_frame(
     for end in ends:
         refuse(frame[end].isna(), frame[end], "an edge needs two vertices, and one is missing")
     if beyond in others and not unweighted:
-        refuse(
-            frame[beyond].notna(),
-            frame[beyond],
-            "the cell {} is one more than the lines above have",
-        )
+        extra = frame[beyond]
+        refuse(extra.notna(), extra, "the cell {} is one more than the lines above have")
     return frame
 
 
@@ -144,10 +126,8 @@ def _counts(table: Table, sized: bool, reading: Reading) -> tuple[int, int] | No
     if layout.header or reading.header is False or len(rows) < 2:
         return None
     lead = 2 if len(rows[0]) == len(rows[1]) == 1 and len(rows) > 2 else 1
-    cells, ids = (
-        [c for row in rows[:lead] for c in row],
-        [c for row in rows[lead:] for c in row[:2]],
-    )
+    cells = [cell for row in rows[:lead] for cell in row]
+    ids = [cell for row in rows[lead:] for cell in row[:2]]
     if len(cells) > 3 or not all(map(str.isdecimal, cells + ids)):
         return None
     n, *others = map(int, cells)

@@ -62,20 +62,13 @@ def _numbers_the_rows(layout: Layout, first: int, trusted: bool) -> bool:
     name = word(layout.header[first]) if layout.header and len(layout.header) > first else None
     if name is not None and layout.header and not layout.header[first]:  # as pandas and R write it
         return True
-    if (
-        not all(cell.isdecimal() for cell in own)
-        or len(set(own)) < len(own)
-        or len(third) < len(own)
-    ):
+    if not all(map(str.isdecimal, own)) or len(set(own)) < len(own) or len(third) < len(own):
         return False
     whole = all(re.fullmatch(r"\d+(\.0*)?", cell) for cell in second + third)
     words = not any(map(is_number, second + third))
-    counts = own[0] in "01" and list(map(int, own)) == list(
-        range(int(own[0]), int(own[0]) + len(own))
-    )
-    if (name is not None and _ROW_NUMBERS.fullmatch(name) and (whole or words)) or (
-        counts and words
-    ):
+    counts = own[0] in "01" and all(int(cell) == k for k, cell in enumerate(own, int(own[0])))
+    is_named_so = name is not None and _ROW_NUMBERS.fullmatch(name)
+    if (is_named_so and (whole or words)) or (counts and words):
         return True
     if trusted or not (counts and whole) or len(own) < 3:
         return False
@@ -172,9 +165,7 @@ def _refuse_other_tables(layout: Layout, first: int) -> None:
 
 def direction_column(layout: Layout, ends: tuple[int, int]) -> int | None:
     """Gephi's Type, which says of each edge whether it is directed."""
-    for column in sorted(set(range(2, layout.width)) - set(ends)) + [
-        k for k in (0, 1) if k not in ends
-    ]:
+    for column in (k for k in (*range(2, layout.width), 0, 1) if k not in ends):
         cells = {cell.lower() for cell in _cells(layout, column)}
         if cells and cells <= {"directed", "undirected", "mutual"}:
             return column
@@ -186,22 +177,18 @@ def weight_column(layout: Layout, ends: tuple[int, int], reading: Reading) -> in
         return None if reading.weight is None else column_of(layout, reading.weight)
     header = layout.header or []
     names = {k: word(name) for k, name in enumerate(header) if k not in ends}
-    if named := [k for k in names if "weight" in names[k]] + [
-        k for k in names if names[k] in _WEIGHTS
-    ]:
+    named = [k for k in names if "weight" in names[k]] or [k for k in names if names[k] in _WEIGHTS]
+    if named:
         return named[0]
     direction = direction_column(layout, ends)
     for column in range(max(ends) + 1, layout.width):
         if not (cells := _cells(layout, column)):
             continue
         name = header[column] if column < len(header) else ""
-        late = column > max(ends) + 1 and all(
-            re.fullmatch(r"\d{9,}", cell) for cell in cells
-        )  # a time
-        used = _is_numeric(cells) and not (_NOT_WEIGHTS.search(name) or late)
-        fate = (
-            "read as weights; to ignore it, use weight=None or --unweighted" if used else "ignored"
-        )
+        is_a_time = column > max(ends) + 1 and all(re.fullmatch(r"\d{9,}", cell) for cell in cells)
+        used = _is_numeric(cells) and not (_NOT_WEIGHTS.search(name) or is_a_time)
+        fate = "read as weights; to ignore it, use weight=None or --unweighted"
+        fate = fate if used else "ignored"
         if column != direction:
             reading.notes.append(f"column {column + 1}{f' ({name})' * bool(name)} was {fate}")
         if _is_numeric(cells):

@@ -22,9 +22,8 @@ def vertices_of(columns: list[Any], reading: Reading) -> tuple[Array, list[Any]]
             refuse(np.array(bad)[codes[k :: len(columns)]], column, problem)
 
     labels: list[Any] = names
-    if all(plain := [name.isascii() and name.isdigit() for name in names]) or all(
-        map(is_number, names)
-    ):
+    plain = [name.isascii() and name.isdigit() for name in names]
+    if all(plain) or all(map(is_number, names)):
         values = [int(name) if p else _whole(name) for name, p in zip(names, plain, strict=True)]
         if reading.layout == "auto":
             refuse_names(
