@@ -30,6 +30,7 @@ GRAPHS = [
     "minnesota",
     "rainfall",
     "powergrid",
+    "sensor-20000",
     "cortex",
     "sensor-100000",
     "autzen",
@@ -120,10 +121,11 @@ def main() -> None:
         for name in arguments.graphs:
             row, more = in_a_new_process(measure, name, not arguments.alone)
             signals.extend(more)
-            if row and arguments.release:
+            if not row:  # its file is missing
+                continue
+            if arguments.release:
                 row.insert(6, by_release(arguments.release, name))
-            if row:
-                yield row
+            yield row
 
     header = ["graph", "vertices", "worst-scale error", "error of L", "fit time", "peak memory"]
     header += ["the release: worst scale, time, memory"] if arguments.release else []

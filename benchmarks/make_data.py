@@ -21,7 +21,8 @@ from fastgft import graphs
 
 from .common import nearest_neighbours
 
-CORTEX_SIGNALS = ["thickness", "curvature", "t1wt2w", "fc_gradient0", "fc_gradient1"]
+CORTEX_SIGNALS = ["thickness", "curvature", "t1wt2w"]
+CORTEX_SIGNALS += ["fc_gradient0", "fc_gradient1", "mpc_gradient0", "mpc_gradient1"]
 
 
 def save(path: Path, adjacency: Any, signals: dict[str, Any]) -> None:

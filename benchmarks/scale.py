@@ -1,5 +1,6 @@
-"""Large graphs with hubs, and a large file. Each gets a process, so that its memory is its own."""
+"""Large graphs, and a large file. Each gets a process, so that its memory is its own."""
 
+import argparse
 import tempfile
 from collections.abc import Iterator
 from functools import partial
@@ -25,6 +26,8 @@ from .common import (
 CASES = [
     ("caida", "greedy"),
     ("directed-caida", "auto"),
+    ("expander-100000", "greedy"),
+    ("directed-sensor-20000", "auto"),
 ]
 
 
@@ -60,6 +63,9 @@ def reading() -> Iterator[list[str]]:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--million", action="store_true", help="add a greedy fit of a million")
+    cases = CASES + ([("sensor-1000000", "greedy")] if parser.parse_args().million else [])
     in_a_new_process(compile_kernels)
     table(
         "At alpha = 1. The last column is one signal, and its time a step against Minnesota's",
@@ -74,7 +80,7 @@ def main() -> None:
             "exact modes",
             "forward",
         ],
-        filter(None, (in_a_new_process(fit_one, *case) for case in CASES)),
+        filter(None, (in_a_new_process(fit_one, *case) for case in cases)),
     )
     table("Reading ten million weighted edges on a million vertices", ["time", "peak"], reading())
 
