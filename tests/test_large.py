@@ -16,6 +16,7 @@ from fastgft._filtering import scales
 from fastgft._fitting import quality
 from fastgft._fitting.rotations import growing, sparse_jacobi
 from fastgft._runtime import memory
+from fastgft._runtime.progress import Progress
 
 from .support import noise, true_error
 
@@ -118,3 +119,12 @@ def test_scales_are_measured_alike_by_factoring(monkeypatch):
     monkeypatch.setattr(scales, "_LONG_SERIES", 50)
     by_factoring = pickle.loads(pickle.dumps(F)).scale_errors()[1]
     assert 1e-7 < np.abs(by_factoring - by_series).max() < 3e-3
+
+
+def test_the_trial_for_an_exact_chain_gives_up_on_a_hub_before_memory_does(monkeypatch):
+    """Leaves of unequal weight are no twins, and each exact rotation gives one a full row."""
+    n = 5000
+    weights = np.random.default_rng(0).uniform(0.5, 2, n - 1)
+    star = sparse.coo_array((weights, (np.zeros(n - 1, int), np.arange(1, n))), (n, n))
+    monkeypatch.setattr(memory, "allowance", lambda: 2 * n * n)
+    assert not growing.may_be_exact(fastgft.laplacian(star + star.T), 12 * n, Progress())

@@ -17,7 +17,7 @@ from fastgft._fitting.multiscale.coarse import coarse_matrix
 from fastgft._fitting.multiscale.level import CAREFUL, QUICK, Level
 from fastgft._fitting.multiscale.sparse_products import projected
 from fastgft._fitting.objective import Curve, Frobenius, RelativeError
-from fastgft._fitting.rotations import gradient, sparse_jacobi
+from fastgft._fitting.rotations import gradient
 from fastgft._fitting.rotations.gradient import AngleGradient, Tiles
 from fastgft._fitting.rotations.sparse_jacobi import SparseJacobi, Triangle
 from fastgft._runtime import memory
@@ -233,8 +233,7 @@ def test_a_coarse_matrix_has_the_low_eigenvalues():
     assert_allclose(found[1:], true[1:], rtol=0.15)
 
 
-def test_regions_rotate_side_by_side_without_losing_track(monkeypatch):
-    monkeypatch.setattr(sparse_jacobi, "BIG_LEVEL", 40)
+def test_the_sparse_working_matrix_keeps_track_of_its_rotations():
     laplacian = fastgft.laplacian(nx.grid_2d_graph(80, 4)) + sparse.diags_array(noise(320) ** 2)
     jacobi = SparseJacobi(Triangle.of(laplacian), Frobenius.curve, 0.0, np.inf, laplacian.nnz, 900)
     chain, fall = jacobi.steps(900, np.inf, Progress())

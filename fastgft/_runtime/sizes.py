@@ -14,7 +14,8 @@ def unit_budget(n: int) -> float:
 DENSE_IS_INSTANT = 512
 # Up to here the exact basis takes less time to find than a fit, so the plugin uses it.
 DENSE_BEATS_A_FIT = 1000
-# Up to here it takes under a second, so a filter may use it without being asked for an accuracy.
+# Up to here dense work takes under a second. So a filter may use the exact basis without being
+# asked for an accuracy, and a fit may try whether plain Jacobi rotations end exactly.
 DENSE_IS_CHEAP = 1500
 # Up to here the eigenvectors of a matrix that is not symmetric take seconds, and not minutes.
 DENSE_GENERAL_LIMIT = 2000
@@ -30,7 +31,7 @@ DENSE_LIMIT = 5000
 INSERTING_ROTATIONS_UP_TO, INSERTING_SHEARS_UP_TO = 600, 1500
 # A level of the multiscale fit that is this small resolves all its frequencies by itself.
 LAST_LEVEL = 400
-# A smaller level takes seconds at most, and a smaller region is not worth a thread.
+# A smaller level takes seconds at most, so it is fitted with care even in a large graph.
 BIG_LEVEL = 2000
 # Beyond this users wait minutes for a fit, so it trades some accuracy for time. From here on one
 # signal also has enough work for several threads.

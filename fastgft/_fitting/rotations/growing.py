@@ -16,7 +16,7 @@ from ..._linalg.matching import best_disjoint
 from ..._linalg.norms import off_diagonal_energy
 from ..._linalg.permutations import inverse_permutation
 from ..._runtime.progress import Progress
-from ..._runtime.sizes import BIG_LEVEL, DENSE_LIMIT, REREAD_LIMIT, unit_budget
+from ..._runtime.sizes import DENSE_IS_CHEAP, DENSE_LIMIT, REREAD_LIMIT, unit_budget
 from ..._runtime.types import Array, Sparse
 from ..fitter import Fitter
 from ..objective import Frobenius
@@ -196,16 +196,11 @@ def may_be_exact(matrix: Sparse, budget: int, progress: Progress) -> bool:
     """Whether Jacobi rotations might diagonalise the matrix. Most fill it at once, and cannot."""
     n = matrix.shape[0]
     # On a regular graph such as a hypercube all pivots tie, and only some orders avoid the fill.
-    if n <= BIG_LEVEL or (n <= DENSE_LIMIT and np.ptp(np.diff(matrix.indptr)) == 0):
+    if n <= DENSE_IS_CHEAP or (n <= DENSE_LIMIT and np.ptp(np.diff(matrix.indptr)) == 0):
         return True  # trying is cheap enough
     working = split_twins(matrix, budget // 2)[1]
     jacobi = SparseJacobi(Triangle.of(working), Frobenius.curve, 1e-9, np.inf, working.nnz, budget)
-    # Each round about doubles the entries, so a large graph's last rounds would take long.
+    # Half a step a vertex about doubles the entries, and around a hub a few steps do.
     most = 2 * working.nnz + min(6 * budget, 20 * n + 1_000_000)
-    for _ in range(budget // n):
-        progress.advance()
-        if len(jacobi.steps(n // 2, np.inf, Progress())[0]) < n // 2:
-            break
-        if jacobi.entries > most:
-            return False
-    return True
+    jacobi.steps(budget // 2, np.inf, progress, most_entries=most)
+    return jacobi.entries <= most

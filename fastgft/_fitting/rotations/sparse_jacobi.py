@@ -3,9 +3,6 @@
 Passes over the rows rotate away every entry above a threshold that falls from pass to pass, and
 entries far below the threshold are dropped. No row has a cap, so hubs are safe. Where rows fill up
 all the same, as on an expander, the small entries are too many to matter and more are dropped.
-
-A large matrix is cut into a fixed number of regions. In each pass the regions first make, side by
-side, the rotations that touch no other region. One sweep over all rows then does the borders.
 """
 
 from functools import partial
@@ -18,7 +15,6 @@ from ..._chains.chain import INDEX, GChain
 from ..._runtime import memory
 from ..._runtime.jit import lean_kernel, part
 from ..._runtime.progress import Progress
-from ..._runtime.sizes import BIG_LEVEL
 from ..._runtime.threads import run_jobs
 from ..._runtime.types import Array, Sparse
 from ..objective import Curve, pivot_weight, pivot_weights
@@ -34,21 +30,18 @@ from .row_pool import (
     sweep_stale,
 )
 
-# Where a sweep over the rows from `first` to `stop` stands.
-_SWEEP = np.dtype(
+# Where the present pass over the rows stands.
+_PASS = np.dtype(
     [
-        ("first", np.int64),
-        ("stop", np.int64),
         ("cursor", np.int64),
-        ("time", np.int64),  # rises with each rotation
-        ("top", np.int64),  # this sweep's free part of the pool runs from here...
-        ("end", np.int64),  # ...to here
-        ("needed", np.int64),  # the room that its next rotation lacked, if any
+        ("time", np.int64),  # the number of rotations so far
+        ("top", np.int64),  # the pool is free from here on
+        ("needed", np.int64),  # the room that the next rotation lacked, if any
         ("fall", float),  # in the objective
         ("dropped", float),  # the energy of the entries dropped so far
-        ("padding", np.int64, 7),  # keeps threads off each other's cache lines
     ]
 )
+
 _DECAY = 0.93  # of the threshold, from one pass to the next
 _ENTRIES_A_STEP = 24  # of the chain, beyond which the matrix counts as filling up
 _COARSEST_DROP = 0.5
@@ -87,7 +80,7 @@ class _Matrix(NamedTuple):
 
 
 class _Merged(NamedTuple):
-    """Scratch space for two rows side by side. Each sweep uses the part from its first row on."""
+    """Scratch space for two rows side by side."""
 
     place: Array  # of each column in the other two arrays, or −1
     columns: Array
@@ -128,29 +121,18 @@ class SparseJacobi:
         self._rotated, self._bound = np.zeros(n, INDEX), np.zeros(n)
         value = matrix.value.astype(self._entry["value"], copy=False)
         fill_rows(self._pool, rows, self._bound, matrix.i, matrix.j, value, self._weight)
-        self.threshold, self._count = _DECAY * float(self._bound.max()), 0
-
-        regions = min(_SHARES, n // BIG_LEVEL // 2 * 2)  # an even number suits two cores
-        edges = np.linspace(0, n, regions + 1).astype(int)
-        self._sweeps = sweeps = np.zeros(len(edges), _SWEEP)  # the regions, and last the borders
-        sweeps["first"] = sweeps["cursor"] = np.r_[edges[:-1], 0]
-        sweeps["stop"] = np.r_[edges[1:], n]
+        self.threshold = _DECAY * float(self._bound.max())
+        self._pass = np.zeros(1, _PASS)[0]
+        self._pass["top"] = top
         self._merged = _Merged(
-            np.full(n, -1, np.int32),
-            np.empty(n, np.int64),
-            np.empty((n, 2), self._dtype),
+            np.full(n, -1, np.int32), np.empty(n, np.int64), np.empty((n, 2), self._dtype)
         )
-        self._share_out(top)
 
     @property
     def _pool(self) -> Array:
         return self._bytes.view(self._entry)
 
-    def _share_out(self, top: int) -> None:
-        edges = np.linspace(top, len(self._pool), len(self._sweeps) + 1).astype(np.int64)
-        self._sweeps["top"], self._sweeps["end"], self._sweeps["needed"] = edges[:-1], edges[1:], 0
-
-    def _compact(self, smallest: float, progress: Progress) -> int:
+    def _compact(self, smallest: float, progress: Progress) -> None:
         pool, rows, top = self._pool, self._rows, 0
 
         def sweep(piece: Array, share: int) -> float:
@@ -158,32 +140,23 @@ class SparseJacobi:
             return float(sweep_rows(pool, rows, self._rotated, some, smallest))
 
         for piece in np.array_split(np.argsort(rows["start"]), 1 + len(pool) // _SLICE):
-            self._sweeps["dropped"][0] += sum(
+            self._pass["dropped"] += sum(
                 run_jobs(partial(sweep, piece), _SHARES, len(piece) > 2000)
             )
-            top = close_gaps(pool, rows, piece, top)
+            top = self._pass["top"] = close_gaps(pool, rows, piece, top)
             progress.advance()
-        return top
 
     def _make_room(self, progress: Progress) -> None:
-        sweeps = self._sweeps
-        wanting, richest = np.argmax(sweeps["needed"]), np.argmax(sweeps["end"] - sweeps["top"])
-        spare = (sweeps["end"][richest] - sweeps["top"][richest]) // 2
-        if richest != wanting and spare > max(sweeps["needed"][wanting], len(self._pool) // 500):
-            sweeps["end"][wanting], sweeps["needed"][wanting] = sweeps["end"][richest], 0
-            sweeps["top"][wanting] = sweeps["end"][richest] = sweeps["end"][richest] - spare
-            return
-        top = self._compact(0.0, progress)
-        most = 2 * self._given + _ENTRIES_A_STEP * max(self._budget, self._count)
+        self._compact(0.0, progress)
+        most = 2 * self._given + _ENTRIES_A_STEP * max(self._budget, self._pass["time"])
         if self.entries > most and self.smallest < self._keep:
             self._drop = min(1.2 * self._drop, _COARSEST_DROP)
-            top = self._compact(self.smallest, progress)
-        size = int(_SLACK * top) + len(sweeps) * int(sweeps["needed"].max() + 1)
-        if size > len(self._pool):
-            size *= self._entry.itemsize
+            self._compact(self.smallest, progress)
+        size = int(_SLACK * self._pass["top"] + self._pass["needed"] + 1) * self._entry.itemsize
+        if size > len(self._bytes):
             memory.require(size, "the working matrix", "use a smaller alpha or a larger tol")
             self._bytes.resize(size, refcheck=False)
-        self._share_out(top)
+        self._pass["needed"] = 0
 
     @property
     def entries(self) -> int:
@@ -193,7 +166,7 @@ class SparseJacobi:
     @property
     def dropped(self) -> float:
         """The part of the objective that this matrix no longer sees."""
-        return float(self._sweeps["dropped"].sum())
+        return float(self._pass["dropped"])
 
     @property
     def smallest(self) -> float:
@@ -203,43 +176,37 @@ class SparseJacobi:
     def diagonal(self) -> Array:
         return self._diagonal.copy()
 
-    def steps(self, count: int, wanted: float, progress: Progress) -> tuple[GChain, float]:
-        """Up to ``count`` more steps, fewer once the objective has fallen by ``wanted``.
+    def steps(
+        self, count: int, wanted: float, progress: Progress, most_entries: float = np.inf
+    ) -> tuple[GChain, float]:
+        """Up to ``count`` more steps, and the fall in the objective.
 
-        Also returns that fall.
+        They end once it has fallen by ``wanted``, or the matrix has more than ``most_entries``.
         """
-        sweeps, done, fall = self._sweeps, 0, 0.0
+        state, n, done = self._pass, len(self._rows), 0
         pairs, angle = np.empty((count, 2), INDEX), np.empty(count, self._dtype)
-        while done < count and fall < wanted and self.threshold > 0:
-            unfinished = np.flatnonzero(sweeps["cursor"] < sweeps["stop"])
-            if not len(unfinished):
+        state["fall"] = 0
+        while done < count and state["fall"] < wanted and self.threshold > 0:
+            if state["cursor"] == n:
                 largest = float(self._bound.max())
                 is_diagonal = largest <= NEGLIGIBLE
                 self.threshold = 0.0 if is_diagonal else _DECAY * min(self.threshold, largest)
-                sweeps["cursor"] = sweeps["first"]
+                state["cursor"] = 0
                 continue
-            # The borders come last, and only once the regions are done.
-            active = unfinished[: max(1, min(len(unfinished) - 1, count - done))]
-            quota = min((count - done) // len(active), _SLICE // 50)
-            sweeps["time"], sweeps["fall"] = self._count, 0
-            found = run_jobs(
-                partial(self._sweep, active, quota, (wanted - fall) / len(active)), len(active)
-            )
-            for new_pairs, new_angle in found:
-                stop = done + len(new_angle)
-                pairs[done:stop], angle[done:stop] = new_pairs, new_angle
-                self._count += len(new_angle)
-                progress.advance(len(new_angle))
-                done = stop
-            fall += float(sweeps["fall"].sum())
-            while sweeps["needed"].any():
+            limits = _Limits(float(wanted), max(self.threshold, NEGLIGIBLE), float(self.smallest))
+            made = _extend(self._matrix(), state, self._merged, limits, pairs[done:], angle[done:])
+            done += made
+            progress.advance(made)
+            if state["needed"]:
                 self._make_room(progress)
+                if self.entries > most_entries:
+                    break
         i, j = pairs[:done].T
-        return GChain.of_rotations(len(self._rows), i, j, angle[:done]), fall
+        return GChain.of_rotations(n, i, j, angle[:done]), float(state["fall"])
 
-    def _sweep(self, active: Array, quota: int, wanted: float, job: int) -> tuple[Array, Array]:
-        pairs, angle = np.empty((quota, 2), INDEX), np.empty(quota, self._dtype)
-        matrix = _Matrix(
+    def _matrix(self) -> _Matrix:
+        """Made anew for each call, since the pool may have moved."""
+        return _Matrix(
             pool=self._pool,
             rows=self._rows,
             rotated=self._rotated,
@@ -249,23 +216,20 @@ class SparseJacobi:
             curve=self._curve,
             unit=self._unit,
         )
-        limits = _Limits(float(wanted), max(self.threshold, NEGLIGIBLE), float(self.smallest))
-        done = _extend(matrix, self._sweeps[active[job] :], self._merged, limits, pairs, angle)
-        return pairs[:done], angle[:done]
 
 
 @part
-def _largest(matrix: _Matrix, r: int, first: int, stop: int) -> tuple[int, Any, bool]:
-    """A row's largest entry as (column, value), and whether all its columns are in the range."""
+def _largest(matrix: _Matrix, r: int) -> tuple[int, Any]:
+    """A row's largest entry as (column, value), which also makes its bound exact."""
     pool, rows, unit = matrix.pool, matrix.rows, matrix.unit
     sweep_stale(pool, rows, matrix.rotated, r)
-    column, value, most, inside = r, 0 * unit, 0.0, True
+    column, value, most = r, 0 * unit, 0.0
     for k in range(np.uint64(rows[r].start), np.uint64(rows[r].start + rows[r].used)):
-        inside &= (first <= pool[k].column) & (pool[k].column < stop)
         if square(pool[k].value) > most:
             column, value = int(np.int64(pool[k].column)), pool[k].value + 0 * unit
             most = square(value)
-    return column, value, inside
+    matrix.bound[r] = abs(value)
+    return column, value
 
 
 @part
@@ -304,7 +268,7 @@ def _merge(matrix: _Matrix, i: int, j: int, merged: _Merged) -> tuple[int, int]:
 @part
 def _rotate(
     matrix: _Matrix,
-    sweep: Any,
+    state: Any,
     pair: tuple[int, int],
     pivot: Any,
     merged: _Merged,
@@ -320,13 +284,13 @@ def _rotate(
     # A complex entry takes a second turn, for its imaginary part. Row i becomes c·i + s·j.
     eta, cos_eta, sin_eta = _turn(diagonal, i, j, -pivot.imag) if unit else (0.0, 1.0, 0.0)
     own, other = c * cos_eta + unit * (s * sin_eta), s * cos_eta - unit * (c * sin_eta)
-    sweep.time += 1
-    time, dropped = sweep.time, 0.0
+    state.time += 1
+    time, dropped = state.time, 0.0
     for r in pair:
         rotated[r], rows[r].used, bound[r] = time, 0, 0.0
         weight[r] = pivot_weight(curve, diagonal[r])
         if rows[r].room < size:
-            sweep.top = enlarge(pool, rows, r, size, sweep.top)
+            state.top = enlarge(pool, rows, r, size, state.top)
     ii, ij = own * (weight[i] / old_i), other * (weight[i] / old_j)
     ji, jj = -other.conjugate() * (weight[j] / old_i), own.conjugate() * (weight[j] / old_j)
     for k in range(size):
@@ -334,7 +298,7 @@ def _rotate(
         if rows[m].used + 2 > rows[m].room:
             sweep_stale(pool, rows, rotated, m)
             if 8 * rows[m].used + 16 > 7 * rows[m].room:  # it would soon be full again
-                sweep.top = enlarge(pool, rows, m, np.int64(rows[m].used), sweep.top)
+                state.top = enlarge(pool, rows, m, np.int64(rows[m].used), state.top)
         for r, value in ((i, ii * u + ij * v), (j, ji * u + jj * v)):
             if square(value) > smallest**2:
                 append_entry(pool, rows, r, m, time, value)
@@ -343,45 +307,37 @@ def _rotate(
             else:
                 dropped += 2 * square(value)
     bound[i], bound[j] = np.sqrt(bound[i]), np.sqrt(bound[j])
-    sweep.dropped += dropped
+    state.dropped += dropped
     return angle + unit * eta
 
 
 @lean_kernel
 def _extend(
-    matrix: _Matrix, sweeps: Array, scratch: _Merged, limits: _Limits, pairs: Array, angles: Array
+    matrix: _Matrix, state: Any, merged: _Merged, limits: _Limits, pairs: Array, angles: Array
 ) -> int:
-    """Go on with ``sweeps[0]``, and return the number of rotations made."""
-    sweep, bound, threshold = sweeps[0], matrix.bound, limits.threshold
-    first, stop, i = sweep.first, sweep.stop, sweep.cursor
-    merged = _Merged(scratch.place, scratch.columns[first:], scratch.values[first:])
+    """Go on with the pass, and return the number of rotations made."""
+    bound, threshold, i = matrix.bound, limits.threshold, state.cursor
     done = visited = 0
-    while done < len(angles) and sweep.fall < limits.wanted and visited < _SLICE and i < stop:
-        j, pivot, inside = i, 0 * matrix.unit, False
+    while done < len(angles) and state.fall < limits.wanted and visited < _SLICE and i < len(bound):
+        j, pivot = i, 0 * matrix.unit
         if bound[i] >= threshold:
-            j, pivot, inside = _largest(matrix, i, first, stop)
-            bound[i] = abs(pivot)
+            j, pivot = _largest(matrix, i)
             visited += matrix.rows[i].used
-        if inside and bound[i] >= threshold:
-            partner, better, inside = _largest(matrix, j, first, stop)
-            bound[j] = abs(better)
-            if inside and _DECAY * bound[j] > bound[i] and partner != i:
-                i = j  # it holds a better pivot
-                continue
-        if not inside or bound[i] < threshold:
-            # A row that is stuck at a border must not draw the sweep back to it for ever.
-            sweep.cursor += (i == sweep.cursor) | (bound[i] >= threshold)
-            i = sweep.cursor
+        if bound[i] < threshold:
+            state.cursor += i == state.cursor
+            i = state.cursor
             visited += 1
             continue
-
+        if _largest(matrix, j)[0] != i and _DECAY * bound[j] > bound[i]:
+            i = j  # it holds a better pivot
+            continue
         size, needed = _merge(matrix, i, j, merged)
-        if sweep.top + needed > sweep.end:
-            sweep.needed = needed
+        if state.top + needed > len(matrix.pool):
+            state.needed = needed
             break
-        sweep.fall += jacobi_gain(abs(pivot))
+        state.fall += jacobi_gain(abs(pivot))
         pairs[done, 0], pairs[done, 1] = i, j
-        angles[done] = _rotate(matrix, sweep, (i, j), pivot, merged, size, limits.smallest)
+        angles[done] = _rotate(matrix, state, (i, j), pivot, merged, size, limits.smallest)
         done += 1
         visited += 4 * size
         if bound[j] > bound[i]:
