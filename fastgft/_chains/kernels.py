@@ -13,7 +13,6 @@ from .schedule import LONGEST_STAR
 
 # Dense reflectors are taken this many at a time, which fills sixteen vector registers.
 REFLECTOR_BLOCK = 3
-_CACHED_ROWS = 48  # of a tile, which stay in the first-level cache while all reflectors pass
 # NumPy integers, because Numba compiles a function anew for each literal that it is given.
 _PULL, _PUSH, _BOTH = np.arange(3)
 _ONE, _TWO, _THREE, _FOUR = np.arange(1, LONGEST_STAR + 1)
@@ -36,8 +35,8 @@ class Program(NamedTuple):
     member: Array
     weight: Array  # x −= weight · ⟨dual, x⟩ in each group
     dual: Array
-    vectors: Array  # V, or for a tile its transpose
-    duals: Array  # Z likewise; empty if it is V
+    vectors: Array  # V
+    duals: Array  # Z; empty if it is V
     coupling: Array
 
 
@@ -109,7 +108,7 @@ def _reflect_groups(work: Array, start: Array, member: Array, weight: Array, dua
 
 @part
 def _overlaps(work: Array, vectors: Array, first: int, stop: int, at: int) -> None:
-    """Vx over some rows of one signal, into the rows from ``at`` on."""
+    """Vx over some rows, into the rows from ``at`` on."""
     for m in range(0, len(vectors), REFLECTOR_BLOCK):
         x = y = z = zero(work)
         for r in range(np.uint64(first), np.uint64(stop)):
@@ -149,32 +148,6 @@ def _couple(work: Array, coupling: Array, overlaps: int, parts: int, amounts: in
         store(work, amounts + m, x)
 
 
-@part
-def _reflect_tile(work: Array, turned: Array, duals: Array, coupling: Array) -> None:
-    """The dense reflectors as two blocked products. Two sums at a time stay in registers."""
-    n, k = turned.shape
-    for m in range(k):
-        store(work, n + k + m, 0.0)
-    for first in range(0, n if k else 0, _CACHED_ROWS):
-        for pair in range((k + 1) // 2):
-            one, other = np.uint64(2 * pair), np.uint64(min(2 * pair + 1, k - 1))
-            x, y = load(work, np.uint64(n + k) + one), load(work, np.uint64(n + k) + other)
-            for r in range(np.uint64(first), np.uint64(min(n, first + _CACHED_ROWS))):
-                row = load(work, r)
-                x, y = x + duals[r, one] * row, y + duals[r, other] * row
-            store(work, np.uint64(n + k) + one, x)
-            store(work, np.uint64(n + k) + other, y)
-    _couple(work, coupling, n + k, _ONE, n)
-    for first in range(0, n if k else 0, 2):
-        p, q = np.uint64(first), np.uint64(min(first + 1, n - 1))
-        x, y = load(work, p), load(work, q)
-        for m in range(k):
-            amount = load(work, n + m)
-            x, y = x - turned[p, m] * amount, y - turned[q, m] * amount
-        store(work, p, x)
-        store(work, q, y)
-
-
 @lean_kernel
 def run_tiles(
     signals: Array,
@@ -192,7 +165,8 @@ def run_tiles(
     source, into = arrays[2:4] if backward else arrays[:2]
     target, out_of = arrays[:2] if backward else arrays[2:4]
     runs, centre, leaf, a, b, scale, group_start, member, weight, dual = arrays[4:14]
-    turned, duals, coupling = arrays[14:]
+    vectors, duals, coupling = arrays[14:]
+    n, k = len(signals), len(coupling)
     finite, column = True, claim(counter) * work.shape[1]
     while column < stop:
         finite &= gather(signals, column, source, into, work)
@@ -205,7 +179,9 @@ def run_tiles(
             elif stage == 2:
                 _reflect_groups(work, group_start, member, weight, dual)
             else:
-                _reflect_tile(work, turned, duals if len(duals) else turned, coupling)
+                _overlaps(work, duals if len(duals) else vectors, np.int64(0), n, n + k)
+                _couple(work, coupling, n + k, _ONE, n)
+                _subtract(work, vectors, np.int64(0), n, n)
         scatter(work, target, out_of, out, column)
         column = claim(counter) * work.shape[1]
     return finite

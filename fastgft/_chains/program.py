@@ -89,8 +89,7 @@ def build(
     padding = -len(reflectors.vectors) % REFLECTOR_BLOCK
 
     def laid_out(rows: Array) -> Array:
-        rows = np.pad(rows.take(coordinate, axis=1), ((0, padding), (0, 0)))
-        return np.ascontiguousarray(rows.T) if tiled else rows
+        return np.pad(rows.take(coordinate, axis=1), ((0, padding), (0, 0)))
 
     reflecting = reflectors.flops > 0
     return Program(

@@ -161,21 +161,6 @@ def touch_neighbours(rows: Array, start: Array, column: Array, marks: Marks, siz
 
 @part
 def release(marks: Marks, size: int) -> None:
-    """Clear the marks, and leave the touched rows listed in order."""
-    sort_rows(marks, size)
+    """Clear the marks, and leave the touched rows listed."""
     for k in range(size):
         marks.touched[marks.rows[k]] = False
-
-
-@part
-def sort_rows(marks: Marks, size: int) -> None:
-    """By Shell's method, since Numba takes seconds to compile its own sort."""
-    rows, gap = marks.rows, size
-    while gap > 1:
-        gap = max(1, 5 * gap // 11)
-        for k in range(gap, size):
-            value, place = rows[k], k
-            while place >= gap and rows[place - gap] > value:
-                rows[place] = rows[place - gap]
-                place -= gap
-            rows[place] = value

@@ -14,7 +14,7 @@ from ..._runtime.jit import inline, kernel, lean_kernel, part
 from ..._runtime.progress import Progress
 from ..._runtime.simd import load, store, total
 from ..._runtime.types import Array, Sparse
-from .cones import Marks, Route, follow, place_columns, release, sort_rows, touch_neighbours
+from .cones import Marks, Route, follow, place_columns, release, touch_neighbours
 from .tiling import TINY, Rows, Tiling, precision_for, tiles_of
 
 
@@ -112,7 +112,6 @@ def _trace(
     """A tile's steps and rows, before and after the core."""
     (x, y), (first, second) = tiles, routes
     count, size = follow(x, first, marks, place_columns(x, columns, marks), cutoff)
-    sort_rows(marks, size)
     before, inner = marks.steps[:count].copy(), marks.rows[:size].copy()
     # The core's entries may be zero now and not later, so arbitrary ones are traced instead.
     for r in inner:
