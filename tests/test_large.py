@@ -128,3 +128,13 @@ def test_the_trial_for_an_exact_chain_gives_up_on_a_hub_before_memory_does(monke
     star = sparse.coo_array((weights, (np.zeros(n - 1, int), np.arange(1, n))), (n, n))
     monkeypatch.setattr(memory, "allowance", lambda: 2 * n * n)
     assert not growing.may_be_exact(fastgft.laplacian(star + star.T), 12 * n, Progress())
+
+
+def test_shears_that_crowd_on_a_hub_are_held_back(monkeypatch):
+    graph = graphs.orient(nx.barabasi_albert_graph(600, 1, seed=0))
+    for module in ("growing", "rounds"):
+        monkeypatch.setattr(f"fastgft._fitting.shears.{module}.LARGE_GRAPH", 0)
+    held = fastgft.fit(graph, method="greedy")
+    monkeypatch.setattr("fastgft._fitting.shears.rounds._CROWDED", np.inf)
+    free = fastgft.fit(graph, method="greedy")
+    assert held.condition < free.condition / 2 and held.error < 1.25 * free.error

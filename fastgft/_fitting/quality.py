@@ -1,6 +1,6 @@
 """The errors and the condition number of a finished factorisation, measured through it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -58,10 +58,13 @@ def relative_error(
 
 
 class ScaleErrors:
-    """The error at each scale, for any factorisations of one problem. The truth is found once."""
+    """The error at each scale, for any factorisations of one problem.
 
-    def __init__(self, problem: Problem, progress: Progress) -> None:
-        self._problem, self._progress = problem, progress
+    With ``keep_truth`` the true heat kernels are found only once, at a kilobyte a vertex.
+    """
+
+    def __init__(self, problem: Problem, progress: Progress, keep_truth: bool) -> None:
+        self._problem, self._progress, self._keep_truth = problem, progress, keep_truth
         self._rungs: list[Rung] | None = None
         self._known: WeakKeyDictionary[Factorization, list[tuple[float, float]]]
         self._known = WeakKeyDictionary()
@@ -73,10 +76,15 @@ class ScaleErrors:
         """Each scale's frequency and error."""
         if fitted not in self._known:
             subject = Subject.of_fit(fitted, self._problem.operator, self._problem.kind)
-            if self._rungs is None:
-                self._rungs = list(rungs(subject, self._progress))
-            self._known[fitted] = list(ladder_errors(subject, self._rungs))
+            self._known[fitted] = list(ladder_errors(subject, self._truth(subject)))
         return self._known[fitted]
+
+    def _truth(self, subject: Subject) -> Iterable[Rung]:
+        if not self._keep_truth:
+            return rungs(subject, self._progress)
+        if self._rungs is None:
+            self._rungs = list(rungs(subject, self._progress))
+        return self._rungs
 
 
 def condition_number(basis: Basis) -> tuple[float, bool]:
