@@ -6,6 +6,7 @@ from typing import NamedTuple
 from .._chains.factorization import Factorization
 from .._chains.report import FitReport
 from .._runtime.progress import Progress
+from .._runtime.sizes import LARGE_GRAPH
 from .assembly import Assembly
 from .modes.lowest import Modes
 from .problem import Problem
@@ -29,7 +30,9 @@ class Judge:
         self, problem: Problem, settings: FitSettings, modes: Modes, progress: Progress
     ) -> None:
         self._problem, self._settings, self._progress = problem, settings, progress
-        self._scale_errors = ScaleErrors(problem, progress)
+        # A large symmetric fit seldom has a second candidate, and has no memory to spare.
+        keep_truth = bool(settings.scale_tol) or not problem.symmetric or problem.n <= LARGE_GRAPH
+        self._scale_errors = ScaleErrors(problem, progress, keep_truth)
         self._assemble = Assembly(problem, settings, modes, self._scale_errors, progress)
         self._latest: tuple[Candidate, tuple[float, bool]] | None = None
 
