@@ -42,7 +42,8 @@ class Corrections:
         """R for each value of β."""
         true, modelled = _sketches(self._fitted, self._operator, self._points)
         misses = (true - weight * modelled for weight in _REMAINDER_WEIGHTS)
-        return np.array([linalg.cholesky(m @ m.T + _RIDGE * np.eye(_TERMS)) for m in misses])
+        with serial_blas():
+            return np.array([linalg.cholesky(m @ m.T + _RIDGE * np.eye(_TERMS)) for m in misses])
 
     def of_order(self, series: Series, gains: Array, order: int) -> Plan:
         close = _CLOSE * np.sqrt(np.mean(np.abs(gains) ** 2, axis=1, keepdims=True))
@@ -52,8 +53,7 @@ class Corrections:
         if (left_out <= close).all() and (abs(self._rest(gains, coefficients)) <= 2 * close).all():
             return Plan.of(None, coefficients)
         if 2 * order < _TERMS:
-            with serial_blas():
-                best = [self._best(row[:_TERMS], order) for row in series.coefficients]
+            best = [self._best(row[:_TERMS], order) for row in series.coefficients]
             coefficients, weights = map(np.array, zip(*best, strict=True))
         rest = self._rest(gains, coefficients) * np.where(self._inexact, weights[:, None], 1)
         return Plan.of(rest, coefficients)
@@ -63,7 +63,8 @@ class Corrections:
 
     def _best(self, expansion: Array, order: int) -> tuple[Array, float]:
         """The coefficients of p, and β."""
-        rotated, terms = self._roots @ expansion, order + 1
+        # Not by BLAS, which would round differently on different numbers of threads.
+        rotated, terms = np.einsum("wkm,m->wk", self._roots, expansion), order + 1
         choice = np.linalg.norm(rotated[:, terms:], axis=1).argmin()
         root = self._roots[choice, :terms, :terms]
         return linalg.solve_triangular(root, rotated[choice, :terms]), _REMAINDER_WEIGHTS[choice]

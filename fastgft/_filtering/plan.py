@@ -141,7 +141,8 @@ class Plan:
         return fitted.basis
 
     def _analyze(self, x: Array, part: RealPart, on: _Context) -> Array:
-        (fitted, operator, check), out = on, None
+        fitted, operator, check = on
+        out = None
         if part.gains is not None:
             basis = self._basis(fitted)
             weighted = _weighted(basis.analyze(x, check)[:, :, None], part, fitted)

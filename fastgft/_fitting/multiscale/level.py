@@ -88,7 +88,8 @@ class Level:
                     self._extend(most - len(before), 0, most)
                     return
             self._read_working_matrix()
-            memory.give_back()
+            if self._effort is QUICK:  # only a large graph has enough to repay the time
+                memory.give_back()
             yield
 
     def _extend(self, count: int, spare: int, most: int) -> int:

@@ -163,7 +163,8 @@ class AngleGradient:
 
         def differentiate(share: int, buffers: tuple[Any, ...]) -> None:
             x, y, _ = buffers
-            span = tiling.tiles_in(share).start, tiling.tiles_in(share).stop
+            own = tiling.tiles_in(share)
+            span = own.start, own.stop
             _differentiate(x, y, span, self._cones, point, sums, gradient[share])
 
         tiling.visit_shares(differentiate, self.progress)
