@@ -3,6 +3,7 @@
 import copy
 import pickle
 import pickletools
+from itertools import product
 
 import numpy as np
 import pytest
@@ -78,36 +79,39 @@ def test_new_pickles_name_only_the_stable_entry_point(old):
     assert names == {"fastgft._pickling restore"}
 
 
-@pytest.fixture(scope="module", params=["as released", "pickled again"])
-def second(request):
-    """Release 0.2.0's objects, and what they gave then."""
-    objects = pickle.loads(OLD.with_name("0.2.0.pickle").read_bytes())
-    with np.load(OLD.with_name("0.2.0-expected.npz")) as arrays:
-        again = request.param == "pickled again"
+def released(version, again):
+    """A release's objects, and what they gave then."""
+    objects = pickle.loads(OLD.with_name(f"{version}.pickle").read_bytes())
+    with np.load(OLD.with_name(f"{version}-expected.npz")) as arrays:
         return pickle.loads(pickle.dumps(objects)) if again else objects, dict(arrays)
 
 
-@pytest.mark.parametrize(
-    "kind", ["undirected", "random_walk", "directed", "pairs", "magnetic", "exact"]
-)
-def test_transforms_of_the_second_release(second, kind):
-    objects, expected = second
-    assert_allclose(objects[kind].basis(), expected[kind], atol=1e-12)
-    assert_array_equal(objects[kind].eigenvalues, expected[f"{kind} eigenvalues"])
-    assert objects[kind].error == expected[f"{kind} error"]
+@pytest.fixture(scope="module", params=product(["0.2.0", "0.3.0"], [False, True]), ids=str)
+def later(request):
+    return released(*request.param)
+
+
+def test_transforms_of_later_releases(later):
+    objects, expected = later
+    kinds = [kind for kind in objects if f"{kind} eigenvalues" in expected]
+    assert len(kinds) >= 6
+    for kind in kinds:
+        assert_allclose(objects[kind].basis(), expected[kind], atol=1e-12)
+        assert_array_equal(objects[kind].eigenvalues, expected[f"{kind} eigenvalues"])
+        assert objects[kind].error == expected[f"{kind} error"]
 
 
 @pytest.mark.parametrize("name", ["polynomial", "dense", "corrected", "gains"])
-def test_filters_of_the_second_release(second, name):
-    objects, expected = second
+def test_filters_of_later_releases(later, name):
+    objects, expected = later
     assert_allclose(objects[name](IDENTITY), expected[name], atol=1e-12)
     assert_array_equal(objects[name].error, expected[f"{name} error"])
 
 
 @pytest.mark.filterwarnings("ignore::fastgft.AccuracyWarning")
 @pytest.mark.parametrize("name", ["graph", "magnetic graph"])
-def test_graphs_of_the_second_release(second, name):
-    objects, expected = second
+def test_graphs_of_later_releases(later, name):
+    objects, expected = later
     assert_allclose(objects[name].gft(IDENTITY), expected[name], atol=1e-12)
     assert abs(fastgft.laplacian(objects[name]) - objects[name].L).max() < 1e-12
 
