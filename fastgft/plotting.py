@@ -13,8 +13,8 @@ from ._api.bands import frequencies_of
 from ._api.internals import dense_flops, operator_of
 from ._api.transform import FastGFT
 from ._inputs import checks
-from ._inputs.matrices import is_symmetric
 from ._inputs.vertices import Vertices
+from ._linalg.symmetry import is_symmetric
 from ._runtime import memory
 from ._runtime.sizes import DENSE_TRUTH_LIMIT
 from ._runtime.types import Array, Sparse, is_instance

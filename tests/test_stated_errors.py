@@ -17,7 +17,8 @@ from scipy import linalg
 
 import fastgft
 from fastgft import AccuracyWarning, graphs
-from fastgft._filtering import real_planner
+from fastgft._api import unfitted
+from fastgft._filtering import density, real_planner
 
 from .support import noise, quiet_fit, relative
 
@@ -49,6 +50,7 @@ def designer(name, fit):
     """A new one, which remembers nothing."""
     if fit:
         return pickle.loads(pickled_fit(name)).prepare
+    unfitted._latest.clear()
     return partial(fastgft.prepare, spectrum(name)[0])
 
 
@@ -198,25 +200,28 @@ def random_kernel(values, rng):
     return lambda lam: scale * chosen(lam)
 
 
-def check_random_bank(seed, fit, dense):
+def check_random_bank(seed, fit, dense, few_probes=False):
     rng = np.random.default_rng(seed)
     name = rng.choice(list(GRAPHS)[1:])
     kernels = [random_kernel(spectrum(name)[1], rng) for _ in range(rng.choice([1, 1, 2, 3]))]
     tol = None if rng.random() < 0.3 else 10 ** rng.uniform(-8, -0.7)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(real_planner, "DENSE_LIMIT", 5000 * dense)
+        if few_probes:
+            patch.setattr(density, "MANY_PROBES_UP_TO", 0)
         return assert_honest(name, designer(name, fit), kernels, tol)
 
 
 @settings(max_examples=30)
-@given(st.integers(0, 10**6), st.booleans(), st.booleans())
-def test_random_banks(seed, fit, dense):
-    check_random_bank(seed, fit, dense)
+@given(st.integers(0, 10**6), st.booleans(), st.booleans(), st.booleans())
+def test_random_banks(seed, fit, dense, few_probes):
+    check_random_bank(seed, fit, dense, few_probes)
 
 
 @pytest.mark.slow
-def test_many_random_banks_with_no_dense_basis():
-    warned = [check_random_bank(seed, seed % 2, False) for seed in range(150)]
+@pytest.mark.parametrize("few_probes", [False, True])
+def test_many_random_banks_with_no_dense_basis(few_probes):
+    warned = [check_random_bank(seed, seed % 2, False, few_probes) for seed in range(150)]
     assert np.mean(warned) < 0.6  # jumps must warn, but warning of everything is no answer
 
 

@@ -11,9 +11,10 @@ from .._fitting.growth import Schedule, grow
 from .._fitting.quality import relative_error
 from .._fitting.settings import DEFAULT_ALPHA, checked_budget, checked_progress
 from .._inputs import checks
-from .._inputs.matrices import is_symmetric, square_matrix
-from .._linalg.lanczos import extreme_eigenvalues
+from .._inputs.matrices import square_matrix
+from .._linalg.lanczos import extreme_eigenvalues, tridiagonals
 from .._linalg.norms import normalised
+from .._linalg.symmetry import is_symmetric
 from .._runtime.progress import Progress, reporting
 from .._runtime.threads import serial_blas
 from .._runtime.types import Sparse
@@ -66,7 +67,9 @@ def fit_cholesky(
         raise ValueError("fit_cholesky needs a symmetric matrix; for others use fit_schur")
     small, scale = normalised(matrix)
     with serial_blas(), reporting(show) as bar:
-        low, high = extreme_eigenvalues(small.dot, small.shape[0], 1e-9, 300, both=True)
+        low, high = extreme_eigenvalues(
+            tridiagonals(small.dot, small.shape[0]), 1e-9, 300, both=True
+        )
         if low < -1e-6 * abs(high):
             raise ValueError(
                 f"the matrix is not positive semidefinite: it has an eigenvalue of "

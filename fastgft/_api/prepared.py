@@ -1,22 +1,25 @@
 """PreparedFilter: a designed filter bound to its transform."""
 
 import uuid
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._filtering.plan import Plan
+from .._filtering.plan import Context, Plan
 from .._inputs import lazy
 from .._inputs.axes import along_axis, vertex_axis
 from .._inputs.signals import as_signal
 from .._inputs.vertices import is_xarray, labelled_like
 from .._pickling import restore
 from .._runtime.errors import AccuracyWarning, warn
+from .._runtime.progress import reporting
 from .._runtime.types import Array
 from .._storage.contents import GraphData, TransformData
 from .._storage.state import State, data_from, graph_from, graph_state, state_of
 
 _FLOAT32_ERROR = 5e-8
+_LONG = 1e9  # entries to visit; less takes under a second, and is not worth setting up a bar for
 
 
 class PreparedFilter:
@@ -108,7 +111,7 @@ class PreparedFilter:
         if lazy.is_lazy(x):
             return self._lazily(_analyze, x, axis, check_finite, adds=self.n_filters * bank)
         vertices = self._data.vertices
-        result = _analyze(vertices.signal(x, axis), axis, self._data, self._plan, check_finite)
+        result = self._run(vertices.signal(x, axis), axis, False, check_finite)
         return vertices.label_like(x, result, axis, same_columns=not bank)
 
     def synthesize(self, w: Any, *, axis: int = 0, check_finite: bool = True) -> Any:
@@ -148,8 +151,20 @@ class PreparedFilter:
             raise ValueError(f"axis {axis} is the bank's, so it cannot hold the vertices")
         if lazy.is_lazy(w):
             return self._lazily(_synthesize, w, axis, check_finite, removes=bank)
-        result = _synthesize(given, axis, self._data, self._plan, check_finite)
+        result = self._run(given, axis, True, check_finite)
         return vertices.label_like(w, result, axis, same_columns=not bank)
+
+    def _run(
+        self, x: Array, axis: int, synthesis: bool, check_finite: bool, transposed: bool = False
+    ) -> Array:
+        data, plan, function = self._data, self._plan, _synthesize if synthesis else _analyze
+        on = Context(data.fitted, data.operator, check_finite, transposed)
+        terms = plan.terms(x, data.operator, synthesis)
+        if terms * (data.operator.matrix.nnz + plan.count * data.vertices.n) < _LONG:
+            return function(x, axis, data.vertices.n, plan, on)
+        with reporting("auto") as progress:
+            progress.phase("filtering", terms)
+            return function(x, axis, data.vertices.n, plan, on._replace(progress=progress))
 
     def _warn_of_float32(self, x: Any) -> None:
         if (tol := self._plan.tol) is None or tol >= _FLOAT32_ERROR:
@@ -168,25 +183,26 @@ class PreparedFilter:
         data, plan = self._data, self._plan
         arguments = data.as_task(), lazy.as_task(plan, uuid.uuid4().hex), check_finite
         is_complex = plan.imaginary is not None or data.operator.is_complex
+        task = partial(_on_a_block, function)
         return lazy.map_signals(
-            function, x, axis, data.vertices.n, *arguments, is_complex=is_complex, **shape
+            task, x, axis, data.vertices.n, *arguments, is_complex=is_complex, **shape
         )
 
 
-def _analyze(
-    x: Array, axis: int, data: TransformData | GraphData, plan: Plan, check_finite: bool
+def _on_a_block(
+    function: Any, x: Any, axis: int, data: TransformData | GraphData, plan: Plan, check: bool
 ) -> Array:
-    arguments = data.fitted, data.operator, check_finite
-    result = along_axis(plan.analyze, as_signal(x), axis, data.vertices.n, *arguments)
+    on = Context(data.fitted, data.operator, check)
+    return function(as_signal(x), axis, data.vertices.n, plan, on)
+
+
+def _analyze(x: Array, axis: int, n: int, plan: Plan, on: Context) -> Array:
+    result = along_axis(plan.analyze, x, axis, n, on)
     return result if plan.count > 1 else result[..., 0]
 
 
-def _synthesize(
-    w: Array, axis: int, data: TransformData | GraphData, plan: Plan, check_finite: bool
-) -> Array:
-    n, w = data.vertices.n, as_signal(w)
+def _synthesize(w: Array, axis: int, n: int, plan: Plan, on: Context) -> Array:
     axis = vertex_axis(w.shape, axis, n)
     w = np.moveaxis(w if plan.count > 1 else w[..., None], axis, 0)
     columns = w.reshape(n, w.size // (n * plan.count), plan.count)
-    result = plan.synthesize(columns, data.fitted, data.operator, check_finite)
-    return np.moveaxis(result.reshape(w.shape[:-1]), 0, axis)
+    return np.moveaxis(plan.synthesize(columns, on).reshape(w.shape[:-1]), 0, axis)

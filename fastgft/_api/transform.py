@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._filtering.design import Designer
 from .._filtering.interpolation import Filling, Interpolator
+from .._filtering.plan import Context
 from .._filtering.reference import measured_error, probes_for
 from .._filtering.responses import responses_of
 from .._filtering.scales import ladder_errors, rungs
@@ -494,7 +495,7 @@ class FastGFT:
         subject, responses = self._designer.subject, responses_of(h)
         probes = probes_for(subject.n)
         plan = self._designer.plan(responses, Demand.checked(order, tol))
-        result = plan.analyze(probes, subject.fitted, subject.operator, False)
+        result = plan.analyze(probes, Context(subject.fitted, subject.operator))
         return measured_error(result, probes, responses, subject.operator, subject.scale)
 
     def scale_errors(self) -> tuple[Array, Array]:

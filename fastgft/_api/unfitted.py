@@ -1,5 +1,7 @@
 """`prepare` and `modes`, which need no fit."""
 
+import weakref
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +13,7 @@ from .._filtering.subject import Demand, Subject
 from .._fitting.problem import Problem
 from .._inputs import checks
 from .._inputs.vertices import Vertices
+from .._linalg.symmetry import have_same_arrays
 from .._runtime.types import Array
 from .._storage.contents import GraphData
 from .eigenpairs import check_count, general_modes, hermitian_modes
@@ -19,17 +22,44 @@ from .problems import problem_of
 
 
 class UnfittedFilters:
-    """Designs filters for one Laplacian."""
+    """Designs filters for one Laplacian. `unfitted_filters` makes one."""
 
     def __init__(self, problem: Problem, nodes: list[Any] | None, graph: Any) -> None:
         """``graph`` is the caller's, which may hold its true eigenvectors already."""
-        self._data = GraphData(problem.quick_operator(), Vertices(problem.n, nodes))
+        self.data = GraphData(problem.quick_operator(), Vertices(problem.n, nodes))
+        self.null = problem.null
         scale = np.zeros(0) if problem.vertex_scale is None else problem.vertex_scale
-        subject = Subject.unfitted(self._data.operator, problem.null, scale)
-        self._designer = Designer(replace(subject, eigenpairs=_eigenpairs_in(graph, problem)))
+        subject = Subject.unfitted(self.data.operator, problem.null, scale)
+        self.designer = Designer(replace(subject, eigenpairs=_eigenpairs_in(graph, problem)))
+        self._kind, self._had_basis = problem.kind, has_whole_basis(graph)
+
+    def serves(self, problem: Problem, nodes: list[Any] | None, graph: Any) -> bool:
+        """Whether the graph is still as it was, with the same options."""
+        scale = np.zeros(0) if problem.vertex_scale is None else problem.vertex_scale
+        return (
+            (self._kind, self._had_basis) == (problem.kind, has_whole_basis(graph))
+            and have_same_arrays(self.data.operator.matrix, problem.matrix)
+            and np.array_equal(self.designer.subject.scale, scale)
+            and self.data.vertices.labels == (None if nodes is None else tuple(nodes))
+        )
 
     def prepared(self, h: Any, demand: Demand) -> PreparedFilter:
-        return PreparedFilter(self._data, self._designer.checked_plan(responses_of(h), demand))
+        return PreparedFilter(self.data, self.designer.checked_plan(responses_of(h), demand))
+
+
+_latest: list[tuple[Any, UnfittedFilters]] = []  # at most one, with a weak reference to its graph
+
+
+def unfitted_filters(problem: Problem, nodes: list[Any] | None, graph: Any) -> UnfittedFilters:
+    """Designs for one graph share what they have measured, while it lives and no other follows."""
+    for reference, filters in list(_latest):
+        if reference() is graph and filters.serves(problem, nodes, graph):
+            return filters
+    _latest.clear()
+    filters = UnfittedFilters(problem, nodes, graph)
+    with suppress(TypeError):  # a nested list has no weak reference
+        _latest[:] = [(weakref.ref(graph, lambda _: _latest.clear()), filters)]
+    return filters
 
 
 def has_whole_basis(graph: Any) -> bool:
@@ -101,7 +131,7 @@ def prepare(
     """
     demand = Demand.checked("auto", tol)
     problem, nodes = problem_of(graph, laplacian, weight, q, mass)
-    return UnfittedFilters(problem, nodes, graph).prepared(h, demand)
+    return unfitted_filters(problem, nodes, graph).prepared(h, demand)
 
 
 def modes(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._linalg.lanczos import extreme_eigenvalues
+from .._linalg.lanczos import extreme_eigenvalues, tridiagonals
 from .._runtime.atomics import new_counters
 from .._runtime.errors import NonFiniteSignalError
 from .._runtime.simd import aligned_empty, narrow_tile
@@ -98,7 +98,9 @@ class Basis:
             lambda x: self.synthesize_adjoint(self.synthesize(x[:, None]))[:, 0],
             lambda x: self.analyze_adjoint(self.analyze(x[:, None]))[:, 0],
         )
-        squares = [extreme_eigenvalues(gram, self.n, tolerance, steps)[1] for gram in grams]
+        squares = [
+            extreme_eigenvalues(tridiagonals(gram, self.n), tolerance, steps)[1] for gram in grams
+        ]
         return float(np.sqrt(squares).prod())
 
     def dense_is_quicker(self, count: int) -> bool:

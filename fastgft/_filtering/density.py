@@ -4,49 +4,68 @@ import numpy as np
 from scipy import fft
 
 from .._linalg.lanczos import lowest_eigenvalue
+from .._linalg.moments import Moments
 from .._linalg.null_space import null_projection
 from .._linalg.operator import Operator
+from .._linalg.sparse_lanczos import tridiagonals_of
+from .._runtime.progress import Progress
+from .._runtime.simd import NARROW_LANES, lane_count
+from .._runtime.sizes import MANY_PROBES_UP_TO
 from .._runtime.types import Array
+from .series import at_nodes
 
-_PROBES = 16
+_MOMENT_ROUNDING = 1e-14  # of the number of eigenvalues
 
 
 class Density:
     """Measured with random ``probes``, which leave out the ``nulls`` known null vectors.
 
-    Each answer depends only on its arguments, and not on what was asked before.
+    One run of Chebyshev moments serves every filter and every degree. Each answer depends only on
+    its arguments, and not on what was asked before.
     """
 
     def __init__(self, operator: Operator, null: Array | None) -> None:
         self._operator, n = operator.symmetrised(), operator.matrix.shape[0]
-        self.is_normal = self._operator is operator
-        self._null = null_projection(operator.matrix, np.zeros(n) if null is None else null)
+        null = np.zeros(n) if null is None else null
+        self._null = null_projection(operator.matrix, null, self._operator.rows.components)
         self.nulls = self._null.shape[1]
-        self.probes = 2.0 * np.random.default_rng(0).integers(0, 2, (n, _PROBES)) - 1
+        count = lane_count(np.float64) if n <= MANY_PROBES_UP_TO else NARROW_LANES
+        self.probes = 2.0 * np.random.default_rng(0).integers(0, 2, (n, count)) - 1
         self.probes -= self._null @ (self._null.T @ self.probes)
-        self._moments = np.zeros(0)
-        self._gap, self._gap_steps = 0.0, 0
+        self._moments = Moments(self._operator, self.probes)
+        self._gap = np.inf, 0, False  # the last result of `lowest_eigenvalue`
 
-    def counts(self, cells: int) -> Array:
+    def counts(self, cells: int, progress: Progress) -> Array:
         """How many eigenvalues lie in each of so many cells around Chebyshev nodes, from the top.
 
         An eigenvalue is spread over its own cell and the two beside it, and a little beyond.
         """
-        if len(moments := self._moments) < cells:
-            moments = self._moments = self._operator.moments(self.probes, cells)
         # Jackson's damping keeps the counts positive.
         step = np.pi / (cells + 1)
         angle = step * np.arange(cells)
         damping = (1 - angle / np.pi) * np.cos(angle) + np.sin(angle) / np.tan(step) / (cells + 1)
-        return np.abs(fft.dct(moments[:cells] * damping, 3)) / cells
+        return np.abs(fft.dct(self._moments.first(cells, progress) * damping, 3)) / cells
 
-    def gap(self, steps: int) -> float:
-        """A little less than the lowest eigenvalue above zero, or 0 if that takes more steps."""
-        gap, taken = self._gap, self._gap_steps
-        if not gap and taken < steps:
-            matrix, spread, gather = self._operator.matrix, self._null, self._null.T.tocsr()
-            lift = self._operator.radius  # moves the null vectors out of the way
-            gap, taken = self._gap, self._gap_steps = lowest_eigenvalue(
-                lambda x: matrix @ x + spread @ (lift * (gather @ x)), matrix.shape[0], steps
-            )
-        return 0.9 * gap if taken <= steps else 0.0
+    def energies(self, coefficients: Array, progress: Progress) -> tuple[Array, Array]:
+        """The mean ‖p(X)z‖² over the probes for each row of coefficients, and its rounding.
+
+        |p|² is a polynomial too, so the moments up to twice the degree give it exactly.
+        """
+        count = 2 * coefficients.shape[1]
+        nodes = fft.next_fast_len(count, real=True)
+        weights = fft.dct(self._moments.first(count, progress), 3, nodes) / nodes
+        squares = np.abs(at_nodes(coefficients, nodes)) ** 2
+        rounding = _MOMENT_ROUNDING * len(self.probes) * squares.max(axis=1)
+        return np.sum(squares * weights, axis=1), rounding
+
+    def gap(self, steps: int, least: float, progress: Progress) -> float:
+        """A little less than the lowest eigenvalue above zero.
+
+        It is 0 if that is below ``least``, or if finding it takes more ``steps``.
+        """
+        gap, taken, is_found = self._gap
+        if not is_found and taken < steps and gap >= least:
+            progress.phase("lowest frequency", steps)
+            run = tridiagonals_of(self._operator, self._null, progress)
+            gap, taken, is_found = self._gap = lowest_eigenvalue(run, steps, least)
+        return 0.9 * gap if is_found and taken <= steps and gap >= least else 0.0

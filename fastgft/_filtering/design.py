@@ -7,6 +7,7 @@ import numpy as np
 from .._runtime import memory
 from .._runtime.caching import cached_property
 from .._runtime.errors import AccuracyWarning, warn
+from .._runtime.progress import reporting
 from .plan import Plan
 from .plan_memory import PlanMemory
 from .power_series import ComplexPlanner, gains_of
@@ -54,12 +55,14 @@ class Designer:
         if fitted is None and fixed and not operator.real:
             raise ValueError(NEEDS_EIGENVALUES)
         if fitted is None or not (demand.order == 0 or fixed or self._is_exact(demand)):
-            return self._memory.recall(
-                responses, demand, lambda: self._planner.plan(responses, demand)
-            )
+            return self._memory.recall(responses, demand, lambda: self._design(responses, demand))
         gains = np.array([gains_of(r, fitted.eigenvalues, operator) for r in responses])
         error = 1e3 * subject.fit_error + 1e-13 if self._is_exact(demand) else np.nan
         return Plan.of(gains, None, fitted.spectrum.pairs).with_errors(error)
+
+    def _design(self, responses: list[Response], demand: Demand) -> Plan:
+        with reporting("auto") as progress:
+            return self._planner.plan(responses, demand, progress)
 
     def _is_exact(self, demand: Demand) -> bool:
         subject = self.subject

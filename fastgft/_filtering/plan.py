@@ -1,7 +1,7 @@
 """A bank of filters ready to run: y = p(M)x + B diag(gains) B⁻¹x."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,12 +12,15 @@ from .._chains.factorization import Factorization
 from .._inputs.axes import by_parts
 from .._linalg.operator import Operator
 from .._linalg.real_form import complex_rows, real_rows
+from .._runtime.caching import cached_property
 from .._runtime.jit import kernel
+from .._runtime.progress import SILENT, Progress
 from .._runtime.simd import aligned_empty
 from .._runtime.tiles import read_only
 from .._runtime.types import Array
 
 _ROUNDING = 1e-11
+_NEGLIGIBLE = 1e-14  # of the sum of a polynomial's terms
 _LONGEST_IN_FLOAT32 = 100  # the rounding of a polynomial grows as the square of its degree
 
 
@@ -30,12 +33,17 @@ class RealPart:
     coefficients: Array | None  # (filters, order + 1)
 
 
-class _Context(NamedTuple):
-    """What a plan runs on."""
+class Context(NamedTuple):
+    """What a plan runs on, and how.
+
+    On the ``transposed`` matrix and basis, synthesis is the adjoint of analysis, and the reverse.
+    """
 
     fitted: Factorization | None
     operator: Operator
-    check_finite: bool
+    check_finite: bool = False
+    transposed: bool = False
+    progress: Progress = SILENT
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +101,7 @@ class Plan:
         dense = self.dense and {"vectors": self.dense.vectors, "scale": self.dense.vertex_scale}
         parts = {"real": self.real, "imaginary": self.imaginary}
         return (
-            vars(self)
+            {field.name: getattr(self, field.name) for field in fields(self)}
             | {"dense": dense}
             | {name: part and dict(vars(part)) for name, part in parts.items()}
         )
@@ -110,21 +118,37 @@ class Plan:
         coefficients = self.real.coefficients
         return 0 if coefficients is None else coefficients.shape[1] - 1
 
-    def analyze(
-        self, x: Array, fitted: Factorization | None, operator: Operator, check: bool
-    ) -> Array:
+    @cached_property
+    def _lengths(self) -> Array:
+        """How many terms each polynomial has before it is down to rounding.
+
+        A wide band needs far fewer than a narrow one.
+        """
+        parts = [part.coefficients for part in (self.real, self.imaginary) if part is not None]
+        sizes = np.sum([np.abs(part) for part in parts if part is not None], axis=0)
+        if sizes.ndim == 0 or self.above > -1:  # below the interval small terms count too
+            return np.full(self.count, self.order + 1)
+        left = np.cumsum(sizes[:, ::-1], axis=1)[:, ::-1]
+        return np.maximum(np.count_nonzero(left > _NEGLIGIBLE * left[:, :1], axis=1), 1)
+
+    def terms(self, x: Array, operator: Operator, synthesis: bool) -> int:
+        """By how much the progress advances for the real or complex signals in ``x``."""
+        parts = (1 + (x.dtype.kind == "c" and not operator.is_complex)) * (1 + bool(self.imaginary))
+        signals = x.size // operator.matrix.shape[0] // (self.count if synthesis else 1)
+        return parts * signals * int(self._lengths.sum() if synthesis else self.order + 1)
+
+    def analyze(self, x: Array, on: Context) -> Array:
         """From (n, signals) to (n, signals, filters)."""
-        return self._run(self._analyze, 1j, x, _Context(fitted, operator, check))
+        return self._run(self._analyze, 1j, x, on)
 
-    def synthesize(
-        self, w: Array, fitted: Factorization | None, operator: Operator, check: bool
-    ) -> Array:
+    def synthesize(self, w: Array, on: Context) -> Array:
         """From (n, signals, filters) to (n, signals), through the conjugate filters."""
-        return self._run(self._synthesize, -1j, w, _Context(fitted, operator, check))
+        return self._run(self._synthesize, -1j, w, on)
 
-    def _run(self, method: Callable[..., Array], turn: complex, x: Array, on: _Context) -> Array:
+    def _run(self, method: Callable[..., Array], turn: complex, x: Array, on: Context) -> Array:
         if on.operator.is_complex:
-            on = _Context(on.fitted and on.fitted.real_form, on.operator.real_form, on.check_finite)
+            fitted = on.fitted and on.fitted.real_form
+            on = on._replace(fitted=fitted, operator=on.operator.real_form)
             return complex_rows(self._run(method, turn, real_rows(x), on))
         if x.dtype.char in "fF" and (self.widened or self.order > _LONGEST_IN_FLOAT32):
             wide = self._run(method, turn, x.astype(np.result_type(x, float)), on)
@@ -140,43 +164,51 @@ class Plan:
         assert fitted is not None
         return fitted.basis
 
-    def _analyze(self, x: Array, part: RealPart, on: _Context) -> Array:
-        fitted, operator, check = on
+    def _spectra(self, x: Array, on: Context) -> Array:
+        return self._basis(on.fitted).apply(x, on.transposed, on.transposed, on.check_finite)
+
+    def _signals(self, spectra: Array, on: Context) -> Array:
+        return self._basis(on.fitted).apply(spectra, not on.transposed, on.transposed, False)
+
+    def _polynomials(self, coefficients: Array, x: Array, sums: Array | None, on: Context) -> Array:
+        return (on.operator.transposed if on.transposed else on.operator).polynomials(
+            coefficients,
+            x,
+            add_to=sums,
+            check_finite=on.check_finite,
+            above=self.above,
+            progress=on.progress,
+        )
+
+    def _analyze(self, x: Array, part: RealPart, on: Context) -> Array:
         out = None
         if part.gains is not None:
-            basis = self._basis(fitted)
-            weighted = _weighted(basis.analyze(x, check)[:, :, None], part, fitted)
-            out = basis.synthesize(weighted.reshape(len(x), -1)).reshape(weighted.shape)
+            weighted = _weighted(self._spectra(x, on)[:, :, None], part, on)
+            out = self._signals(weighted.reshape(len(x), -1), on).reshape(weighted.shape)
         if part.coefficients is not None:
-            out = operator.polynomials(
-                part.coefficients, x, add_to=out, check_finite=check, above=self.above
-            )
+            needed = np.arange(self.order + 1) < self._lengths[:, None]
+            out = self._polynomials(part.coefficients * needed, x, out, on)
         assert out is not None
         return out
 
-    def _synthesize(self, w: Array, part: RealPart, on: _Context) -> Array:
-        fitted, operator, check = on
+    def _synthesize(self, w: Array, part: RealPart, on: Context) -> Array:
         if part.gains is None:
             out = np.zeros(w.shape[:2], w.dtype)
         else:
-            basis = self._basis(fitted)
-            spectra = basis.analyze(w.reshape(len(w), -1), check).reshape(w.shape)
-            out = basis.synthesize(_weighted(spectra, part, fitted).sum(axis=2))
+            spectra = self._spectra(w.reshape(len(w), -1), on).reshape(w.shape)
+            out = self._signals(_weighted(spectra, part, on).sum(axis=2), on)
         for f, row in enumerate(() if part.coefficients is None else part.coefficients):
             if row.any() or part.gains is None:
-                x, sums = w[:, :, f], out[:, :, None]
-                operator.polynomials(
-                    row[None], x, add_to=sums, check_finite=check, above=self.above
-                )
+                self._polynomials(row[None, : self._lengths[f]], w[:, :, f], out[:, :, None], on)
         return out
 
 
-def _weighted(spectra: Array, part: RealPart, fitted: Factorization | None) -> Array:
+def _weighted(spectra: Array, part: RealPart, on: Context) -> Array:
     assert part.gains is not None
     weighted = aligned_empty((*spectra.shape[:2], part.gains.shape[1]), spectra.dtype)
     _multiply(spectra, read_only(part.gains), weighted)
-    if fitted is not None and len(part.cross):
-        first, second = fitted.spectrum.pairs.T
+    if on.fitted is not None and len(part.cross):
+        first, second = on.fitted.spectrum.pairs.T[:: -1 if on.transposed else 1]
         weighted[first] += part.cross[:, None] * spectra[second]
         weighted[second] -= part.cross[:, None] * spectra[first]
     return weighted

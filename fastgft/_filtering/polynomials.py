@@ -13,13 +13,13 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebval
-from scipy import ndimage
+from scipy import fft, ndimage
 
+from .._runtime.progress import Progress
 from .._runtime.types import Array
 from .bank import FEWEST_NODES, Bank
 from .costs import Costs
-from .density import Density
-from .plan import Plan
+from .plan import Context, Plan
 from .subject import DEFAULT_TOL, ROUNDING, Demand, Subject
 
 _NULL_WEIGHT = 1e-4  # of a null vector in the size of a result, beside 1 for any other mode
@@ -43,13 +43,13 @@ class Polynomials:
     def __init__(
         self,
         subject: Subject,
-        density: Density,
         bank: Bank,
         demand: Demand,
         above: float = -1.0,
         with_modes: bool = False,
     ) -> None:
-        self._subject, self._density, self._bank, self._demand = subject, density, bank, demand
+        self._subject, self._bank, self._demand = subject, bank, demand
+        self._density = subject.density
         self._with_modes, self._tol = with_modes, demand.tol or DEFAULT_TOL
         self._costs = Costs.of(subject.operator, subject.fitted, len(bank.responses))
         self._series, self._spikes = bank.survey(above, pinned=not with_modes)
@@ -151,6 +151,16 @@ class Polynomials:
         hardest = misses.argmax(axis=1) > 0.95 * self._series.nodes
         return self._jumps_at_null() or bool(hardest.any())
 
+    def hardest_frequency(self, degree: int) -> float:
+        """The lowest at which some filter has its largest miss, or 0 if that may be at zero."""
+        series, operator = self._series, self._subject.operator
+        degree = min(degree, self.most)
+        node = int(series.misses(degree).argmax(axis=1).max())
+        node += series.nodes // max(degree, 1)  # a miss lies up to a ripple beside its cause
+        if node >= series.nodes or self._jumps_at_null():
+            return 0.0
+        return float(operator.centre + operator.radius * series.points()[node])
+
     def _least_by_default(self) -> int:
         """At least as good as PyGSP's polynomial, and right on smooth signals too."""
         series, peaks = self._series, self._peaks
@@ -168,11 +178,11 @@ class Polynomials:
             degree = min(most, degree + 2 + degree // 4)
         return degree
 
-    def reaching(self, tol: float | Array, most: int) -> Plan:
+    def reaching(self, tol: float | Array, most: int, progress: Progress) -> Plan:
         """The plan of about the least degree that reaches ``tol``, or else that of ``most``."""
         degree, best = min(self.guess(tol), self.most, most), None
         for attempt in range(_ATTEMPTS):
-            plan = self._plan(degree)
+            plan = self._plan(degree, progress)
             assert plan.errors is not None
             reached = (plan.errors <= tol).all()
             if best is not None and not reached:
@@ -195,7 +205,7 @@ class Polynomials:
                 degree = min(highest, max(min(wanted, 4 * degree + 8), least))
         return plan
 
-    def _plan(self, degree: int) -> Plan:
+    def _plan(self, degree: int, progress: Progress) -> Plan:
         series, subject = self._series, self._subject
         coefficients = series.polynomial(degree)
         plan = Plan.of(None, coefficients, above=series.above)
@@ -213,15 +223,16 @@ class Polynomials:
 
         # Below the interval the terms are huge and cancel, and so their rounding counts.
         growth = np.sum(np.abs(coefficients * series.terms_at_bottom(degree)), axis=1)
-        misses, sizes = self._by_cells(degree)
+        misses, sizes = self._by_cells(degree, progress)
         if (narrow := sizes**2 < _BROAD * subject.n * self._peaks**2).any():
-            measured = np.maximum(self._measured_sizes(plan) - misses, 0)
             # A band in a gap of the spectrum has no result for an error to be relative to.
             least = _EMPTY * self._peaks * self._is_band
-            sizes = np.where(narrow, np.maximum(measured, least), sizes)
+            enough = np.where(narrow, np.maximum(least**2, self._known_energy), np.inf)
+            measured = self._measured_sizes(plan, coefficients, enough, progress)
+            sizes = np.where(narrow, np.maximum(measured - misses, least), sizes)
         sizes = np.sqrt(np.maximum(sizes**2, self._known_energy))
         # A scaling makes the error in the vertices' own coordinates differ from that of the modes.
-        caution = 1.0 if self._density.is_normal else min(3.0, subject.spread)
+        caution = 1.0 if subject.operator.is_symmetric else min(3.0, subject.spread)
         with np.errstate(divide="ignore", invalid="ignore"):
             rounding = (degree + 10) * np.sqrt(subject.n) * growth / sizes
             errors = caution * (misses / sizes + 1e-16 * rounding + _LEAST_ERROR)
@@ -229,9 +240,9 @@ class Polynomials:
         in_float32 = 1e-7 * rounding.max()
         return replace(plan.with_errors(errors), widened=not in_float32 < self._tol / 3)
 
-    def _by_cells(self, degree: int) -> tuple[Array, Array]:
+    def _by_cells(self, degree: int, progress: Progress) -> tuple[Array, Array]:
         """For each filter, √Σ|h − p|² over the eigenvalues from above, and √Σ|h|² from below."""
-        series, cells = self._series, max(64, 1 << (3 * degree // 2).bit_length())
+        series, cells = self._series, max(64, fft.next_fast_len(2 * degree + 2, real=True))
         cells = min(cells, series.nodes)
 
         def cell_of(points: Array) -> Array:
@@ -245,10 +256,28 @@ class Polynomials:
         gains[:, used] = np.minimum.reduceat(np.abs(series.values), starts, axis=1)
         np.maximum.at(misses.T, cell_of(self._spikes.points.clip(-1, 1)), self._spikes.heights.T)
         misses = ndimage.maximum_filter1d(misses, 3, axis=1)
-        counts = self._density.counts(cells)
+        counts = self._density.counts(cells, progress)
         return np.sqrt((misses**2 * counts).sum(1)), np.sqrt((gains**2 * counts).sum(1))
 
-    def _measured_sizes(self, plan: Plan) -> Array:
+    def _measured_sizes(
+        self, plan: Plan, coefficients: Array, enough: Array, progress: Progress
+    ) -> Array:
+        """Each filter's result on the probes, less the doubt that so few of them leave.
+
+        An energy below ``enough`` makes no difference, and need not be told from rounding.
+        """
         subject, probes, scale = self._subject, self._density.probes, self._subject.scale_column
-        result = plan.analyze(probes / scale, subject.fitted, subject.operator, False)
-        return np.sqrt(np.sum(np.abs(result * scale[:, :, None]) ** 2, axis=0).mean(axis=0))
+        # The moments cannot serve a polynomial that grows below its interval, or a faint result.
+        is_known = plan.above == -1 and not self._with_modes
+        if is_known:
+            energies, rounding = self._density.energies(coefficients, progress)
+            is_known = bool((np.maximum(energies, enough) > 100 * rounding).all())
+        if not is_known:
+            progress.phase("designing", (plan.order + 1) * probes.shape[1])
+            result = plan.analyze(
+                probes / scale, Context(subject.fitted, subject.operator, progress=progress)
+            )
+            energies = np.sum(np.abs(result * scale[:, :, None]) ** 2, axis=0).mean(axis=0)
+        # A result that hangs on m modes scatters as a mean of m squares for each probe does.
+        modes = np.maximum(energies / np.where(self._peaks > 0, self._peaks, 1) ** 2, 1)
+        return np.sqrt(energies.clip(0) / (1 + np.sqrt(2 / (modes * probes.shape[1]))))

@@ -9,10 +9,11 @@ from scipy import fft, sparse
 
 from .._linalg.operator import Operator
 from .._runtime.caching import cached_property
+from .._runtime.progress import Progress
 from .._runtime.types import Array
 from .bank import fine_node_count, nodes_of, spikes_in
 from .costs import Costs
-from .plan import Plan
+from .plan import Context, Plan
 from .responses import Response
 from .samples import NEEDS_EIGENVALUES, Sampler
 from .series import Series
@@ -92,7 +93,7 @@ class ComplexPlanner:
             line[1:], np.sort(line[1::2] if fitted is None else np.abs(fitted.eigenvalues))
         )
 
-    def plan(self, responses: list[Response], demand: Demand) -> Plan:
+    def plan(self, responses: list[Response], demand: Demand, progress: Progress) -> Plan:
         fitted, operator = self._subject.fitted, self._subject.operator
         with np.errstate(all="ignore"):
             values = self._sampler(responses)[0]
@@ -105,9 +106,11 @@ class ComplexPlanner:
             if fitted is None:
                 raise ValueError(NEEDS_EIGENVALUES)
             return Plan.of(gains, None, fitted.spectrum.pairs)
-        return self._design(responses, gains, demand)
+        return self._design(responses, gains, demand, progress)
 
-    def _design(self, responses: list[Response], gains: Array, demand: Demand) -> Plan:
+    def _design(
+        self, responses: list[Response], gains: Array, demand: Demand, progress: Progress
+    ) -> Plan:
         fitted, operator = self._subject.fitted, self._subject.operator
         found = [self._series(response) for response in responses]
         terms = max(2, *(len(series) for series, _ in found))
@@ -119,7 +122,7 @@ class ComplexPlanner:
         left = np.c_[np.cumsum(np.abs(series[:, :0:-1]), axis=1)[:, ::-1], np.zeros(len(series))]
         outputs = np.full(len(series), np.nan)  # so that a fixed order has an unknown error
         if demand.order is None:
-            outputs = self._outputs(series, left, sizes, demand)
+            outputs = self._outputs(series, left, sizes, demand, progress)
             order = self._order(left, sizes, outputs, demand)
         else:
             order = min(demand.order, terms - 1)
@@ -175,7 +178,9 @@ class ComplexPlanner:
         most = Costs.of(self._subject.operator, None, len(left)).highest_degree
         return min(int(np.argmax(left <= remainders[:, None], axis=1).max()), most)
 
-    def _outputs(self, series: Array, left: Array, sizes: Array, demand: Demand) -> Array:
+    def _outputs(
+        self, series: Array, left: Array, sizes: Array, demand: Demand, progress: Progress
+    ) -> Array:
         """What each remainder is relative to: the root mean square result on white noise."""
         subject, tol = self._subject, demand.tol or DEFAULT_TOL
         at_zero = np.abs(series @ (-1.0) ** np.arange(left.shape[1])) * (subject.null is not None)
@@ -184,7 +189,8 @@ class ComplexPlanner:
             probe = np.random.default_rng(0).standard_normal((subject.n, 1))
             degree = self._first(left, 1e-6 * tol * sizes)
             rough = Plan.of(None, series[:, : degree + 1])
-            result = rough.analyze(probe, None, subject.operator, False)[:, 0]
+            progress.phase("designing", degree + 1)
+            result = rough.analyze(probe, Context(None, subject.operator, progress=progress))[:, 0]
             # A third, since one probe may overstate it.
             measured = np.linalg.norm(result, axis=0) / np.linalg.norm(probe) / 3
             outputs = np.where(unsure, measured, outputs)

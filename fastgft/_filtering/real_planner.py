@@ -10,11 +10,11 @@ from .._chains.dense import DenseBasis
 from .._linalg.dense_eigen import hermitian_eigenpairs
 from .._runtime import memory
 from .._runtime.caching import cached_property
+from .._runtime.progress import Progress, interruptibly
 from .._runtime.sizes import DENSE_IS_CHEAP, DENSE_LIMIT
 from .._runtime.types import Array
 from .bank import FEWEST_NODES, Bank, nodes_of
 from .costs import Costs
-from .density import Density
 from .fixed_order import Corrections
 from .plan import Plan
 from .polynomials import Polynomials
@@ -37,10 +37,6 @@ class RealPlanner:
         )
 
     @cached_property
-    def _density(self) -> Density:
-        return Density(self._subject.operator, self._subject.null)
-
-    @cached_property
     def _corrections(self) -> Corrections:
         assert self._subject.fitted is not None
         return Corrections(self._subject.fitted, self._subject.operator)
@@ -57,31 +53,31 @@ class RealPlanner:
         small = subject.n <= DENSE_LIMIT and 32 * subject.n**2 <= memory.allowance()
         return (small or subject.eigenpairs is not None) and subject.spread <= WIDEST_SPREAD
 
-    def plan(self, responses: list[Response], demand: Demand) -> Plan:
+    def plan(self, responses: list[Response], demand: Demand, progress: Progress) -> Plan:
         gains = None
         if not all(response.plain for response in responses):
             if not all(response.function for response in responses):
-                return self._as_gains(responses)
+                return self._as_gains(responses, progress)
             values, gains = self._sampler(responses)
             if values is None:
-                return self._as_gains(responses)
+                return self._as_gains(responses, progress)
         bank = Bank(self._subject, responses, gains)
         if demand.order is None:
-            return self._to_tolerance(bank, demand)
+            return self._to_tolerance(bank, demand, progress)
         series = bank.series(max(FEWEST_NODES, 4 * demand.order))
         return self._corrections.of_order(series, bank.gains, demand.order)
 
-    def _as_gains(self, responses: list[Response]) -> Plan:
+    def _as_gains(self, responses: list[Response], progress: Progress) -> Plan:
         fitted = self._subject.fitted
         if fitted is not None:
             return Plan.of(np.array([r(fitted.eigenvalues) for r in responses]), None)
         if not self._dense_is_affordable:
             raise ValueError(NEEDS_EIGENVALUES)
-        return self._dense_plan(responses)
+        return self._dense_plan(responses, progress)
 
-    def _to_tolerance(self, bank: Bank, demand: Demand) -> Plan:
+    def _to_tolerance(self, bank: Bank, demand: Demand, progress: Progress) -> Plan:
         subject, tol = self._subject, demand.tol or DEFAULT_TOL
-        ways = self._polynomial_ways(bank, demand)
+        ways = self._polynomial_ways(bank, demand, progress)
         dense_cost = np.inf
         if self._dense_is_affordable and (demand.tol or subject.n <= DENSE_IS_CHEAP):
             dense_cost = Costs.of(subject.operator, None, len(bank.responses)).dense
@@ -92,11 +88,11 @@ class RealPlanner:
         for way in sorted(ways, key=lambda way: way.cost(way.guess(tol))):
             degree = way.guess(tol)
             if degree <= way.most and way.cost(degree) <= dense_cost and not unseen.any():
-                tried.append(way.reaching(tol, _MOST_OVERRUN * degree + _LONG))
+                tried.append(way.reaching(tol, _MOST_OVERRUN * degree + _LONG, progress))
                 if tried[-1].error <= tol:
                     return tried[-1]
         if self._dense_is_affordable:
-            return self._dense_plan(bank.responses)
+            return self._dense_plan(bank.responses, progress)
 
         # A filter that cannot reach the tolerance gets a rough answer, and the rest keep theirs.
         way = min(
@@ -105,13 +101,13 @@ class RealPlanner:
         able = way.can_reach(tol)
         needed = way.guess(np.where(able, tol, 10)) if able.any() else 0
         most = max(_BEST_EFFORT_DEGREE, 2 * needed)
-        tried.append(way.reaching(np.where(able, tol, max(tol, _BEST_EFFORT)), most))
+        tried.append(way.reaching(np.where(able, tol, max(tol, _BEST_EFFORT)), most, progress))
         return min(tried, key=lambda plan: plan.error)
 
-    def _polynomial_ways(self, bank: Bank, demand: Demand) -> list[Polynomials]:
-        subject, density, tol = self._subject, self._density, demand.tol or DEFAULT_TOL
+    def _polynomial_ways(self, bank: Bank, demand: Demand, progress: Progress) -> list[Polynomials]:
+        subject, density, tol = self._subject, self._subject.density, demand.tol or DEFAULT_TOL
         fitted, operator = subject.fitted, subject.operator
-        whole = Polynomials(subject, density, bank, demand)
+        whole = Polynomials(subject, bank, demand)
         ways, degree = [whole], whole.guess(tol)
 
         def point(eigenvalue: float) -> float:
@@ -122,16 +118,18 @@ class RealPlanner:
         costs = Costs.of(operator, fitted, len(bank.responses))
         has_modes = len(exact) > density.nulls and subject.spread <= WIDEST_SPREAD
         if has_modes and (whole.cost(degree) > costs.transform or degree > whole.most):
-            ways.append(Polynomials(subject, density, bank, demand, point(exact.max()), True))
+            ways.append(Polynomials(subject, bank, demand, point(exact.max()), True))
         # Without them, a kernel such as 1/λ or √λ at least need not be followed down to zero.
         is_long = all(way.guess(tol) > min(_LONG, way.most) for way in ways)
         if is_long and bank.at_null is not None and whole.is_hardest_at_zero():
-            gap = density.gap(min(4 * degree, costs.highest_degree))
-            ways += [Polynomials(subject, density, bank, demand, point(gap))] if gap else []
+            useful = whole.hardest_frequency(degree)  # a smaller gap would not take that out
+            gap = density.gap(min(4 * degree, costs.highest_degree), useful, progress)
+            ways += [Polynomials(subject, bank, demand, point(gap))] if gap else []
         return ways
 
-    def _dense_plan(self, responses: list[Response]) -> Plan:
-        basis, eigenvalues = self._dense
+    def _dense_plan(self, responses: list[Response], progress: Progress) -> Plan:
+        progress.phase("exact basis", 1)
+        basis, eigenvalues = interruptibly(lambda: self._dense, progress)
         gains = np.array([response(eigenvalues) for response in responses])
         # A steep kernel magnifies the rounding of the eigenvalues. At a jump, one side is enough.
         nudge = 1e-15 * self._subject.operator.radius * (eigenvalues != 0)

@@ -13,7 +13,7 @@ from .._linalg.shift_invert import factors_cheaply
 from .._runtime.progress import Progress
 from .._runtime.sizes import LARGE_GRAPH
 from .._runtime.types import Array
-from .plan import Plan
+from .plan import Context, Plan
 from .subject import Subject
 
 DIRECTED_TIMES = np.logspace(0, 3, 7)  # times the mean out-degree
@@ -57,7 +57,7 @@ def _rung_error(subject: Subject, rung: Rung) -> float:
     if operator.real:
         values = np.maximum(values - (operator.centre - operator.radius), 0)
     plan = Plan.of(np.exp(-rung.time * values)[None], None, fitted.spectrum.pairs)
-    miss = plan.analyze(rung.noise, fitted, operator, False)[:, :, 0] - rung.truth
+    miss = plan.analyze(rung.noise, Context(fitted, operator))[:, :, 0] - rung.truth
     scale = subject.scale_column  # a random-walk Laplacian is graded where it is symmetric
     return float(np.linalg.norm(miss * scale) / np.linalg.norm(rung.truth * scale))
 

@@ -44,7 +44,7 @@ class Series:
         return int(np.argmax(self.left <= left[:, None], axis=1).max())
 
     def on_fewer_nodes(self, count: int) -> "Series":
-        return Series(_at_nodes(self.coefficients[:, :count], count), self.above, self.at_null)
+        return Series(at_nodes(self.coefficients[:, :count], count), self.above, self.at_null)
 
     def terms_at_bottom(self, degree: int) -> Array:
         """Each Chebyshev polynomial's value at −1, which is large if that is below the interval."""
@@ -66,14 +66,15 @@ class Series:
         """What the upper half of the terms add at each node: nothing, unless it is by a corner."""
         upper = self.coefficients.copy()
         upper[:, : self.nodes // 2] = 0
-        return np.abs(_at_nodes(upper, self.nodes))
+        return np.abs(at_nodes(upper, self.nodes))
 
     def misses(self, degree: int) -> Array:
         """|h − p| at the nodes."""
-        return np.abs(self.values - _at_nodes(self.polynomial(degree), self.nodes))
+        return np.abs(self.values - at_nodes(self.polynomial(degree), self.nodes))
 
 
-def _at_nodes(coefficients: Array, count: int) -> Array:
+def at_nodes(coefficients: Array, count: int) -> Array:
+    """The values of Chebyshev series at so many nodes."""
     halved = coefficients / 2
     halved[:, 0] *= 2
     return fft.dct(halved, 3, count, axis=1)

@@ -11,6 +11,7 @@ from .._linalg.null_space import components_of
 from .._linalg.operator import Operator
 from .._runtime.caching import cached_property
 from .._runtime.types import Array
+from .density import Density
 
 DEFAULT_TOL = 1e-3
 USUAL_ORDER = 30  # PyGSP's default
@@ -56,6 +57,10 @@ class Subject:
     @property
     def n(self) -> int:
         return int(self.operator.matrix.shape[0])
+
+    @cached_property
+    def density(self) -> Density:
+        return Density(self.operator, self.null)
 
     @cached_property
     def landmarks(self) -> Array:

@@ -7,12 +7,15 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .._inputs.matrices import is_symmetric, real_if_possible
-from .._linalg.lanczos import extreme_eigenvalues
+from .._inputs.matrices import real_if_possible
+from .._linalg.lanczos import extreme_eigenvalues, tridiagonals
 from .._linalg.norms import normalised
 from .._linalg.null_space import null_if_semidefinite
 from .._linalg.operator import Operator
+from .._linalg.sparse_lanczos import tridiagonals_of
+from .._linalg.symmetry import is_symmetric
 from .._runtime.caching import cached_property
+from .._runtime.progress import SILENT
 from .._runtime.types import Array, Sparse
 from ..graphs._chung import chung_laplacian
 from ..graphs._laplacian import degrees, laplacian_of
@@ -154,7 +157,7 @@ class Problem:
         if self.symmetric:
             singular = self.is_like_a_laplacian and not self._is_frustrated
             low, high = extreme_eigenvalues(
-                matrix.dot, self.n, 1e-12, 600, both=not singular, outward=True
+                tridiagonals(matrix.dot, self.n), 1e-12, 600, both=not singular, outward=True
             )
             low = 0.0 if singular else max(low, self.lowest)
             return Operator(matrix, (high + low) / 2, (high - low) / 2, True)
@@ -173,10 +176,14 @@ class Problem:
         """A Laplacian's `operator`, with a looser bound that takes far less time."""
         if not self.symmetric or self._is_frustrated:
             return self.operator
-        high = 1.01 * extreme_eigenvalues(self.target.dot, self.n, 0, 40, outward=True)[1]
+        # The rows that Lanczos arranges for itself will serve the filters too.
+        rough = Operator(self.matrix, 0.0, self.scale, True, self.vertex_scale is None)
+        real = rough.real_form if rough.is_complex else rough.symmetrised()
+        run = tridiagonals_of(real, None, SILENT)
+        high = 1.01 * extreme_eigenvalues(run, 0, 40, outward=True)[1]
         bounded = self.kind in ("normalized", "random_walk", "chung") and not self.has_mass
-        half = min(high * self.scale, 2 if bounded else np.inf) / 2
-        return Operator(self.matrix, half, half, True)
+        half = min(high, 2 if bounded else np.inf) / 2
+        return replace(rough, centre=half, radius=half, known_rows=rough.rows)
 
     @cached_property
     def operator(self) -> Operator:

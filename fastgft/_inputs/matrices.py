@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._linalg.symmetry import is_symmetric
 from .._runtime import memory
 from .._runtime.types import Array, Sparse, is_instance
 
@@ -79,11 +80,6 @@ def real_if_possible(matrix: Sparse) -> Sparse:
     return matrix.real.copy() if matrix.dtype.kind == "c" and not matrix.data.imag.any() else matrix
 
 
-def is_symmetric(matrix: Sparse) -> bool:
-    """Hermitian, if it is complex."""
-    return bool((matrix != matrix.T.conj()).nnz == 0)
-
-
 def _as_csr(matrix: Any, name: str) -> Sparse:
     dtype = complex if matrix.dtype.kind == "c" else float
     if not sparse.issparse(matrix):
@@ -92,9 +88,11 @@ def _as_csr(matrix: Any, name: str) -> Sparse:
         copy = matrix.copy()
         if hasattr(copy, "check_format"):
             copy.check_format(full_check=True)
-        entries = copy.tocoo()
         # Duplicates are summed in float64, where small integer types cannot overflow.
-        result = sparse.csr_array((entries.data.astype(dtype), entries.coords), entries.shape)
+        copy = copy if copy.format == "csr" else copy.tocoo()
+        copy.data = copy.data.astype(dtype, copy=False)
+        result = sparse.csr_array(copy)
+        result.sum_duplicates()
     except ValueError as error:
         raise ValueError(f"the sparse {name} is malformed: {error}") from error
     if matrix.dtype == bool:
@@ -104,9 +102,9 @@ def _as_csr(matrix: Any, name: str) -> Sparse:
 
 
 def _without_rounding_asymmetry(matrix: Sparse, tolerance: float) -> Sparse:
-    skew = (matrix - matrix.T.conj()).tocoo()
-    if skew.nnz == 0:
+    if is_symmetric(matrix):
         return matrix
+    skew = (matrix - matrix.T.conj()).tocoo()
     largest = abs(matrix).max(axis=1).toarray().ravel()
     if (np.abs(skew.data) > tolerance * np.maximum(largest[skew.row], largest[skew.col])).any():
         return matrix

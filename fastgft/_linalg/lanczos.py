@@ -8,7 +8,8 @@ from scipy.linalg import eigh_tridiagonal, eigvalsh_tridiagonal
 
 from .._runtime.types import Array
 
-_CHECK_EVERY = 20
+CHECK_EVERY = 20
+EXHAUSTED = 1e-13  # a smaller β, relative to the matrix's norm, is only rounding
 
 
 def lanczos(apply: Callable[[Array], Array], start: Array) -> Iterator[tuple[Array, float, float]]:
@@ -22,7 +23,7 @@ def lanczos(apply: Callable[[Array], Array], start: Array) -> Iterator[tuple[Arr
         beta = float(np.linalg.norm(residual))
         yield vector, alpha, beta
         largest = max(largest, abs(alpha), beta)
-        if not beta > 1e-13 * largest:
+        if not beta > EXHAUSTED * largest:
             return
         vector, previous = residual / beta, vector
 
@@ -33,23 +34,23 @@ def ritz_pairs(apply: Callable[[Array], Array], start: Array, steps: int) -> tup
     return eigh_tridiagonal(alphas, betas[:-1])
 
 
-def _tridiagonals(apply: Callable[[Array], Array], n: int) -> Iterator[tuple[Array, Array]]:
+def tridiagonals(apply: Callable[[Array], Array], n: int) -> Iterator[tuple[Array, Array]]:
     """All the α and β so far: every few steps, and once the Krylov space is exhausted."""
     steps, found = lanczos(apply, np.random.default_rng(0).standard_normal(n)), np.zeros((0, 2))
-    while more := [step[1:] for step in islice(steps, _CHECK_EVERY)]:
+    while more := [step[1:] for step in islice(steps, CHECK_EVERY)]:
         found = np.vstack([found, more])
         yield found[:, 0], found[:, 1]
 
 
 def extreme_eigenvalues(
-    apply: Callable[[Array], Array],
-    n: int,
+    run: Iterator[tuple[Array, Array]],
     tolerance: float,
     most: int,
     both: bool = False,
     outward: bool = False,
 ) -> tuple[float, float]:
-    """A symmetric operator's least and greatest eigenvalue, approached from within.
+    """A symmetric operator's least and greatest eigenvalue, from within, by a ``run`` of
+    `tridiagonals`.
 
     Stops after ``most`` steps, or once the greatest (or ``both``) has settled. ARPACK would insist
     on eigenvectors, which takes very long where the top of the spectrum is crowded, as on a grid.
@@ -57,10 +58,10 @@ def extreme_eigenvalues(
     a long polynomial is huge just outside its interval.
     """
     before = np.full(2, np.inf)
-    for alphas, betas in _tridiagonals(apply, n):
+    for alphas, betas in run:
         now = eigvalsh_tridiagonal(alphas, betas[:-1])[[0, -1]]
         settled = np.abs(now - before) <= tolerance * np.abs(now).max()
-        is_exhausted = len(alphas) % _CHECK_EVERY > 0
+        is_exhausted = len(alphas) % CHECK_EVERY > 0 or betas[-1] == 0
         if not is_exhausted and (len(alphas) >= most or (settled.all() if both else settled[1])):
             # The distance that is left falls as the square of the number of steps.
             now += np.where(settled, 0, now - before) * len(alphas) / 10 * outward
@@ -69,12 +70,16 @@ def extreme_eigenvalues(
     return float(now[0]), float(now[1])
 
 
-def lowest_eigenvalue(apply: Callable[[Array], Array], n: int, most: int) -> tuple[float, int]:
-    """A positive definite operator's, to 2%, or 0 if ``most`` steps are too few; and the steps."""
-    for alphas, betas in _tridiagonals(apply, n):
+def lowest_eigenvalue(
+    run: Iterator[tuple[Array, Array]], most: int, least: float = 0.0
+) -> tuple[float, int, bool]:
+    """A positive definite operator's, from above; the steps; and whether it is right to 2%.
+
+    It gives up after ``most`` steps, or once the value is seen to be below ``least``.
+    """
+    for alphas, betas in run:
         values, vectors = eigh_tridiagonal(alphas, betas[:-1], select="i", select_range=(0, 0))
-        if betas[-1] * abs(vectors[-1, 0]) < 0.02 * values[0]:
-            return float(values[0]), len(alphas)
-        if len(alphas) >= most:
+        is_found = betas[-1] * abs(vectors[-1, 0]) < 0.02 * values[0]
+        if is_found or len(alphas) >= most or values[0] < least:
             break
-    return 0.0, len(alphas)
+    return float(values[0]), len(alphas), bool(is_found)

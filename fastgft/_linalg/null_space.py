@@ -25,12 +25,13 @@ def unit_on_each(component: Array, vector: Array) -> Array:
     return vector / np.where(norms > 0, norms, 1)[component]
 
 
-def null_projection(matrix: Sparse, null: Array) -> Sparse:
-    """The unit null vectors as columns."""
-    component, rows = components_of(matrix), np.flatnonzero(null)
-    used, column = np.unique(component[rows], return_inverse=True)
-    unit = unit_on_each(component, null)[rows]
-    return sparse.csr_array((unit, (rows, column)), (len(null), len(used)))
+def null_projection(matrix: Sparse, null: Array, component: Array | None = None) -> Sparse:
+    """The unit null vectors as columns, in the order of the components."""
+    component, rows = components_of(matrix) if component is None else component, null != 0
+    used = np.bincount(component, rows) > 0
+    column = (np.cumsum(used) - 1)[component[rows]]
+    entries = unit_on_each(component, null)[rows], column, np.r_[0, np.cumsum(rows)]
+    return sparse.csr_array(entries, (len(null), np.count_nonzero(used)))
 
 
 def magnitudes(matrix: Sparse) -> Array:

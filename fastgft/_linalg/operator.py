@@ -6,34 +6,32 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from .._runtime.atomics import new_counters
 from .._runtime.caching import cached_property
 from .._runtime.errors import NonFiniteSignalError
+from .._runtime.progress import SILENT, Progress
 from .._runtime.simd import narrow_tile
 from .._runtime.threads import share
 from .._runtime.tiles import in_tiles, read_only
 from .._runtime.types import Array, Sparse
-from .permutations import inverse_permutation
 from .real_form import real_matrix
 from .recurrence import (
     DEPTH,
     RING,
-    ROW_BLOCK,
-    Matrix,
     as_tiles,
     chebyshev_steps,
     from_tiles,
-    overlaps,
     place_rows,
     run_polynomials,
     share_terms,
     write_sums,
 )
+from .rows import Layout, Rows
+from .symmetry import is_symmetric
 
 _SHARED_ENTRIES = 60_000  # from here on, even one signal is worth several threads
+_SLICE = 100_000_000  # entries of the matrix visited between two returns to Python
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +46,10 @@ class Operator:
     centre: float
     radius: float
     real: bool
-    _layouts: dict[str, tuple[Array, Array, Matrix]] = field(
-        default_factory=dict, init=False, repr=False
-    )
+    # What is known already, and need not be found again.
+    known_symmetric: bool = field(default=False, repr=False)
+    known_rows: Rows | None = field(default=None, repr=False)
+    _layouts: dict[str, Layout] = field(default_factory=dict, init=False, repr=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Operator, (self.matrix, self.centre, self.radius, self.real)
@@ -67,37 +66,55 @@ class Operator:
 
     @cached_property
     def real_form(self) -> "Operator":
-        return Operator(real_matrix(self.matrix), self.centre, self.radius, True)
+        matrix = real_matrix(self.matrix)
+        return Operator(matrix, self.centre, self.radius, True, True, self.known_rows)
 
     @cached_property
-    def _ordered(self) -> tuple[Array, Array, Sparse]:
-        """X with neighbours close together, and with equally long rows in runs."""
-        n = self.matrix.shape[0]
-        shifted = (self.matrix - self.centre * sparse.eye_array(n)).tocsr() / (self.radius or 1)
-        pattern = (abs(shifted) + abs(shifted.T) + sparse.eye_array(n)).tocsr()
-        order = reverse_cuthill_mckee(pattern, symmetric_mode=True)
-        order = order[np.lexsort((np.diff(shifted.indptr)[order], np.arange(n) // ROW_BLOCK))]
-        row = inverse_permutation(order)
-        farthest = np.maximum.reduceat(row[pattern.indices], pattern.indptr[:-1])[order]
-        return row, np.maximum.accumulate(farthest) + 1, shifted[order][:, order].sorted_indices()
+    def is_symmetric(self) -> bool:
+        """Hermitian, if it is complex."""
+        return self.known_symmetric or (self.real and is_symmetric(self.matrix))
 
     @property
-    def bandwidth(self) -> int:
-        """How far entries lie from the diagonal, once neighbours are numbered close together."""
-        reach = self._ordered[1]
-        return int((reach - np.arange(len(reach))).max())
+    def transposed(self) -> "Operator":
+        """The conjugate transpose."""
+        return self if self.is_symmetric else self._transposed
 
-    def layout(self, dtype: str) -> tuple[Array, Array, Matrix]:
-        """Each vertex's row; how many rows those up to each one touch; the arrays of X."""
+    @cached_property
+    def _transposed(self) -> "Operator":
+        return Operator(self.matrix.T.tocsr(), self.centre, self.radius, self.real)
+
+    def symmetrised(self) -> "Operator":
+        """The symmetric matrix that a diagonal scaling turns this one into, if it is ``real``."""
+        return self if self.is_symmetric else self._symmetrised
+
+    @cached_property
+    def _symmetrised(self) -> "Operator":
+        root = abs(self.matrix).sqrt()
+        matrix = (self.matrix.sign() * root * root.T).tocsr()
+        return Operator(matrix, self.centre, self.radius, True, True)
+
+    @cached_property
+    def rows(self) -> Rows:
+        """Of the real form, if the matrix is complex."""
+        if self.is_complex:
+            return self.real_form.rows
+        return self.known_rows or Rows(self.matrix, is_mirrored=self.is_symmetric)
+
+    def layout(self, dtype: str) -> Layout:
+        """That of X."""
         if dtype not in self._layouts:
-            row, reach, x = self._ordered
-            rest = (x - sparse.diags_array(x.diagonal())).tocsr()
-            alike = rest.nnz and np.ptp(rest.data) == 0  # as in a graph without weights
-            values = rest.data[:1] if alike else rest.data
-            indices = rest.indptr.astype(np.uint64), rest.indices.astype(np.uint32)
-            matrix = (*indices, values.astype(dtype), x.diagonal().astype(dtype))
-            self._layouts[dtype] = row.astype(np.uint32), reach.astype(np.int64), matrix
+            self._layouts[dtype] = self.rows.layout(self.centre, self.radius or 1, dtype)
         return self._layouts[dtype]
+
+    @property
+    def most_threads(self) -> int:
+        """For one signal, or one narrow tile."""
+        return 4 if self.matrix.nnz >= _SHARED_ENTRIES else 1
+
+    def slice_length(self, sums: int = 0) -> int:
+        """How many terms take a fraction of a second, if each is added to so many ``sums``."""
+        entries = self.matrix.nnz + (1 + sums) * self.matrix.shape[0]
+        return DEPTH * (1 + _SLICE // (DEPTH * entries))
 
     def chebyshev_terms(self, x: Array, count: int) -> Iterator[Array]:
         """T₀(X)x, T₁(X)x and so on, ``count`` of them, for float64 signals."""
@@ -108,24 +125,6 @@ class Operator:
             for tile in tiles:
                 chebyshev_steps(tile, 1.0, 0.0, k, k + 1, matrix)
 
-    def moments(self, probes: Array, count: int) -> Array:
-        """The mean of zᵀTₖ(X)z over a tile of probes, for a symmetric X and an even ``count``."""
-        row, _, matrix = self.layout("d")
-        (tile,), sums = as_tiles(probes, row), np.empty((count // 2, 2))
-        for k in range(count // 2):
-            chebyshev_steps(tile, 1.0, 0.0, k, k + 1, matrix)
-            products = overlaps(tile)
-            sums[k] = products[k % 2 * 2], products[1]
-        return (2 * sums - sums[0]).ravel() / probes.shape[1]  # Tₖ₊ₘ = 2TₖTₘ − Tₖ₋ₘ
-
-    def symmetrised(self) -> "Operator":
-        """The symmetric matrix that a diagonal scaling turns this one into, if it is ``real``."""
-        matrix, turned = self.matrix, self.matrix.T.conj().tocsr()
-        if (matrix != turned).nnz == 0:
-            return self
-        root = abs(matrix).sqrt()
-        return Operator((matrix.sign() * root * root.T).tocsr(), self.centre, self.radius, True)
-
     def polynomials(
         self,
         coefficients: Array,
@@ -134,10 +133,12 @@ class Operator:
         add_to: Array | None = None,
         check_finite: bool = False,
         above: float = -1.0,
+        progress: Progress = SILENT,
     ) -> Array:
         """``result[:, s, f]`` is p_f(M) x[:, s], for one row of coefficients a polynomial.
 
-        The series are on the part of the interval where X is at least ``above``.
+        The series are on the part of the interval where X is at least ``above``. The ``progress``
+        advances by one for each term and signal.
         """
         stretch, shift = 2 / (1 - above), -(1 + above) / (1 - above)
         n, (count, terms) = self.matrix.shape[0], coefficients.shape
@@ -147,23 +148,30 @@ class Operator:
             raise ValueError(f"signals of shape {x.shape} do not suit a result of {out.shape}")
         padded = np.zeros((count, -(-terms // RING) * RING), x.dtype)
         padded[:, :terms] = coefficients
-        signals, layout = read_only(x), self.layout(x.dtype.char)
+        signals, layout = read_only(x), tuple(self.layout(x.dtype.char))
         row, _, matrix = layout
         series, rows = (padded, terms, (self.real, stretch, shift)), (RING + count) * n
-        is_large = self.matrix.nnz >= _SHARED_ENTRIES
+        is_large, length = self.most_threads > 1, self.slice_length(count)
 
         def wide(work: Array, counter: Array, stop: int) -> bool:
-            scratch = work, np.empty((2, DEPTH), np.int64), np.ones(n, x.dtype)
-            tiles = counter, stop
-            return bool(run_polynomials(signals, out, scratch, tiles, series, layout, adding))
+            place, finite = np.zeros(3, np.int64), True
+            scratch = work, np.empty((2, DEPTH), np.int64), np.ones(n, x.dtype), place
+            while place[0] < stop:
+                tiles = counter, stop, length
+                finite &= run_polynomials(signals, out, scratch, tiles, series, layout, adding)
+                progress.advance(int(place[2]))
+            return bool(finite)
 
         def narrow(columns: slice, is_alone: bool) -> bool:
-            single = columns.stop - columns.start == 1
-            work = np.empty(rows, x.dtype) if single else narrow_tile(rows, x.dtype)
+            width = columns.stop - columns.start
+            work = np.empty(rows, x.dtype) if width == 1 else narrow_tile(rows, x.dtype)
             work.fill(0)
             finite = place_rows(signals, columns.start, row, work.reshape(rows, -1))
-            run = partial(share_terms, work, new_counters(), series, matrix)
-            share(run, 4 if is_alone and is_large and terms > RING else 1)
+            for first in range(0, terms, length):
+                stop = min(terms, first + length)
+                run = partial(share_terms, work, new_counters(), (first, stop), series, matrix)
+                share(run, self.most_threads if is_alone and terms > RING else 1)
+                progress.advance((stop - first) * width)
             write_sums(work.reshape(rows, -1), row, columns.start, out, adding)
             return bool(finite)
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from .._runtime.atomics import claim, finish, wait_for
 from .._runtime.jit import inline, lean_kernel, part
-from .._runtime.simd import lane_count, load, new_tile, store, total, zero
+from .._runtime.simd import lane_count, load, new_tile, store, zero
 from .._runtime.tiles import gather
 from .._runtime.types import Array
 
 RING = 4  # terms kept at once, and added to the sums together
 DEPTH = 16  # terms that pass through the rows of a wide tile together
-_TASKS = 8  # into which one term is cut
+TASKS = 8  # into which one term is cut
 ROW_BLOCK = 128  # rows
 
 # These are plain tuples, because Numba is slow to type a named one on every call.
@@ -25,7 +25,7 @@ Series = tuple[Array, int, Terms]
 
 
 @inline
-def _recur(
+def recur(
     work: Array,
     offsets: tuple[int, int, int],
     weights: tuple[Any, Any, Any],
@@ -67,7 +67,7 @@ def _advance(work: Array, k: int, kind: Terms, first: int, stop: int, matrix: Ma
     n, number, factor = len(matrix[3]), work.dtype.type, 2 if chebyshev and k > 1 else 1
     weights = number(factor * stretch), number(factor * shift), number(1 - factor)
     offsets = k % RING * n, (k - 1) % RING * n, (k - 2) % RING * n
-    _recur(work, offsets, weights, first, stop, matrix)
+    recur(work, offsets, weights, first, stop, matrix)
 
 
 def as_tiles(x: Array, row: Array) -> list[Array]:
@@ -95,25 +95,22 @@ def chebyshev_steps(
     for k in range(first, stop):
         weights = (2 * stretch, 2 * shift, -1.0) if k else (stretch, shift, 0.0)
         last, other = k % 2 * n, (k + 1) % 2 * n
-        _recur(work, (other, last, other), weights, np.int64(0), n, matrix)
+        recur(work, (other, last, other), weights, np.int64(0), n, matrix)
 
 
-@lean_kernel
-def overlaps(work: Array) -> tuple[float, float, float]:
-    """The squared norm of the first half, the halves' inner product, and that of the second."""
-    n = len(work) // 2
-    first = across = second = zero(work)
-    for r in range(n):
-        u, v = load(work, r), load(work, n + r)
-        first, across, second = first + u * u, across + u * v, second + v * v
-    return total(first), total(across), total(second)
+@inline
+def _is_over(c: Array) -> bool:
+    return c[0] == 0 and c[1] == 0 and c[2] == 0 and c[3] == 0
 
 
 @inline
 def _accumulate(work: Array, n: int, coefficients: Array, base: int, first: int, stop: int) -> None:
     """Add the ring's terms, which are those from ``base`` on, to each polynomial's sum."""
+    live = len(coefficients)  # a bank's last bands are its widest, and their series end early
+    while base and live and _is_over(coefficients[live - 1, base:]):
+        live -= 1
     if work.ndim == 1:  # the loop over the rows vectorises, so it goes inside
-        for f in range(len(coefficients)):
+        for f in range(live):
             c0, c1 = coefficients[f, base], coefficients[f, base + 1]
             c2, c3 = coefficients[f, base + 2], coefficients[f, base + 3]
             for r in range(first, stop):
@@ -124,7 +121,7 @@ def _accumulate(work: Array, n: int, coefficients: Array, base: int, first: int,
     for r in range(first, stop):
         t0, t1 = load(work, r), load(work, n + r)
         t2, t3 = load(work, 2 * n + r), load(work, 3 * n + r)
-        for f in range(len(coefficients)):
+        for f in range(live):
             c, at = coefficients[f, base:], RING * n + r * len(coefficients) + f
             earlier = load(work, at) if base else zero(work)
             store(work, at, earlier + (c[0] * t0 + c[1] * t1) + (c[2] * t2 + c[3] * t3))
@@ -141,15 +138,17 @@ def _add_term(work: Array, k: int, series: Series, first: int, stop: int, matrix
 
 
 @part
-def _sum_terms(work: Array, cursors: Array, series: Series, reach: Array, matrix: Matrix) -> None:
-    """From the zeroth term, the sum of each polynomial.
+def _sum_terms(
+    work: Array, cursors: Array, span: tuple[int, int], series: Series, reach: Array, matrix: Matrix
+) -> None:
+    """Add a ``span`` of terms to the sum of each polynomial.
 
     Many terms advance through the rows together, each just far enough ahead for the next, so a
     tile's rows and their sums are used again before they leave the cache.
     """
-    n, terms = len(reach), series[1]
+    n, terms = len(reach), span[1]
     done, needed = cursors[0], cursors[1]
-    for base in range(0, terms, len(done)):
+    for base in range(span[0], terms, len(done)):
         depth = min(len(done), terms - base)
         for slot in range(depth):
             done[slot] = 0
@@ -166,36 +165,50 @@ def _sum_terms(work: Array, cursors: Array, series: Series, reach: Array, matrix
 def run_polynomials(
     signals: Array,
     out: Array,
-    scratch: tuple[Array, Array, Array],
-    tiles: tuple[Array, int],
+    scratch: tuple[Array, Array, Array, Array],
+    tiles: tuple[Array, int, int],
     series: Series,
     layout: tuple[Array, Array, Matrix],
     adding: bool,
 ) -> bool:
-    """Claim wide ``tiles`` from a counter, up to some signal; true if all those were finite."""
-    (work, cursors, ones), (counter, stop), (row, reach, matrix) = scratch, tiles, layout
-    n, lanes = len(out), work.shape[1]
-    finite, column = True, claim(counter) * lanes
-    while column < stop:
-        finite &= gather(signals, column, row, ones, work[:n])
-        for r in range(n, RING * n):
-            store(work, r, 0.0)
-        _sum_terms(work, cursors, series, reach, matrix)
-        write_sums(work, row, column, out, adding)
-        column = claim(counter) * lanes
+    """Claim wide tiles from a counter, up to some signal; true if all those were finite.
+
+    It returns after ``budget`` terms. ``place`` keeps the signal and the term at which to go on,
+    and receives the work that was done, in terms times signals.
+    """
+    (work, cursors, ones, place), (counter, stop, budget) = scratch, tiles
+    row, reach, matrix = layout
+    n, lanes, terms = len(out), work.shape[1], series[1]
+    finite, column, first, done = True, place[0], place[1], 0
+    while budget > 0:
+        if first == 0:
+            column = claim(counter) * lanes
+            if column >= stop:
+                break
+            finite &= gather(signals, column, row, ones, work[:n])
+            for r in range(n, RING * n):
+                store(work, r, 0.0)
+        last = min(terms, first + budget)
+        _sum_terms(work, cursors, (first, last), series, reach, matrix)
+        done += (last - first) * min(lanes, stop - column)
+        budget, first = budget - (last - first), last % terms
+        if first == 0:
+            write_sums(work, row, column, out, adding)
+    place[0], place[1], place[2] = column, first, done
     return finite
 
 
 @lean_kernel
-def share_terms(work: Array, counters: Array, series: Series, matrix: Matrix) -> None:
+def share_terms(
+    work: Array, counters: Array, span: tuple[int, int], series: Series, matrix: Matrix
+) -> None:
     """`_sum_terms` for one signal or a narrow tile. Threads may share the tasks of each term."""
-    n, terms = len(matrix[3]), series[1]
-    task = claim(counters)
-    while task < terms * _TASKS:
-        k, part = task // _TASKS, task % _TASKS
-        first, stop = n * part // _TASKS, n * (part + 1) // _TASKS
-        wait_for(counters, k * _TASKS)
-        _add_term(work, k, series, first, stop, matrix)
+    n, task = len(matrix[3]), claim(counters)
+    while task < (span[1] - span[0]) * TASKS:
+        k, part = task // TASKS, task % TASKS
+        first, stop = n * part // TASKS, n * (part + 1) // TASKS
+        wait_for(counters, k * TASKS)
+        _add_term(work, span[0] + k, series, first, stop, matrix)
         finish(counters)
         task = claim(counters)
 

@@ -1,15 +1,14 @@
 """The lowest eigenpairs of a Laplacian that can be factored with little fill, such as a mesh's."""
 
-import threading
 from collections.abc import Callable
-from concurrent.futures import Future
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, splu
 
-from .._runtime.progress import Progress
+from .._runtime.progress import Progress, interruptibly
 from .._runtime.types import Array, Sparse
 from .operator import Operator
 
@@ -20,28 +19,14 @@ _WIDEST = 40  # the square of the bandwidth, over n; a surface stays below this 
 
 def factors_cheaply(operator: Operator) -> bool:
     """The bandwidth bounds the size of the graph's separators, on which the fill depends."""
-    n = operator.matrix.shape[0]
-    return operator.centre == operator.radius > 0 and operator.bandwidth**2 <= _WIDEST * n
+    n, width = operator.matrix.shape[0], operator.rows.bandwidth / (1 + operator.is_complex)
+    return operator.centre == operator.radius > 0 and width**2 <= _WIDEST * n
 
 
 def factored(matrix: Sparse, progress: Progress) -> Any:
-    """LU factors without pivoting. SuperLU cannot be interrupted, so it gets its own thread."""
-    result: Future[Any] = Future()
-
-    def factor() -> None:
-        try:
-            result.set_result(
-                splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-            )
-        except Exception as error:
-            result.set_exception(error)
-
-    thread = threading.Thread(target=factor, daemon=True)
-    thread.start()
-    while thread.is_alive():
-        thread.join(0.1)
-        progress.advance()
-    return result.result()
+    """LU factors without pivoting."""
+    factor = partial(splu, matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    return interruptibly(factor, progress)
 
 
 def by_shift_invert(

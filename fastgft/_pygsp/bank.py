@@ -9,7 +9,7 @@ from scipy import sparse
 from .._api.internals import prepared
 from .._api.prepared import PreparedFilter
 from .._api.problems import problem_of
-from .._api.unfitted import UnfittedFilters, has_whole_basis
+from .._api.unfitted import UnfittedFilters, has_whole_basis, unfitted_filters
 from .._filtering.responses import responses_of
 from .._filtering.subject import USUAL_ORDER, Demand
 from .._inputs import checks
@@ -43,7 +43,7 @@ class FastFilter(pygsp.filters.Filter):
             # PyGSP filters a directed graph through the mean of its two directions.
             weights = sparse.csr_array(graph.W, dtype=float)
             weights = (weights + weights.T) / 2 if graph.is_directed() else weights
-            filters = UnfittedFilters(*problem_of(weights, graph.lap_type, "weight"), graph)
+            filters = unfitted_filters(*problem_of(weights, graph.lap_type, "weight"), graph)
             known = self._unfitted = graph.L, graph._U, filters
         return known[2].prepared(self, demand)
 

@@ -1,23 +1,25 @@
-"""Following a long fit: its progress bar, and Ctrl-C."""
+"""Following a long computation: its progress bar, and Ctrl-C."""
 
 import signal
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from traceback import walk_stack
 from types import FrameType
-from typing import Any
+from typing import Any, TypeVar
 
 from numba.core import event
 
 COMPILING = "code for this machine, which is done once and takes some seconds"
 _QUIET_SECONDS = 1.0
+_Result = TypeVar("_Result")
 
 
 class Progress:
-    """Counts a fit's work, phase by phase. Without a bar it does nothing.
+    """Counts work, phase by phase. Without a bar it does nothing.
 
     Kernels work in slices of a fraction of a second and report here between them, which is also
     when Python can act on Ctrl-C.
@@ -44,6 +46,9 @@ class Progress:
         self.check()
         if self._bar is not None:
             self._bar.update(min(amount, self._bar.total - self._bar.n))
+
+
+SILENT = Progress()  # for work that nobody follows
 
 
 def _watched() -> bool:
@@ -124,7 +129,7 @@ def _reliable_ctrl_c(note: Callable[[], None]) -> Iterator[None]:
 
 @contextmanager
 def reporting(show: bool | str) -> Iterator[Progress]:
-    """``"auto"`` shows a bar in a terminal or a notebook, once the fit has proved to be long."""
+    """``"auto"`` shows a bar in a terminal or a notebook, once the work has proved to be long."""
     with (
         _bar(show) as bar,
         _announcing(bar),
@@ -132,3 +137,21 @@ def reporting(show: bool | str) -> Iterator[Progress]:
     ):
         yield progress
         progress.advance()
+
+
+def interruptibly(call: Callable[[], _Result], progress: Progress) -> _Result:
+    """For a library's call that ignores Ctrl-C. It gets its own thread, and is left to end."""
+    result: Future[_Result] = Future()
+
+    def run() -> None:
+        try:
+            result.set_result(call())
+        except Exception as error:
+            result.set_exception(error)
+
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    while thread.is_alive():
+        thread.join(0.1)
+        progress.advance()
+    return result.result()

@@ -24,6 +24,11 @@ DENSE_TRUTH_LIMIT = 3200
 # Beyond this an n × n array takes over 200 MB, so none is formed unless the caller asks for one.
 DENSE_LIMIT = 5000
 
+# Filtering
+
+# Up to here a filter's design takes 16 random probes, and milliseconds. Beyond, it takes four.
+MANY_PROBES_UP_TO = 5000
+
 # Fitting
 
 # Up to here a fit can afford to insert steps in mid-chain, which takes quadratic time a round.

@@ -99,7 +99,8 @@ def degrees(adjacency: Sparse) -> Array:
 
 
 def laplacian_of(adjacency: Sparse, kind: str, q: float = DEFAULT_Q) -> Sparse:
-    edges = adjacency - sparse.diags_array(adjacency.diagonal())
+    loops = adjacency.diagonal()
+    edges = adjacency - sparse.diags_array(loops) if loops.any() else adjacency
     if kind == "chung":
         result = chung_laplacian(adjacency, degrees(adjacency))[0]
     elif kind == "magnetic":
