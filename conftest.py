@@ -13,7 +13,7 @@ from hypothesis import settings
 import fastgft
 from fastgft._api import unfitted
 
-collect_ignore = [] if find_spec("torch") else ["fastgft/torch.py"]
+collect_ignore = [] if find_spec("torch") else ["fastgft/torch.py", "fastgft/_torch"]
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")

@@ -13,7 +13,9 @@ from ._api.forms import FastCholesky, FastSchur
 from ._api.metrics import eigenspace_error
 from ._api.prepared import PreparedFilter
 from ._api.transform import FastGFT, load
+from ._api.true_bands import band_energy
 from ._api.unfitted import modes, prepare
+from ._api.wavelets import Wavelets, wavelets
 from ._fitting.algorithm_1 import PaperOptions
 from ._pygsp.accelerate import accelerate
 from ._runtime.errors import AccuracyWarning, FitWarning, TooLargeError
@@ -30,7 +32,9 @@ __all__ = [
     "PaperOptions",
     "PreparedFilter",
     "TooLargeError",
+    "Wavelets",
     "accelerate",
+    "band_energy",
     "eigenspace_error",
     "fit",
     "fit_cholesky",
@@ -42,6 +46,7 @@ __all__ = [
     "modes",
     "plotting",
     "prepare",
+    "wavelets",
 ]
 
 

@@ -13,6 +13,8 @@ from typing import Any
 _HOMES = {
     "FastGFT": "_api.transform",
     "PreparedFilter": "_api.prepared",
+    "Wavelets": "_api.wavelets",
+    "Octave": "_filtering.octaves",
     "FastCholesky": "_api.forms",
     "FastSchur": "_api.forms",
     "PaperOptions": "_fitting.algorithm_1",

@@ -10,8 +10,10 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ._api.bands import frequencies_of
-from ._api.internals import dense_flops, operator_of
+from ._api.internals import dense_flops, operator_of, true_band_energy
+from ._api.prepared import PreparedFilter
 from ._api.transform import FastGFT
+from ._api.wavelets import Wavelets
 from ._inputs import checks
 from ._inputs.vertices import Vertices
 from ._linalg.symmetry import is_symmetric
@@ -27,6 +29,7 @@ __all__ = [
     "plot_scale_errors",
     "plot_signal",
     "plot_spectrum",
+    "plot_wavelets",
 ]
 
 
@@ -146,7 +149,13 @@ def plot_mode(
 
 
 def plot_spectrum(
-    F: FastGFT, x: Any, *, bands: Any = False, ax: Any = None, label: str | None = None
+    F: FastGFT,
+    x: Any,
+    *,
+    bands: Any = False,
+    true: bool = False,
+    ax: Any = None,
+    label: str | None = None,
 ) -> Any:
     """Draw the size of each of a signal's coefficients against its frequency, or its bands.
 
@@ -159,6 +168,8 @@ def plot_spectrum(
     bands : bool or array
         True draws `FastGFT.band_energy` on logarithmic axes, where low frequencies can be seen. An
         array gives the bands' edges. A band that starts at zero has no place on those axes.
+    true : bool
+        True draws bands, and beside them the true ones that `fastgft.band_energy` gives.
     ax : matplotlib Axes, optional
         Where to draw; by default on a new figure.
     label : str, optional
@@ -172,27 +183,89 @@ def plot_spectrum(
     Raises
     ------
     ValueError
-        For several signals, or one that does not suit the graph.
+        For several signals, or one that does not suit the graph; or for ``true`` where the
+        eigenvalues may be complex.
     """
+    true = checks.flag(true, "true")
     magnitude = np.abs(F.forward(x))
     if magnitude.ndim != 1:
         raise ValueError(f"plot_spectrum takes one signal, not an array of shape {magnitude.shape}")
     name, ax = "|λ|" if F.eigenvalues.dtype.kind == "c" else "eigenvalue λ", _axes(ax)
-    if bands is False:
+    if bands is False and not true:
         frequency = frequencies_of(F.eigenvalues)
         (dots,) = ax.plot(frequency, magnitude, ".", markersize=4, label=label)
         ax.vlines(frequency, 0, magnitude, color=dots.get_color(), linewidth=0.5, alpha=0.5)
         ax.set(xlabel=name, ylabel="|coefficient|")
     else:
-        edges, energy = F.band_energy(x, None if bands is True else bands)
-        shown = (edges[:-1] > 0) & (energy > 1e-24 * energy.sum())
-        middles = np.sqrt(edges[:-1][shown] * edges[1:][shown])
-        ax.plot(middles, energy[shown], "o-", markersize=4, label=label)
+        edges, energy = F.band_energy(x, None if isinstance(bands, bool) else bands)
+        line = _draw_bands(ax, edges, energy, "o-", label=label or ("transform" if true else None))
+        if true:
+            style = {"color": line.get_color(), "markerfacecolor": "none"}
+            label = f"{label}, true" if label else "true"
+            _draw_bands(ax, edges, true_band_energy(F, x, edges), "s--", label=label, **style)
         ax.set(xlabel=name, ylabel="energy in the band", xscale="log", yscale="log")
         ax.grid(True, alpha=0.25)
     if label:
         ax.legend()
     return ax
+
+
+def plot_wavelets(
+    graph: Any, wavelets: PreparedFilter, x: Any, *, coords: Any = None, **style: Any
+) -> Any:
+    """Draw a signal's wavelet coefficients on its graph, with a panel for each band.
+
+    Parameters
+    ----------
+    graph, x, coords, **style
+        As for `plot_signal`. Each panel has its own colour scale, unless ``style`` sets one.
+    wavelets : Wavelets
+        From `fastgft.wavelets`; any other prepared bank will do too. Complex coefficients are drawn
+        as their moduli.
+
+    Returns
+    -------
+    array of matplotlib Axes
+        One for each band, from low to high, on a new figure.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For several signals, or a signal or bank that does not suit the graph.
+
+    Examples
+    --------
+    >>> G = fastgft.graphs.sensor(64)
+    >>> len(fastgft.plotting.plot_wavelets(G, fastgft.wavelets(G, 3), G.coords[:, 0]))
+    3
+    """
+    import matplotlib.pyplot as plt
+
+    if not isinstance(wavelets, PreparedFilter):
+        raise TypeError(
+            f"wavelets must come from fastgft.wavelets, not be a {type(wavelets).__name__}"
+        )
+    adjacency, nodes = adjacency_of(graph)
+    x, count = Vertices(adjacency.shape[0], nodes).signal(x, 0), wavelets.n_filters
+    if x.shape != adjacency.shape[:1]:
+        raise ValueError(f"plot_wavelets takes one signal of the graph, not the shape {x.shape}")
+    w = wavelets(x).reshape(len(x), count)
+    if not hasattr(graph, "faces"):  # so that a layout is made only once
+        coords = _coordinates(graph, adjacency, coords)
+    rows = -(-count // 4)
+    columns = -(-count // rows)
+    figure = plt.figure(figsize=(3.3 * columns, 2.8 * rows), layout="constrained")
+    axes = np.array([figure.add_subplot(rows, columns, k + 1) for k in range(count)])
+    for k, (ax, band) in enumerate(zip(axes, w.T, strict=True)):
+        small = {"s": np.clip(6000 / len(x), 1, 40)}
+        plot_signal(
+            graph, abs(band) if np.iscomplexobj(w) else band, coords=coords, ax=ax, **small | style
+        )
+        title = f"filter {k}"
+        if isinstance(wavelets, Wavelets):
+            title = f"band {k}, λ ≈ {wavelets.frequencies[k]:.2g}" if k else "low-pass"
+        ax.set_title(title)
+    return axes
 
 
 def plot_eigenvalues(F: FastGFT, true: Any = None, *, ax: Any = None) -> Any:
@@ -298,6 +371,12 @@ def plot_error_against_cost(
     if label:
         ax.legend()
     return ax
+
+
+def _draw_bands(ax: Any, edges: Array, energy: Array, form: str, **style: Any) -> Any:
+    shown = (edges[:-1] > 0) & (energy > 1e-24 * energy.sum())
+    middles = np.sqrt(edges[:-1][shown] * edges[1:][shown])
+    return ax.plot(middles, energy[shown], form, markersize=4, **style)[0]
 
 
 def _centred_colours(limit: float) -> dict[str, Any]:

@@ -1,13 +1,12 @@
-"""The transform as a PyTorch module, for learnable filters. It needs the ``torch`` extra."""
+"""The transform and prepared filters as PyTorch modules. They need the ``torch`` extra."""
 
-from itertools import count
 from typing import Any
-from weakref import WeakValueDictionary
 
 import numpy as np
 
-from ._api.internals import as_bytes, from_bytes, has_complex_coefficients
-from ._api.transform import FastGFT, adjoint_of
+from ._api.internals import as_bytes, from_bytes
+from ._api.prepared import PreparedFilter
+from ._api.transform import FastGFT
 
 try:
     import torch
@@ -16,71 +15,12 @@ except ModuleNotFoundError as error:
         "fastgft.torch needs PyTorch: install torch, or fastgft[torch]", name="torch"
     ) from error
 
-__all__ = ["GFT"]
+from ._torch.products import product, registered
+
+__all__ = ["GFT", "Filter"]
 
 _FLOATS = torch.float32, torch.float64, torch.complex64, torch.complex128
 _HALVES = torch.bfloat16, torch.float16
-# A compiled graph can hold a number but not a transform, so it finds its transform here.
-_TRANSFORMS: "WeakValueDictionary[int, FastGFT]" = WeakValueDictionary()
-_KEYS = count()
-
-
-def _product(x: Any, F: FastGFT, axis: int, backward: bool, adjoint: bool) -> Any:
-    """The transform, its inverse, or the adjoint of either. Each one's gradient is its adjoint."""
-    array = x.numpy(force=True)
-    if adjoint:
-        result = adjoint_of(F, array, axis, backward)
-    else:
-        result = (F.inverse if backward else F.forward)(array, axis)
-    return torch.from_numpy(np.ascontiguousarray(result))
-
-
-class _Product(torch.autograd.Function):
-    """`_product` for autograd and for ``torch.func``. The axis must not be negative."""
-
-    @staticmethod
-    def forward(x: Any, F: FastGFT, axis: int, backward: bool, adjoint: bool) -> Any:
-        return _product(x, F, axis, backward, adjoint)
-
-    @staticmethod
-    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Any) -> None:
-        ctx.is_complex, ctx.arguments = inputs[0].is_complex(), inputs[1:]
-
-    @staticmethod
-    def backward(ctx: Any, gradient: Any) -> tuple[Any, ...]:
-        return _pulled_back(_Product.apply, ctx, gradient)
-
-    @staticmethod
-    def jvp(ctx: Any, tangent: Any, *_: Any) -> Any:
-        return _Product.apply(tangent, *ctx.arguments)
-
-    @staticmethod
-    def vmap(_: Any, batch_axes: tuple[Any, ...], x: Any, *arguments: Any) -> tuple[Any, int]:
-        return _Product.apply(x.movedim(batch_axes[0], -1), *arguments), x.ndim - 1
-
-
-def _pulled_back(product: Any, ctx: Any, gradient: Any) -> tuple[Any, ...]:
-    *others, adjoint = ctx.arguments
-    result = product(gradient, *others, not adjoint)
-    return result if ctx.is_complex else result.real, None, None, None, None
-
-
-# For torch.compile, which cannot trace a Function that has a forward derivative.
-@torch.library.custom_op("fastgft::product", mutates_args=())
-def _operator(x: torch.Tensor, key: int, axis: int, backward: bool, adjoint: bool) -> torch.Tensor:
-    return _product(x, _TRANSFORMS[key], axis, backward, adjoint)
-
-
-@_operator.register_fake
-def _empty_result(x: Any, key: int, axis: int, backward: bool, adjoint: bool) -> Any:
-    is_complex = has_complex_coefficients(_TRANSFORMS[int(key)])
-    return x.new_empty(x.shape, dtype=x.dtype.to_complex() if is_complex else x.dtype)
-
-
-_operator.register_autograd(
-    lambda ctx, gradient: _pulled_back(_operator, ctx, gradient),
-    setup_context=_Product.setup_context,
-)
 
 
 def _checked(tensor: Any, name: str) -> Any:
@@ -100,7 +40,34 @@ def _checked(tensor: Any, name: str) -> Any:
     return tensor
 
 
-class GFT(torch.nn.Module):
+def _axis(axis: int, count: int) -> int:
+    if not -count <= axis < count:
+        raise np.exceptions.AxisError(axis, count)
+    return axis % count
+
+
+class _Linear(torch.nn.Module):
+    """A module around the transform or filter in its attribute ``_NAME``."""
+
+    _NAME: str
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if name == self._NAME:
+            self._key = registered(value)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        setattr(self, self._NAME, state[self._NAME])
+
+    def extra_repr(self) -> str:
+        return repr(getattr(self, self._NAME))
+
+    def _run(self, x: Any, axis: int, back: bool) -> Any:
+        return product(x, getattr(self, self._NAME), self._key, axis, back)
+
+
+class GFT(_Linear):
     """A fitted transform on CPU tensors, with gradients. It has no parameters of its own.
 
     It works under ``torch.compile``, ``torch.func`` and autocast, where it computes in float32.
@@ -123,28 +90,30 @@ class GFT(torch.nn.Module):
     64
     """
 
+    _NAME = "transform"
+
     def __init__(self, F: FastGFT) -> None:
         if not isinstance(F, FastGFT):
             raise TypeError(f"GFT takes the result of fastgft.fit, not a {type(F).__name__}")
         super().__init__()
         self.transform = F
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        super().__setattr__(name, value)
-        if name == "transform":
-            self._key = next(_KEYS)
-            _TRANSFORMS[self._key] = value
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        self.transform = state["transform"]
-
     def get_extra_state(self) -> Any:
-        """The saved file's bytes as a tensor, so that ``weights_only=True`` can load them."""
-        return torch.frombuffer(bytearray(as_bytes(self.transform)), dtype=torch.uint8)
+        """The saved file's bytes as a tensor, so that ``weights_only=True`` can load them.
+
+        They are floats, so that an average of several models with this basis still holds them.
+        """
+        return torch.frombuffer(bytearray(as_bytes(self.transform)), dtype=torch.uint8).float()
 
     def set_extra_state(self, state: Any) -> None:
-        F = from_bytes(state.numpy(force=True).tobytes(), "the transform in the state_dict")
+        content = state.detach().cpu().float().round().to(torch.uint8).numpy().tobytes()
+        try:
+            F = from_bytes(content, "the transform in the state_dict")
+        except ValueError as error:
+            raise ValueError(
+                f"{error}. If state_dicts were averaged, all must come from one fit; to keep this "
+                "module's own basis, leave out the entry that ends in '_extra_state'"
+            ) from None
         if F.n_vertices != self.transform.n_vertices:
             raise ValueError(
                 f"the state_dict has a transform of {F.n_vertices} vertices, "
@@ -157,16 +126,6 @@ class GFT(torch.nn.Module):
         super()._load_from_state_dict(state_dict, prefix, *others)
         if (key := f"{prefix}_extra_state") in (missing_keys := others[2]):
             missing_keys.remove(key)
-
-    def _run(self, x: Any, axis: int, backward: bool) -> Any:
-        if not -x.ndim <= axis < x.ndim:
-            raise np.exceptions.AxisError(axis, x.ndim)
-        if torch.compiler.is_compiling():
-            return _operator(x, self._key, axis % x.ndim, backward, False)
-        return _Product.apply(x, self.transform, axis % x.ndim, backward, False)
-
-    def extra_repr(self) -> str:
-        return repr(self.transform)
 
     def forward(self, x: Any, axis: int = 0) -> Any:
         """The Fourier coefficients, as `FastGFT.forward` gives them.
@@ -188,7 +147,7 @@ class GFT(torch.nn.Module):
         ValueError
             If ``x`` is on a GPU, has the wrong length or is not finite.
         """
-        return self._run(_checked(x, "x"), axis, False)
+        return self._run(_checked(x, "x"), _axis(axis, x.ndim), False)
 
     def inverse(self, x_hat: Any, axis: int = 0) -> Any:
         """The signals that have these coefficients, as `FastGFT.inverse` gives them.
@@ -205,7 +164,7 @@ class GFT(torch.nn.Module):
         torch.Tensor
             In the shape and the precision of ``x_hat``.
         """
-        return self._run(_checked(x_hat, "x_hat"), axis, True)
+        return self._run(_checked(x_hat, "x_hat"), _axis(axis, x_hat.ndim), True)
 
     def filter(self, x: Any, gains: Any, axis: int = 0) -> Any:
         """``inverse(gains * forward(x))``, with gradients for both arguments.
@@ -235,3 +194,84 @@ class GFT(torch.nn.Module):
                 f"along axis {axis}; not {shape}"
             )
         return self.inverse(gains * x_hat, axis)
+
+
+class Filter(_Linear):
+    """A prepared filter or bank on CPU tensors, with gradients for the signal.
+
+    It has no parameters and nothing in its ``state_dict``. To learn a filter, learn weights for
+    the bands of a bank. It works under ``torch.compile``, ``torch.func`` and autocast.
+
+    Parameters
+    ----------
+    prepared : PreparedFilter
+        From `fastgft.prepare`, `fastgft.wavelets` or `FastGFT.prepare`, for any graph.
+
+    Examples
+    --------
+    >>> import torch
+    >>> import fastgft.torch
+    >>> bank = fastgft.torch.Filter(fastgft.wavelets(fastgft.graphs.sensor(64), 4))
+    >>> x = torch.ones(64, requires_grad=True)
+    >>> bank(x).square().sum().backward()  # a tight frame keeps the energy
+    >>> round(x.grad[0].item())
+    2
+    """
+
+    _NAME = "prepared"
+
+    def __init__(self, prepared: PreparedFilter) -> None:
+        if not isinstance(prepared, PreparedFilter):
+            raise TypeError(
+                f"Filter takes the result of fastgft.prepare, not a {type(prepared).__name__}"
+            )
+        super().__init__()
+        self.prepared = prepared
+
+    def forward(self, x: Any, axis: int = 0) -> Any:
+        """The filtered signals, as calling the `PreparedFilter` gives them.
+
+        Parameters
+        ----------
+        x, axis
+            As for `GFT.forward`.
+
+        Returns
+        -------
+        torch.Tensor
+            In the precision of ``x``. A bank of several filters adds a last axis.
+
+        Raises
+        ------
+        ValueError
+            If ``x`` is on a GPU, has the wrong length or is not finite.
+        """
+        return self._run(_checked(x, "x"), _axis(axis, x.ndim), False)
+
+    def synthesize(self, w: Any, axis: int = 0) -> Any:
+        """The bank's synthesis, as `PreparedFilter.synthesize` gives it.
+
+        Parameters
+        ----------
+        w : torch.Tensor
+            With one slice of the last axis for each filter of a bank.
+        axis : int
+            The axis that runs over the vertices, counted as in the signal that was analysed.
+
+        Returns
+        -------
+        torch.Tensor
+            In the precision of ``w``.
+
+        Raises
+        ------
+        ValueError
+            As for `forward`, or if the last axis does not match the bank.
+        """
+        w, count = _checked(w, "w"), self.prepared.n_filters
+        if count > 1 and (w.ndim < 2 or w.shape[-1] != count):
+            raise ValueError(
+                f"the bank has {count} filters, so the last axis must have that length, "
+                f"but the shape is {tuple(w.shape)}"
+            )
+        return self._run(w, _axis(axis, w.ndim - (count > 1)), True)

@@ -77,7 +77,10 @@ def test_the_reference_names_everything_public():
         for name in module.__all__
         if not inspect.ismodule(getattr(module, name))
     }
-    assert set(re.findall(r"(?m)^::: (.*)", REFERENCE)) == names | {"fastgft.torch.GFT"}
+    assert set(re.findall(r"(?m)^::: (.*)", REFERENCE)) == names | {
+        "fastgft.torch.GFT",
+        "fastgft.torch.Filter",
+    }
 
 
 def test_the_citation_has_the_version():

@@ -18,6 +18,7 @@ ROWS = [
     ["_filtering", "_storage"],
     ["_fitting"],
     ["_api"],
+    ["_torch"],
     ["_pygsp", "plotting", "torch"],
     ["__init__"],
     ["_cli"],

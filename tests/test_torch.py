@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose
 
 import fastgft
 
-from .support import N, fitted, noise
+from .support import ROOT, N, fitted, noise, python
 
 torch = pytest.importorskip("torch")
-GFT = pytest.importorskip("fastgft.torch").GFT
+GFT, Filter = pytest.importorskip("fastgft.torch").GFT, fastgft.torch.Filter
 
 
 def transform(kind):
@@ -115,3 +115,95 @@ def test_graphs_as_tensors():
         assert_allclose(fastgft.laplacian(graph).toarray(), truth)
     with pytest.raises(ValueError, match="from_edges"):
         fastgft.fit(edge_index)
+
+
+@pytest.mark.parametrize("kind", ["undirected", "random_walk", "directed", "pairs", "magnetic"])
+@pytest.mark.parametrize("order", [0, 2, "auto"])
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_filter_has_its_values_and_gradients(kind, order, count):
+    kernels = [lambda lam: np.exp(-lam), lambda lam: np.exp(0.3j * lam)][:count]
+    prepared = transform(kind).prepare(kernels, order)
+    module, x = copy.deepcopy(Filter(prepared)), torch.tensor(noise(2, N), requires_grad=True)
+    w = module(x, -1).detach().requires_grad_()
+    assert_allclose(w.detach(), prepared(noise(2, N), axis=1))
+    assert_allclose(module.synthesize(w, -1).detach(), prepared.synthesize(w.detach(), axis=1))
+    assert torch.autograd.gradcheck(module, (x, 1), fast_mode=True, check_forward_ad=True)
+    assert torch.autograd.gradcheck(module.synthesize, (w, 1), fast_mode=True)
+    assert_allclose(torch.vmap(module)(x).detach(), w.detach(), atol=1e-12)
+
+
+def test_a_filter_compiles_and_refuses_bad_input():
+    prepared = fastgft.prepare(fastgft.graphs.sensor(N, directed=True), [np.cos, np.sin], tol=1e-6)
+    module, x = Filter(prepared), torch.tensor(noise(N), requires_grad=True)
+    torch.compiler.reset()
+    torch.compile(lambda z: module(z).sum(), backend="aot_eager", fullgraph=True)(x).backward()
+    assert_allclose(x.grad, prepared(np.eye(N)).sum(axis=(0, 2)))
+    with pytest.raises(TypeError, match=r"fastgft\.torch\.Filter"):
+        prepared(x)
+    with pytest.raises(TypeError, match="prepare"):
+        Filter(np.cos)
+    with pytest.raises(ValueError, match="2 filters"):
+        module.synthesize(torch.ones(N, 3))
+    for run in (module, GFT(transform("undirected"))):
+        with pytest.raises(ValueError, match=r"nan_to_num$"):
+            run(x * np.nan)
+
+
+@pytest.mark.parametrize("name", ["jvp", "jacfwd", "grad", "vmap", "dual"])
+def test_compiling_around_a_function_transform(name):
+    gft, x = GFT(transform("directed")), torch.tensor(noise(N))
+
+    def dual(z):
+        with torch.autograd.forward_ad.dual_level():
+            result = gft(torch.autograd.forward_ad.make_dual(z, 2 * z))
+            return torch.autograd.forward_ad.unpack_dual(result).tangent
+
+    function = {
+        "jvp": lambda z: torch.func.jvp(gft, (z,), (2 * z,))[1],
+        "jacfwd": lambda z: torch.func.jacfwd(gft)(z),
+        "grad": lambda z: torch.func.grad(lambda v: gft(v).square().sum())(z),
+        "vmap": lambda z: torch.vmap(gft)(torch.stack([z, 2 * z])),
+        "dual": dual,
+    }[name]
+    torch.compiler.reset()
+    assert_allclose(torch.compile(function, backend="aot_eager")(x), function(x))
+
+
+@pytest.mark.slow
+def test_an_exported_program_uses_its_own_basis_or_none(tmp_path):
+    F, x = transform("undirected"), torch.ones(N).cumsum(0)
+    torch.export.save(torch.export.export(GFT(F), (x,)), tmp_path / "model.pt2")
+    F.save(tmp_path / "own.npz")
+    transform("bare").save(tmp_path / "other.npz")
+    code = f"""
+import fastgft.torch, os, torch
+os.chdir({str(tmp_path)!r})
+x, modules = torch.ones({N}).cumsum(0), []
+for name in ("other.npz", "own.npz"):
+    modules.append(fastgft.torch.GFT(fastgft.load(name)))
+    try:
+        print(torch.equal(torch.export.load("model.pt2").module()(x), modules[-1](x)))
+    except RuntimeError as error:
+        print("not loaded here" in str(error))
+"""
+    assert python(code).split() == ["True", "True"]
+
+
+def test_state_dicts_of_one_fit_can_be_averaged():
+    trained, fresh = GFT(transform("undirected")), GFT(transform("bare"))
+    states, x = [copy.deepcopy(trained).state_dict() for _ in range(7)], torch.tensor(noise(N))
+    fresh.load_state_dict({k: sum(state[k] / 7 for state in states) for k in states[0]})
+    assert torch.equal(fresh(x), trained(x))
+    with pytest.raises(ValueError, match="averaged"):
+        fresh.load_state_dict({k: 0.9 * value for k, value in states[0].items()})
+
+
+def test_a_module_and_a_state_dict_of_release_0_3_0():
+    saved = torch.load(ROOT / "tests/saved/0.3.0-torch.pt", weights_only=False)
+    fresh = GFT(fastgft.fit(np.ones((16, 16))))
+    fresh.load_state_dict(saved["state"])
+    with np.load(ROOT / "tests/saved/0.3.0-expected.npz") as expected:
+        for module in (saved["module"], fresh):
+            assert_allclose(
+                module.inverse(torch.eye(16).double()), expected["undirected"], atol=1e-12
+            )

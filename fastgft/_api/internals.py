@@ -1,8 +1,9 @@
-"""What the plots, the plugin, the command line and the PyTorch module may know of a `FastGFT`.
+"""What the plots, the plugin, the command line and the PyTorch module may know of our objects.
 
-These are functions, so that users do not find them among its methods.
+These are functions, so that users do not find them among the methods.
 """
 
+import hashlib
 import io
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,13 +11,18 @@ from typing import Any
 
 import numpy as np
 
+from .._chains.report import FitReport
 from .._filtering.subject import Demand
+from .._filtering.true_spectrum import TrueSpectrum
 from .._inputs.vertices import Vertices
 from .._linalg.operator import Operator
 from .._runtime.types import Array
 from .._storage import file
+from ..graphs._magnetic import magnetic_null
 from .prepared import PreparedFilter
+from .problems import require_real_spectrum
 from .transform import FastGFT
+from .true_bands import true_bands
 
 
 def operator_of(F: FastGFT) -> Operator:
@@ -27,10 +33,6 @@ def operator_of(F: FastGFT) -> Operator:
 def description_of(F: FastGFT) -> str:
     """What the basis is made of."""
     return F._basis.description
-
-
-def has_complex_coefficients(F: FastGFT) -> bool:
-    return F._data.fitted.is_complex
 
 
 def dense_flops(F: FastGFT) -> int:
@@ -56,6 +58,42 @@ def scale_ladder(F: FastGFT) -> Iterator[tuple[float, float]]:
 def prepared(F: FastGFT, h: Any, demand: Demand) -> PreparedFilter:
     """`FastGFT.prepare` for a demand that is checked already."""
     return F._prepared(h, demand)
+
+
+def true_band_energy(F: FastGFT, x: Any, edges: Array) -> Array:
+    """`fastgft.band_energy` for the matrix that was fitted."""
+    operator, subject = F._data.operator, F._designer.subject
+    require_real_spectrum(operator.real, "a true spectrum needs")
+    null = magnetic_null(operator.matrix) if F.laplacian == "magnetic" else subject.null
+    spectrum = TrueSpectrum(operator, null, subject.scale)
+    return true_bands(spectrum, F._data.vertices, x, edges, 0)[1]
+
+
+def filtered(bank: PreparedFilter, x: Array, axis: int, synthesis: bool, adjoint: bool) -> Array:
+    """A bank's analysis or its synthesis, or the adjoint of either.
+
+    An adjoint lets NaN pass, as PyTorch expects of a gradient.
+    """
+    return bank._run(x, axis, synthesis != adjoint, not adjoint, adjoint)
+
+
+def gives_complex_results(source: FastGFT | PreparedFilter) -> bool:
+    """For a real signal."""
+    if isinstance(source, FastGFT):
+        return source._data.fitted.is_complex
+    return source._plan.imaginary is not None or source._data.operator.is_complex
+
+
+def fingerprint(source: FastGFT | PreparedFilter) -> int:
+    """A number that any process gives to the same transform or filter, and to no other."""
+    digest, waiting = hashlib.sha256(), [source.__reduce__()[1][1]]
+    while waiting:
+        for name, value in sorted(waiting.pop().items()):
+            if isinstance(value, dict):
+                waiting.append(value)
+            elif name != "nodes" and name not in FitReport.__annotations__:
+                digest.update(name.encode() + np.asarray("" if value is None else value).tobytes())
+    return int.from_bytes(digest.digest()[:8]) >> 2
 
 
 def as_bytes(F: FastGFT) -> bytes:

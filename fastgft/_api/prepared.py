@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .._filtering.norms import atom_norms
 from .._filtering.plan import Context, Plan
-from .._inputs import lazy
+from .._inputs import checks, lazy
 from .._inputs.axes import along_axis, vertex_axis
 from .._inputs.signals import as_signal
 from .._inputs.vertices import is_xarray, labelled_like
@@ -83,7 +84,7 @@ class PreparedFilter:
         parts += [f"order {self.order}"] * (self.order > 0 or not parts)
         error = "unknown" if np.isnan(self.error) else f"{self.error:.2g}"
         bank = f"{self.n_filters} filter{'s' * (self.n_filters > 1)}"
-        return f"PreparedFilter({bank}, {' + '.join(parts)}, error {error})"
+        return f"{type(self).__name__}({bank}, {' + '.join(parts)}, error {error})"
 
     def __call__(self, x: Any, *, axis: int = 0, check_finite: bool = True) -> Any:
         """Filter a signal.
@@ -153,6 +154,45 @@ class PreparedFilter:
             return self._lazily(_synthesize, w, axis, check_finite, removes=bank)
         result = self._run(given, axis, True, check_finite)
         return vertices.label_like(w, result, axis, same_columns=not bank)
+
+    def norms(self, tol: float = 0.05) -> Array:
+        """The norm of every atom: of what each filter makes of a unit impulse at each vertex.
+
+        If the Laplacian is symmetric, that is also the deviation which white noise of deviation 1
+        gives each coefficient, and a heat kernel's squared norms are the heat kernel signature.
+
+        Parameters
+        ----------
+        tol : float
+            The norms' relative error, as a root mean square. Up to 3,200 vertices they are exact.
+
+        Returns
+        -------
+        array
+            Shaped like one filtered signal, in the order of the vertices.
+
+        Raises
+        ------
+        ValueError, TypeError
+            If ``tol`` is not a positive number.
+
+        Notes
+        -----
+        This filters 1/tol² random signals, a few at a time, or every impulse if those are fewer.
+        No n × n array is formed. The norms are Euclidean even with masses, and are those of the
+        filters as designed, so `errors` applies to them too.
+
+        Examples
+        --------
+        >>> W = fastgft.wavelets(fastgft.graphs.sensor(200))
+        >>> np.allclose(np.sum(W.norms() ** 2, axis=1), 1, atol=0.01)  # as in any tight frame
+        True
+        """
+        tol, data = min(checks.positive_number(tol, "tol"), 1.0), self._data
+        with reporting("auto") as progress:
+            on = Context(data.fitted, data.operator, progress=progress)
+            norms = atom_norms(self._plan, data.vertices.n, tol, on)
+        return norms if self.n_filters > 1 else norms[:, 0]
 
     def _run(
         self, x: Array, axis: int, synthesis: bool, check_finite: bool, transposed: bool = False

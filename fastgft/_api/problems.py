@@ -29,6 +29,14 @@ def problem_of(
     return problem if mass is None else problem.with_mass(mass), nodes
 
 
+def require_real_spectrum(is_real: bool, who_needs: str) -> None:
+    if not is_real:
+        raise ValueError(
+            f"{who_needs} real frequencies, and a directed graph's plain Laplacian has complex "
+            "ones; use laplacian='magnetic', which keeps the directions, or 'chung'"
+        )
+
+
 def matrix_problem(matrix: Any, mass: Any, find_null: bool) -> Problem:
     problem = Problem.of_matrix(square_matrix(matrix, "matrix", or_hermitian=True))
     mass = None if mass is None else _checked_mass(mass, Vertices(problem.n, None))

@@ -165,10 +165,10 @@ class Plan:
         return fitted.basis
 
     def _spectra(self, x: Array, on: Context) -> Array:
-        return self._basis(on.fitted).apply(x, on.transposed, on.transposed, on.check_finite)
+        return self._basis(on.fitted).apply(x, False, on.transposed, on.check_finite)
 
     def _signals(self, spectra: Array, on: Context) -> Array:
-        return self._basis(on.fitted).apply(spectra, not on.transposed, on.transposed, False)
+        return self._basis(on.fitted).apply(spectra, True, on.transposed, False)
 
     def _polynomials(self, coefficients: Array, x: Array, sums: Array | None, on: Context) -> Array:
         return (on.operator.transposed if on.transposed else on.operator).polynomials(

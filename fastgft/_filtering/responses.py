@@ -7,6 +7,7 @@ import numpy as np
 
 from .._runtime.caching import cached_property
 from .._runtime.types import Array, is_instance
+from .octaves import Octave
 
 _PLAIN_BANKS = {
     "Abspline", "Expwin", "HalfCosine", "Heat", "Held", "Itersine", "MexicanHat", "Meyer",
@@ -156,7 +157,7 @@ def responses_of(h: Any) -> list[Response]:
     elif isinstance(h, list | tuple) and not any(np.isscalar(item) for item in h):
         found = [response for item in h for response in responses_of(item)]
     elif callable(h) or np.ndim(h) > 0:
-        found = [Response(h)]
+        found = [Response(h, plain=isinstance(h, Octave))]
     else:
         raise TypeError(
             "a filter must be a function of the eigenvalues, an array of gains, a PyGSP Filter "

@@ -30,10 +30,12 @@ def map_signals(
     is_complex: bool = False,
     adds: int = 0,
     removes: bool = False,
+    each: Any = None,
 ) -> Any:
     """``function(block, axis, *args)`` on blocks of whole signals.
 
-    The function may add a last axis of length ``adds``, or remove the last axis.
+    The function may add a last axis of length ``adds``, or remove the last axis. It also gets
+    the blocks of ``each``, an array that is shaped like ``x`` but has length 1 along ``axis``.
     """
     import dask.array as da
 
@@ -47,9 +49,12 @@ def map_signals(
     inner = tuple(range(x.ndim))
     outer = inner[:-1] if removes else (*inner, x.ndim) if adds else inner
     extras = [item for arg in (axis, *args) for item in (arg, None)]
+    if each is not None:
+        extras += [da.from_array(each, (*x.chunks[:axis], (1,), *x.chunks[axis + 1 :])), inner]
     return da.blockwise(
         function, outer, x, inner, *extras,
         new_axes={x.ndim: adds} if adds else None,
         concatenate=True,
+        align_arrays=False,
         meta=np.empty((0,) * len(outer), dtype),
     )  # fmt: skip

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.types import Array
+from .._runtime.types import Array, is_instance
 
 
 def float_type(dtype: Any) -> np.dtype[Any]:
@@ -22,6 +22,11 @@ def as_signal(x: Any) -> Array:
         if np.ma.is_masked(x):
             raise ValueError(
                 "the signal has masked values; fill them in first, as F.interpolate(x) does"
+            )
+        if is_instance(x, "torch", "Tensor") and x.requires_grad:
+            raise TypeError(
+                "the signal is a tensor that needs gradients, which an array would lose; use "
+                "fastgft.torch.Filter(prepared) or fastgft.torch.GFT(F), or pass x.detach()"
             )
         try:
             x = x.toarray() if hasattr(x, "toarray") else np.asarray(x)

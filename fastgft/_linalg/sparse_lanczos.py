@@ -118,8 +118,8 @@ def _steps(
                 result = result + load(scales, 3 + k)
             if turn % 2 == 0:
                 store(found, step, scale * result)
-                _deflate(work, other, null)
             else:
+                _deflate(work, other, null)
                 store(scales, 2, result)
                 _renew(scales)
                 store(found, steps + step, load(scales, 2))

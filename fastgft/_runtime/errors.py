@@ -32,8 +32,8 @@ class TooLargeError(MemoryError, ValueError):
 class NonFiniteSignalError(ValueError):
     """A signal holds NaN or infinity."""
 
-    def __init__(self, *_: object) -> None:
+    def __init__(self, *_: object, hint: str = ", or pass check_finite=False") -> None:
         super().__init__(
             "the signal holds NaN or infinite values, which would spread to other vertices; "
-            "fill NaN with F.interpolate(x), or pass check_finite=False"
+            f"fill NaN with F.interpolate(x){hint}"
         )

@@ -1,0 +1,38 @@
+"""The norms of a bank's atoms, without forming the atoms."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._runtime.sizes import DENSE_TRUTH_LIMIT
+from .._runtime.types import Array
+from .plan import Context, Plan
+
+_BLOCK_ENTRIES = 2**24  # of a bank's results for one block of probes
+_NARROWEST = 32  # a tile for each of two threads
+
+
+def atom_norms(plan: Plan, n: int, tol: float, on: Context) -> Array:
+    """(n, filters). An atom is a column of a filter's matrix H, and so a row of Hᵀ."""
+    # With p probes a norm's relative error has a standard deviation of at most 1/√(2p).
+    count = n if n <= DENSE_TRUTH_LIMIT or n * tol**2 <= 1 else int(np.ceil(1 / tol**2))
+    on, energies = on._replace(transposed=True), np.zeros((n, plan.count))
+    on.progress.phase("norms", count * plan.terms(np.zeros(n), on.operator, False))
+    for probes in probe_blocks(n, count, plan.count, np.float64):
+        results = plan.analyze(probes, on)
+        energies += np.einsum("nsf,nsf->nf", results, results.conj()).real
+        on.progress.advance()
+    return np.sqrt(energies)
+
+
+def probe_blocks(n: int, count: int, filters: int, dtype: type) -> Iterator[Array]:
+    """Blocks of columns Z, with ZZᵀ = I on average; and exactly, if there are n of them."""
+    width = max(_NARROWEST, _BLOCK_ENTRIES // (n * filters) // _NARROWEST * _NARROWEST)
+    rng = np.random.default_rng(0)
+    for first in range(0, count, width):
+        columns = min(width, count - first)
+        if count == n:
+            yield np.eye(n, columns, -first, dtype)
+        else:
+            signs = 2 * rng.integers(0, 2, (n, columns), np.int8) - 1
+            yield np.multiply(signs, count**-0.5, dtype=dtype)

@@ -1,0 +1,148 @@
+"""A signal's true energy in bands of frequency, with no basis."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._inputs.axes import by_parts
+from .._linalg.dense_eigen import hermitian_eigenpairs
+from .._linalg.lanczos import extreme_eigenvalues, lowest_eigenvalue
+from .._linalg.null_space import null_projection
+from .._linalg.operator import Operator
+from .._linalg.quadrature import shares_below
+from .._linalg.real_form import real_matrix, real_rows
+from .._linalg.sparse_lanczos import Lanczos, tridiagonals_of
+from .._runtime.caching import cached_property
+from .._runtime.errors import AccuracyWarning, NonFiniteSignalError, warn
+from .._runtime.progress import Progress
+from .._runtime.simd import NARROW_LANES
+from .._runtime.sizes import DENSE_IS_CHEAP
+from .._runtime.threads import run_jobs
+from .._runtime.types import Array
+from .costs import Costs
+
+_DOUBT = 0.12  # of a band's energy, which is just under 0.5 dB
+_FAINTEST = 1e-8  # of a signal's energy; a fainter band is only known to be that faint
+_ROUNDING = 1e-10  # of `shares_below`
+_ON_AN_EDGE = 1e-11  # of the matrix's norm: so close an eigenvalue belongs to the band above
+_FIRST_STEPS, _GROWTH, _DOUBLING = 64, 1.25, 3  # so many times that growth doubles the steps
+# An eigenvalue that lies exactly on an edge, as whole numbers often do, is never seen to be on one
+# side of it. Such an edge is lowered by a share, once twice the steps leave most of its doubt.
+_LOWERING, _STUCK = 1e-3, 0.8
+
+
+class _Below(NamedTuple):
+    """A signal's energy below each edge, and whether that is sure enough for both its bands."""
+
+    share: Array
+    doubt: Array
+    is_sure: Array
+
+
+class TrueSpectrum:
+    """For an operator with real eigenvalues; ``null`` and ``scale`` are as in `Subject`."""
+
+    def __init__(self, operator: Operator, null: Array | None, scale: Array) -> None:
+        self._is_complex, self._scale = operator.is_complex, scale[:, None] if len(scale) else 1.0
+        self._operator = operator.real_form if operator.is_complex else operator.symmetrised()
+        n = operator.matrix.shape[0]
+        columns = null_projection(operator.matrix, np.zeros(n) if null is None else null)
+        self._null = real_matrix(columns) if operator.is_complex else sparse.csr_array(columns)
+        self._norm = abs(operator.centre) + operator.radius or 1.0
+        self._most_steps = Costs.of(self._operator, None, 0).highest_degree
+        self._is_small = self._operator.matrix.shape[0] <= DENSE_IS_CHEAP
+
+    @cached_property
+    def _eigenpairs(self) -> tuple[Array, Array]:
+        return hermitian_eigenpairs(self._operator)
+
+    def extent(self, progress: Progress) -> Array:
+        """Ascending frequencies, among them about the lowest above zero and the highest."""
+        operator = self._operator
+        if self._is_small:
+            values = self._eigenpairs[0]
+        elif operator.radius == 0:
+            values = np.array([operator.centre])
+        else:
+            progress.phase("lowest frequency", self._most_steps)
+            run = tridiagonals_of(operator, self._null, progress)
+            lowest = lowest_eigenvalue(run, self._most_steps)[0]
+            highest = extreme_eigenvalues(tridiagonals_of(operator, None, progress), 1e-5, 600)[1]
+            values = np.sort([lowest, highest])
+        return np.where(values > _ON_AN_EDGE * self._norm, values + _ON_AN_EDGE * self._norm, 0)
+
+    def energies(self, x: Array, edges: Array, progress: Progress) -> Array:
+        """From (n, signals) to (bands, signals)."""
+        if not np.isfinite(x).all():
+            raise NonFiniteSignalError(hint="")
+        x = x.astype(np.result_type(x, float)) * self._scale
+        parts = by_parts(self._of_real, real_rows(x) if self._is_complex else x, edges, progress)
+        return parts.real + parts.imag
+
+    def _of_real(self, x: Array, edges: Array, progress: Progress) -> Array:
+        # The last band holds its upper edge too, so that edge moves the other way.
+        down = np.r_[np.ones(len(edges) - 1), -1]
+        points = np.clip(edges / self._norm, -2, 2) - _ON_AN_EDGE * down
+        if self._is_small:
+            values, vectors = self._eigenpairs
+            band = np.searchsorted(points, values / self._norm)
+            return (band == np.arange(1, len(edges))[:, None]) @ (vectors.T @ x) ** 2
+        overlaps = self._null.T @ x
+        rest, at_zero = x - self._null @ overlaps, np.sum(overlaps**2, axis=0)
+        energy = np.einsum("nk,nk->k", rest, rest)
+        rest[:, energy <= 1e-26 * at_zero] = 0  # only the rounding of a constant
+        firsts = range(0, x.shape[1], NARROW_LANES)
+        progress.phase("spectrum", len(firsts) * self._most_steps)
+
+        def job(k: int) -> tuple[Array, bool]:
+            some = rest[:, firsts[k] : firsts[k] + NARROW_LANES]
+            lowered = points - _LOWERING * np.abs(points) * down
+            return self._shares(some, np.array([points, lowered]), len(firsts) == 1, progress)
+
+        found = run_jobs(job, len(firsts))
+        if not all(is_sure for _, is_sure in found):
+            warn(
+                f"after {self._most_steps:,} steps some bands are still not known to 0.5 dB, since "
+                "they are too narrow for this graph's spectrum; pass edges= for wider ones",
+                AccuracyWarning,
+            )
+        shares = np.hstack([np.zeros((len(edges) - 1, 0)), *(shares for shares, _ in found)])
+        return shares * energy + np.outer(np.diff(1.0 * (points > 0)), at_zero)
+
+    def _shares(
+        self, x: Array, points: Array, is_alone: bool, progress: Progress
+    ) -> tuple[Array, bool]:
+        """Of each signal's energy in each band, for the edges' ``points`` and lowered ones."""
+        run, count = Lanczos(self._operator, x), x.shape[1]
+        shares, waiting = (
+            np.zeros((points.shape[1] - 1, count)),
+            list(np.flatnonzero(x.any(axis=0))),
+        )
+        history: list[list[tuple[_Below, _Below]]] = [[] for _ in range(count)]
+        steps = 0
+        while waiting and steps < self._most_steps:
+            more = min(max(_FIRST_STEPS, int(_GROWTH * steps)), self._most_steps) - steps
+            run.advance(more, progress, is_alone)
+            steps += more
+            for k in list(waiting):
+                edge, lowered = (self._below(run.alphas[:, k], run.betas[:, k], p) for p in points)
+                history[k].append((edge, lowered))
+                is_lowered = np.zeros(len(edge.share), bool)
+                if len(history[k]) > _DOUBLING:
+                    edge_then, lowered_then = history[k][-1 - _DOUBLING]
+                    is_stuck = ~edge.is_sure & (edge.doubt > _STUCK * edge_then.doubt)
+                    is_lowered = is_stuck & lowered.is_sure & lowered_then.is_sure
+                shares[:, k] = np.diff(np.where(is_lowered, lowered.share, edge.share)).clip(0)
+                if (edge.is_sure | is_lowered).all():
+                    waiting.remove(k)
+        progress.advance(self._most_steps - steps)
+        return shares * (shares > _ROUNDING), not waiting
+
+    def _below(self, alphas: Array, betas: Array, points: Array) -> _Below:
+        least, doubt = shares_below(alphas / self._norm, betas / self._norm, points)
+        is_outside = points * self._norm < self._operator.centre - self._operator.radius
+        least[is_outside] = doubt[is_outside] = 0
+        bands = np.r_[np.inf, np.maximum(np.diff(least) - doubt[:-1], _FAINTEST), np.inf]
+        is_sure = doubt <= _DOUBT * np.minimum(bands[:-1], bands[1:])
+        return _Below(least + doubt / 2, doubt, is_sure)

@@ -1,0 +1,1 @@
+"""What the modules of `fastgft.torch` are built on."""
