@@ -34,6 +34,7 @@ nav:
       - docs/surfaces.md
       - docs/analysis.md
       - docs/filtering.md
+      - docs/wavelets.md
       - docs/directed.md
       - docs/large-graphs.md
       - docs/other-forms.md

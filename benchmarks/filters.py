@@ -1,6 +1,7 @@
 """Filtering at equal error, beside PyGSP, the dense basis, expm_multiply and a rational filter."""
 
 import argparse
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -23,6 +24,7 @@ from fastgft._cli.timing import median_seconds
 from fastgft._filtering import real_planner
 from fastgft._filtering.bank import nodes_of
 from fastgft._filtering.series import Series
+from fastgft.graphs._convert import to_pygsp
 
 from .common import available, side_by_side, table, timed
 
@@ -82,6 +84,39 @@ def at_equal_error(name: str, graph: Any) -> Iterator[list[Any]]:
         yield [name, label, way, f"{error:.1e}", f"{prepared.error:.1e}", theirs, *cells]
 
 
+def whole_jobs(name: str, graph: Any) -> Iterator[list[Any]]:
+    """From a PyGSP graph to one filtered signal, beside PyGSP at the same degree."""
+    graph.estimate_lmax()
+    x = np.random.default_rng(0).standard_normal(graph.N)
+    banks = {"Heat(500)": filters.Heat(graph, 500), "MexicanHat 6": filters.MexicanHat(graph, 6)}
+    fastgft.prepare(graph, banks["Heat(500)"])(x)  # so that no time includes the compiler
+    for label, h in (banks | {f"Meyer {k}": filters.Meyer(graph, k) for k in (6, 10)}).items():
+        times = []
+        for _ in range(5 if h.Nf < 10 or graph.N <= DENSE_UP_TO else 1):
+            fresh = to_pygsp(graph.W)  # with which no design has shared anything
+            time.sleep(0.15)  # BLAS threads spin for a while after PyGSP's last product
+            prepared, design = timed(fastgft.prepare, fresh, h)
+            ours = design, timed(prepared, x)[1]
+            theirs = timed(fresh.estimate_lmax)[1], timed(h.filter, x, order=prepared.order)[1]
+            times.append([*ours, *theirs])
+        design, run, estimate, filtering = np.median(times, axis=0).tolist()
+        ratios = (estimate + filtering) / (design + run), filtering / run
+        yield [
+            name,
+            label,
+            prepared.order,
+            design,
+            run,
+            estimate + filtering,
+            *(f"{r:.1f}×" for r in ratios),
+        ]
+
+
+def deep_bank(name: str, graph: Any) -> list[Any]:
+    prepared, design = timed(fastgft.prepare, to_pygsp(graph.W), filters.Meyer(graph, 15))
+    return [name, prepared.order, design, timed(prepared, np.ones(graph.N))[1]]
+
+
 def ways() -> Iterator[list[str]]:
     """Each way beside the plain polynomial, on a kernel for which the planner takes it."""
     minnesota, small = graphs.minnesota(), graphs.sensor(700)
@@ -94,7 +129,7 @@ def ways() -> Iterator[list[str]]:
         fitted = isinstance(source, fastgft.FastGFT)
         chosen = source.prepare(h, tol=tol) if fitted else fastgft.prepare(source, h, tol=tol)
         with mock.patch.multiple(real_planner, DENSE_LIMIT=0, _LONG=10**5):
-            plain = fastgft.prepare(minnesota if fitted else source, h, tol=tol)
+            plain = fastgft.prepare((minnesota if fitted else source).W, h, tol=tol)
         batch = np.ones((source.n_vertices, 64))
         times = [side_by_side(partial(chosen, x), partial(plain, x)) for x in (batch[:, 0], batch)]
         gains = " / ".join(f"{slow / quick:.1f}×" for quick, slow in times)
@@ -110,7 +145,7 @@ def overheads() -> Iterator[list[str]]:
         design, apply, unfitted, theirs = side_by_side(
             lambda t=t: F.prepare(filters.Heat(graph, t * next(scales))),
             partial(F.prepare(h), x[:, 0].copy()),
-            lambda h=h: fastgft.prepare(graph, h)(x),
+            lambda h=h: fastgft.prepare(graph.W.copy(), h)(x),
             partial(h.filter, x),
         )
         yield [f"heat({t})", *(f"{1e3 * s:.2g} ms" for s in (design, apply, unfitted, theirs))]
@@ -149,7 +184,10 @@ def draw(path: Path) -> None:
         orders = [int(k * np.sqrt(scale)) for k in (1, 2, 3, 4.5)]
         makers = {
             "fastgft, fitted": (fit_seconds, [partial(F.prepare, h, tol=tol) for tol in tols]),
-            "fastgft, no fit": (0, [partial(fastgft.prepare, graph, h, tol=tol) for tol in tols]),
+            "fastgft, no fit": (
+                0,
+                [partial(fastgft.prepare, graph.W.copy(), h, tol=tol) for tol in tols],
+            ),
             "PyGSP": (0, [partial(partial, bank.filter, order=k) for k in orders]),
             "rational": (
                 0,
@@ -186,7 +224,18 @@ def draw(path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plot", type=Path, default=Path("build/figures/filters.png"))
-    path = parser.parse_args().plot
+    parser.add_argument("--whole-job", action="store_true", help="print only the first two tables")
+    arguments = parser.parse_args()
+    header = ["graph", "bank", "degree", "design, s", "filtering, s", "PyGSP, s"]
+    header += ["speed-up of the whole job", "once prepared"]
+    found = list(available(["minnesota", "cortex", "autzen"]))
+    table("One signal", header, (row for pair in found for row in whole_jobs(*pair)))
+    header = ["graph", "degree", "design, s", "filtering, s"]
+    table(
+        "Meyer 15, which takes PyGSP up to a minute", header, (deep_bank(*pair) for pair in found)
+    )
+    if arguments.whole_job:
+        return
     header = ["graph", "kernel", "what the default chose", "error", "its estimate"]
     header += ["PyGSP's order for that error", "speed-up on PyGSP", "on our plain series"]
     found = available(["minnesota", "cortex"])
@@ -200,7 +249,7 @@ def main() -> None:
     header = ["kernel", "designing it anew", "applying it to one signal"]
     header += ["`fastgft.prepare` and 64 signals", "PyGSP's order 30 and 64 signals"]
     table("Minnesota", header, overheads())
-    draw(path)
+    draw(arguments.plot)
 
 
 if __name__ == "__main__":

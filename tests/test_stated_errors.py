@@ -251,3 +251,11 @@ def test_degrees_over_many_orders_lengthen_a_normalized_directed_filter():
     )
     walk = sum(np.linalg.matrix_power(shift, k) / math.factorial(k) for k in range(60)) / np.e
     assert relative(prepared(np.eye(n)), root[:, None] * walk / root) <= prepared.error <= 1e-3
+
+
+def test_probes_do_not_follow_points_that_were_drawn_with_seed_0(monkeypatch):
+    monkeypatch.setattr(real_planner, "DENSE_LIMIT", 0)
+    monkeypatch.setattr(density, "MANY_PROBES_UP_TO", 0)
+    assert not assert_honest(
+        "sensor", designer("sensor", True), [lambda lam: np.exp(-9 * lam)], 1e-6
+    )

@@ -7,6 +7,7 @@ from .._linalg.lanczos import lowest_eigenvalue
 from .._linalg.moments import Moments
 from .._linalg.null_space import null_projection
 from .._linalg.operator import Operator
+from .._linalg.probes import probe_generator, random_signs
 from .._linalg.sparse_lanczos import tridiagonals_of
 from .._runtime.progress import Progress
 from .._runtime.simd import NARROW_LANES, lane_count
@@ -30,7 +31,7 @@ class Density:
         self._null = null_projection(operator.matrix, null, self._operator.rows.components)
         self.nulls = self._null.shape[1]
         count = lane_count(np.float64) if n <= MANY_PROBES_UP_TO else NARROW_LANES
-        self.probes = 2.0 * np.random.default_rng(0).integers(0, 2, (n, count)) - 1
+        self.probes = random_signs(probe_generator(), n, count).astype(float)
         self.probes -= self._null @ (self._null.T @ self.probes)
         self._moments = Moments(self._operator, self.probes)
         self._gap = np.inf, 0, False  # the last result of `lowest_eigenvalue`

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from .._linalg.probes import probe_generator
 from .._runtime.types import Array, Sparse
 
 _STEPS = 6  # of a random walk, which make a patch
@@ -25,7 +26,7 @@ class NoiseLevel:
         self._rows = sparse.csr_array(rows / sparse.linalg.norm(rows, axis=1)[:, None])
         links = links[self._used][:, self._used]
         self._walk = sparse.csr_array(links / links.sum(axis=1)[:, None])
-        real, imaginary = np.random.default_rng(0).standard_normal((2, n, 1 + _SAMPLES // n))
+        real, imaginary = probe_generator().standard_normal((2, n, 1 + _SAMPLES // n))
         noise = (real + 1j * imaginary) / np.sqrt(2) if is_complex else real
         self._of_unit_noise = self._quiet_roughness(noise).mean() or 1.0
 

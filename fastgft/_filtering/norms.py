@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._linalg.probes import probe_generator, random_signs
 from .._runtime.sizes import DENSE_TRUTH_LIMIT
 from .._runtime.types import Array
 from .plan import Context, Plan
@@ -28,11 +29,10 @@ def atom_norms(plan: Plan, n: int, tol: float, on: Context) -> Array:
 def probe_blocks(n: int, count: int, filters: int, dtype: type) -> Iterator[Array]:
     """Blocks of columns Z, with ZZᵀ = I on average; and exactly, if there are n of them."""
     width = max(_NARROWEST, _BLOCK_ENTRIES // (n * filters) // _NARROWEST * _NARROWEST)
-    rng = np.random.default_rng(0)
+    rng = probe_generator()
     for first in range(0, count, width):
         columns = min(width, count - first)
         if count == n:
             yield np.eye(n, columns, -first, dtype)
         else:
-            signs = 2 * rng.integers(0, 2, (n, columns), np.int8) - 1
-            yield np.multiply(signs, count**-0.5, dtype=dtype)
+            yield np.multiply(random_signs(rng, n, columns), count**-0.5, dtype=dtype)

@@ -25,6 +25,7 @@ from .subject import DEFAULT_TOL, ROUNDING, Demand, Subject
 _NULL_WEIGHT = 1e-4  # of a null vector in the size of a result, beside 1 for any other mode
 _BROAD = 0.01  # a filter that passes less of the noise's energy has the size of its result measured
 _EMPTY = 1e-3  # a band counts as passing at least one mode, at this share of its peak
+_TRACE = 0.01  # of a mode; four probes see less of one about once in 2,000 times
 _ATTEMPTS = 12
 _LEAST_ERROR = 2e-12  # as the exact modes and the bounds of the spectrum have
 _MOST_GROWTH = 1e4  # over the kernel's largest value
@@ -257,7 +258,10 @@ class Polynomials:
         np.maximum.at(misses.T, cell_of(self._spikes.points.clip(-1, 1)), self._spikes.heights.T)
         misses = ndimage.maximum_filter1d(misses, 3, axis=1)
         counts = self._density.counts(cells, progress)
-        return np.sqrt((misses**2 * counts).sum(1)), np.sqrt((gains**2 * counts).sum(1))
+        # The probes may all but miss a lone mode, so the worst trace of one counts as a whole one.
+        lone = (misses**2 * np.minimum(counts / _TRACE, 1)).max(axis=1)
+        missed = np.maximum((misses**2 * counts).sum(axis=1), lone)
+        return np.sqrt(missed), np.sqrt((gains**2 * counts).sum(axis=1))
 
     def _measured_sizes(
         self, plan: Plan, coefficients: Array, enough: Array, progress: Progress

@@ -11,6 +11,7 @@ from .._filtering.scales import Rung, ladder_errors, rungs
 from .._filtering.subject import Subject
 from .._linalg.columns import identity_blocks
 from .._linalg.norms import energy
+from .._linalg.probes import random_signs
 from .._runtime.progress import Progress
 from .._runtime.sizes import DENSE_TRUTH_LIMIT
 from .._runtime.types import Array, Sparse
@@ -49,7 +50,7 @@ def relative_error(
     else:
         samples = np.zeros(0)
         for _ in range(_MOST_ROUNDS):
-            probes = 2.0 * rng.integers(0, 2, (n, _PROBES_A_ROUND), np.int8) - 1
+            probes = random_signs(rng, n, _PROBES_A_ROUND).astype(float)
             samples = np.r_[samples, squares(probes, matrix @ probes)]
             total = samples.mean()
             if samples.std() <= 2 * _STANDARD_ERROR * total * np.sqrt(len(samples)):
