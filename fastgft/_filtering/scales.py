@@ -4,9 +4,8 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from .._linalg.diffusion import diffusions, implicit_steps
+from .._linalg.diffusion import diffusions, heat_series, implicit_steps
 from .._linalg.null_space import components_of, null_projection
 from .._linalg.operator import Operator
 from .._linalg.shift_invert import factors_cheaply
@@ -113,6 +112,4 @@ def _diffused(operator: Operator, x: Array, t: float, progress: Progress) -> Arr
     if t > _LONG_SERIES and len(x) > LARGE_GRAPH and factors_cheaply(operator):
         # The signals are smooth by now, so two steps are within 0.3%.
         return implicit_steps(operator.matrix, x, duration, 2, progress)
-    k = np.arange(int(4.5 * np.sqrt(t)) + 20)
-    series = (2 - (k == 0)) * (-1.0) ** k * special.ive(k, t / 2)
-    return operator.polynomials(series[None, np.abs(series) > 1e-10], x)[:, :, 0]
+    return operator.polynomials(heat_series(t, 1e-10)[None], x)[:, :, 0]

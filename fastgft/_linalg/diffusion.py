@@ -1,4 +1,4 @@
-"""exp(−tM)x for a matrix that is not symmetric, and whose eigenvalues lie right of zero."""
+"""exp(−tM)x for a matrix whose eigenvalues lie right of zero."""
 
 from collections.abc import Iterator
 
@@ -15,6 +15,13 @@ _SLICE = 1000  # terms of a Taylor series between two returns to Python
 _MOST_TERMS = 20_000
 # A root of the fourth Laguerre polynomial. It makes an implicit step damp the highest frequencies.
 _ROOT = 1.745761101158347
+
+
+def heat_series(t: float, smallest: float) -> Array:
+    """The Chebyshev coefficients of exp(−tλ) for λ from 0 to 1, down to the ``smallest``."""
+    k = np.arange(int(4.5 * np.sqrt(t)) + 20)
+    series = (2 - (k == 0)) * (-1.0) ** k * special.ive(k, t / 2)
+    return series[np.abs(series) > smallest]
 
 
 def diffusions(

@@ -25,6 +25,7 @@ from .signs import conventional_signs
 
 MOST_PRODUCTS = 200_000
 _TOLERANCE = 1e-12  # on a residual, relative to the matrix's norm
+_REACH = 12  # one filtering raises the bottom of the spectrum by exp(twice this) over the cut
 _SLICE = 20_000_000  # entries of the matrix visited between two returns to Python
 
 
@@ -128,7 +129,7 @@ def _lowest(
         # The filter damps all above the cut, which must clear a repeated last eigenvalue.
         cut = max(values[-1], low + 1.2 * (values[count - 1] - low))
         fraction = np.clip((cut - low) / (2 * operator.radius), 1e-12, 0.9)
-        degree = min(int(6 / np.sqrt(fraction)) + 1, most_products - products)
+        degree = min(int(_REACH / np.sqrt(fraction)) + 1, most_products - products)
         block = _filtered(operator, block, 2 * fraction - 1, degree, progress)
         products += degree
 

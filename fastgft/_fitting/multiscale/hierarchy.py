@@ -13,6 +13,7 @@ from ..._chains.spectrum import Spectrum
 from ..._linalg.lanczos import ritz_pairs
 from ..._linalg.norms import off_diagonal_energy
 from ..._linalg.null_space import null_projection
+from ..._runtime.log import Stopwatch
 from ..._runtime.progress import Progress
 from ..._runtime.sizes import BIG_LEVEL, LARGE_GRAPH, LAST_LEVEL, unit_budget
 from ..._runtime.types import Array, Sparse
@@ -21,19 +22,21 @@ from ..result import FittedChain
 from ..rotations.sparse_jacobi import Triangle
 from ..rotations.twins import split_twins
 from .coarse import thinned
-from .level import CAREFUL, LAST, QUICK, Level
+from .level import CAREFUL, LAST, QUICK, Effort, Level
 
 _SHRINKAGE = 6  # each level has this many times fewer coordinates than the one above
 # And it has this many times more rotations for each of them. In a large graph the exact modes
 # cover less of the low end, so the deep levels get more.
 _GROWTH, _GROWTH_IF_LARGE = 1.4, 1.6
 # Above this dimension low modes are not smooth, and need the coordinates that a level would freeze.
-_HIGHEST_DIMENSION = 3.2
+# Volumes measure up to 3.3, and small networks with hubs from 3.6.
+_HIGHEST_DIMENSION = 3.45
 # A gradient may visit each step of the whole chain this often. That bounds its time and memory.
 _MOST_WORK = 60
 _LEAST_WORK = 3e6  # a gradient that costs less takes only milliseconds
 # A level is fitted without the relatively smaller entries. The next coarse matrix needs them all.
 _THINNING = 0.005
+_FULL_EFFORT_UP_TO, _EFFORT_DECAY, _FEWEST_ITERATIONS = 3000, 0.4, 4  # of the last level
 
 
 def fit_multiscale(
@@ -45,7 +48,7 @@ def fit_multiscale(
     progress.advance(len(chain))
     null = None if null is None else analyzed(chain, null)
     values, place, top = matrix.diagonal().real, np.arange(n), True
-    is_large = n > LARGE_GRAPH
+    is_large, watch = n > LARGE_GRAPH, Stopwatch()
 
     def note(frequencies: Array) -> None:
         values[place] = frequencies
@@ -67,19 +70,36 @@ def fit_multiscale(
             keep, share = 0, 1.0
         thin = matrix if top else thinned(matrix, null, thinning if keep else thinning / 100)
         effort = QUICK if is_large and len(place) > BIG_LEVEL else CAREFUL
-        level = Level(thin, components, keep, effort if keep else LAST, progress)
+        level = Level(
+            thin, components, keep, effort if keep else _last_effort(len(place)), top, progress
+        )
         for _ in level.grow(round(share * left), left, most_work):
             note(level.d * scale)
         note(level.d * scale)
         chain += level.chain.renumbered(place, n)
+        figures = len(place), len(level.chain), level.error
+        watch.log("level of %d coordinates: %d steps, relative error %.3g", *figures)
         if not level.keep:
             break
         kept, matrix, null = level.coarsen(matrix, null)
         del level, thin  # their memory is needed for the next
         matrix.data *= scale
         place, top = place[kept], False
+        watch.log("coarse matrix of %d coordinates: %d entries", len(place), matrix.nnz)
         note(matrix.diagonal().real)
     return FittedChain(chain, Spectrum.of_real(values), history)
+
+
+def _last_effort(size: int) -> Effort:
+    """A graph with no local structure has this level alone, and cones that widen as it grows.
+
+    So the effort falls with the size, which keeps the time nearly linear.
+    """
+    share = min(1, (_FULL_EFFORT_UP_TO / size) ** _EFFORT_DECAY)
+    return LAST._replace(
+        stages=max(QUICK.stages + 1, round(share * LAST.stages)),
+        iterations=max(_FEWEST_ITERATIONS, round(share * LAST.iterations)),
+    )
 
 
 def _coupled_in_order(matrix: Sparse) -> Array:

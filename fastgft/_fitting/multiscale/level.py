@@ -14,14 +14,17 @@ from scipy import sparse
 from ..._chains.chain import INDEX, GChain
 from ..._chains.complex_basis import analyzed
 from ..._chains.schedule import depth_first
+from ..._linalg.operator import Operator
+from ..._linalg.probes import probe_generator
 from ..._runtime import memory
 from ..._runtime.progress import Progress
 from ..._runtime.types import Array, Sparse
 from ..objective import Curve, RelativeError, pivot_weights
 from ..refinement.tiling import tiles_of
-from ..rotations.gradient import AngleGradient, Tiles, TooMuchWork, refined
+from ..rotations.gradient import AngleGradient, AngleObjective, Tiles, TooMuchWork, refined
 from ..rotations.sparse_jacobi import SparseJacobi, Triangle
 from .coarse import coarse_matrix
+from .leakage import WithLeakage
 from .sparse_products import projected, synthesized, working_matrix
 
 _POWER, _BETA = 1.15, 1.5  # of the objective's curve
@@ -34,6 +37,13 @@ _SHORT_STAGE = 10  # steps a coordinate; a longer stage must drop less, or runs 
 _NOISE = 1e-6  # the rounding of float32 in a working matrix
 _FINEST = 2e-3  # below this relative error, float32 cannot see what refining would gain
 _DAMPING = 0.1  # times the median curvature, added so that no angle takes a huge step
+_GUARDED_STAGES = 3  # so many of the last ones count the leakage; earlier, it only gets in the way
+_GUARDED_EFFORT = 1.4  # they need so many times the iterations
+_COARSENING, _COARSEST = 1.4, 4  # of the cutoffs of cones that are too wide: each time, and in all
+_ROW_PIVOTS = 4  # a row's entries add up to about so many pivots
+_FLOOR_REACHED = 0.75  # the share of the last level's stages after which its floor is at the bottom
+_WORTH_TRIMMING = 100_000  # steps; after fewer, returning memory takes longer than it is worth
+_SINGLE_RANGE = 1e4  # float32 serves while the mean frequency is at most so many floors
 
 
 class Effort(NamedTuple):
@@ -56,39 +66,55 @@ class Level:
     """A chain for ``matrix``, after which all but the ``keep`` lowest coordinates are finished.
 
     With ``keep`` = 0 it is the last level, and resolves every frequency itself. Each of the
-    matrix's ``components`` has one more low coordinate, for its null vector.
+    matrix's ``components`` has one more low coordinate, for its null vector. Only the level that
+    ``is_top`` has coefficients so high that smooth signals' leakage into them matters.
     """
 
     def __init__(
-        self, matrix: Sparse, components: int, keep: int, effort: Effort, progress: Progress
+        self,
+        matrix: Sparse,
+        components: int,
+        keep: int,
+        effort: Effort,
+        is_top: bool,
+        progress: Progress,
     ) -> None:
         self._matrix, self._components, self._progress = matrix, components, progress
         self.keep, self._effort, self._n = keep, effort, matrix.shape[0]
-        self.chain, self._working = GChain.empty(self._n, matrix.dtype), Triangle.of(matrix)
+        self.chain = GChain.empty(self._n, matrix.dtype)
+        self._working: Triangle | None = Triangle.of(matrix)  # None while the next one is read
         self.d = self._working.diagonal  # each basis vector's frequency ūᵀSū
-        self._unit = float(self.d.mean())
+        self._unit, self._rng = float(self.d.mean()), probe_generator()
+        self._curve = self._curve_after(0)
+        self.error = 1.0  # relative, as the greedy rotations last saw it
+        self._smallest = 0.0  # entry of the working matrix that is worth reading
+        self._coarseness = 1.0  # of the cones, over what the error calls for
+        self._smoother: Operator | None = None
+        if is_top and keep and matrix.dtype.kind == "f":
+            half = float(abs(matrix).sum(axis=1).max()) / 2
+            self._smoother = Operator(matrix, half, half, True, known_symmetric=True)
 
     def grow(self, count: int, most: int, most_work: float) -> Iterator[None]:
         """Add ``count`` rotations, pausing after each stage.
 
-        If a gradient would cost more than ``most_work``, as on an expander, this becomes the last
-        level, and greedy rotations alone take the chain to ``most``.
+        A gradient may cost ``most_work``. If it would cost more even on coarse cones, this becomes
+        the last level, and greedy rotations alone take the chain to ``most``.
         """
         stages = self._effort.stages
         for stage in range(1, stages + 1):
-            self._aim(stage / stages)
+            self._curve = self._curve_after(stage / stages)
             before, size = self.chain, (count - len(self.chain)) // (stages - stage + 1)
             # Later stages grow twice as much as they keep, and squeeze out the least useful steps.
             spare = self._extend(size, size if stages - 3 <= stage < stages else 0, most)
-            if len(self.chain) and (spare or self._error > _FINEST):
-                try:
-                    self._refine(2 if stage == stages else 1, spare, most_work)
-                except TooMuchWork:
+            if len(self.chain) and (spare or self.error > _FINEST):
+                if (gradient := self._gradient(most_work)) is None:
                     self.chain, self.keep = before, 0
                     self._extend(most - len(before), 0, most)
                     return
+                self._refine(gradient, stages - stage, spare)
+                del gradient
             self._read_working_matrix()
-            if self._effort is QUICK:  # only a large graph has enough to repay the time
+            if len(self.chain) > _WORTH_TRIMMING:
                 memory.give_back()
             yield
 
@@ -98,12 +124,13 @@ class Level:
         Their matrix is the largest thing in a fit, so it lives no longer than this call.
         """
         drop = self._effort.drop / max(1, (count + spare) / (_SHORT_STAGE * self._n))
+        assert self._working is not None
         given = self._matrix.nnz
         jacobi = SparseJacobi(self._working, self._curve, drop, np.inf, given, most)
         chain = self.chain + jacobi.steps(count, np.inf, self._progress)[0]
         self._note_error(jacobi)
         length = len(chain)
-        if spare and self._error > _FINEST:
+        if spare and self.error > _FINEST:
             chain += jacobi.steps(spare, np.inf, Progress())[0]
             self._note_error(jacobi)
         del jacobi
@@ -113,38 +140,55 @@ class Level:
         return len(chain) - length
 
     def _note_error(self, jacobi: SparseJacobi) -> None:
-        # A row's entries add up to about four pivots, which gives its relative error. After many
-        # steps little is left of the matrix, and what was dropped is the better guide.
+        # After many steps little is left of the matrix, and what was dropped is the better guide.
         pivot = max(jacobi.threshold, np.sqrt(jacobi.dropped / self._n) / _DROPPED_PIVOTS)
         self.d = jacobi.diagonal()
         self._smallest = max(self._effort.drop * pivot, _NOISE * self._unit)
         size = pivot_weights(self._curve, self.d) ** 2 * (self.d + self._curve.floor)
-        self._error = max(4 * pivot / np.sqrt(np.mean(size**2)), 1e-6)
+        self.error = max(_ROW_PIVOTS * pivot / np.sqrt(np.mean(size**2)), _NOISE)
 
-    def _refine(self, rounds: int, spare: int, most_work: float) -> None:
-        objective, tiles = RelativeError(self._curve), self._tiles(_REFINING)
-        gradient = AngleGradient(
-            self._matrix, self.chain, self.d, objective, tiles, self._progress, most_work=most_work
-        )
-        iterations = rounds * self._effort.iterations
+    def _gradient(self, most_work: float) -> AngleGradient | None:
+        """Cones that are too wide, as in a volume, are cut off sooner for the next levels' sake."""
+        given = self._matrix, self.chain, self.d, RelativeError(self._curve)
+        while self._coarseness <= (_COARSEST if self.keep else 1):
+            try:
+                tiles = self._tiles(_REFINING * self._coarseness)
+                return AngleGradient(*given, tiles, self._progress, most_work=most_work)
+            except TooMuchWork:
+                self._coarseness *= _COARSENING
+        return None
+
+    def _refine(self, objective: AngleObjective, stages_left: int, spare: int) -> None:
+        iterations = self._effort.iterations * (1 if stages_left else 2)
+        if self._smoother is not None and stages_left < _GUARDED_STAGES:
+            given = self._smoother, self.chain, self.d, self._curve, self._rng
+            objective = WithLeakage(objective, *given)
+            iterations = round(_GUARDED_EFFORT * iterations)
         self.chain, _ = refined(
-            self.chain, gradient, iterations, spare, damping=_DAMPING, dtype=tiles.dtype
+            self.chain, objective, iterations, spare, damping=_DAMPING, dtype=self._dtype
         )
 
     def _read_working_matrix(self) -> None:
-        del self._working
-        weights, tiles = pivot_weights(self._curve, self.d), self._tiles(_READING)
+        self._working = None
+        weights, tiles = (
+            pivot_weights(self._curve, self.d),
+            self._tiles(_READING * self._coarseness),
+        )
         self._working = working_matrix(
             self._matrix, self.chain, self.d, weights, self._smallest, tiles, self._progress
         )
         self.d = self._working.diagonal
 
-    def _aim(self, done: float) -> None:
-        """Set the objective. The last level's floor falls to the bottom in its first stages."""
-        rank = self.keep or max(4, int((self._n / 4) ** (1 - min(1, done / 0.75))))
+    def _curve_after(self, done: float) -> Curve:
+        """The objective. The last level's floor falls to the bottom in its first stages."""
+        rank = self.keep or max(4, int((self._n / 4) ** (1 - min(1, done / _FLOOR_REACHED))))
         rank = min(self._n - 1, rank + self._components)
         floor = _FLOOR * max(float(np.partition(self.d, rank)[rank]), 1e-9 * self._unit)
-        self._curve = Curve((self._unit + floor) ** (_POWER + 1), floor, _POWER, _BETA)
+        return Curve((self._unit + floor) ** (_POWER + 1), floor, _POWER, _BETA)
+
+    @property
+    def _dtype(self) -> type:
+        return np.float32 if _SINGLE_RANGE * self._curve.floor > self._unit else np.float64
 
     def _tiles(self, precision: float, chosen: Array | slice = slice(None)) -> Tiles:
         """Tiles of neighbours within a factor of 4 in frequency, whose cones are alike.
@@ -152,18 +196,15 @@ class Level:
         A low column needs a finer cutoff because its frequency is small, and a hub's because its
         weight in the objective is large.
         """
-        floor = self._curve.floor
+        floor, dtype = self._curve.floor, self._dtype
         d = np.maximum(self.d[chosen], 0) + floor
-        dtype = np.float32 if floor > 1e-4 * self._unit else np.float64
         band = np.floor(np.log(d / floor) / np.log(4))
         order = np.argsort(band, kind="stable").astype(INDEX)
         bands = np.split(order, np.flatnonzero(np.diff(band[order])) + 1)
         columns = [tile for part in bands for tile in tiles_of(part, dtype)]
         columns.sort(key=lambda tile: tile[len(tile) // 2])
         first = d[[tile[0] for tile in columns]] / self._unit
-        return Tiles(
-            columns, precision * self._error * np.minimum(np.sqrt(first), 1 / first), dtype
-        )
+        return Tiles(columns, precision * self.error * np.minimum(np.sqrt(first), 1 / first), dtype)
 
     def coarsen(self, matrix: Sparse, null: Array | None) -> tuple[Array, Sparse, Array | None]:
         """The coordinates that are kept, with their matrix and their part of the null vector.
@@ -176,7 +217,7 @@ class Level:
         d = np.maximum(self.d, 1e-3 * self._curve.floor)
         tiles = self._tiles(self._effort.vector_cutoff, kept)
         vectors = synthesized(self.chain, self._corrected(kept, d), tiles, self._progress)
-        cutoff = self._effort.matrix_cutoff * self._error
+        cutoff = self._effort.matrix_cutoff * self.error
         coarse = projected(matrix, vectors, d[kept], cutoff, tiles.dtype, self._progress)
         del vectors
         null = None if null is None else analyzed(self.chain, null)[kept]
@@ -184,6 +225,7 @@ class Level:
 
     def _corrected(self, kept: Array, d: Array) -> Sparse:
         """The kept coordinates less the frozen ones' response, a row each."""
+        assert self._working is not None
         n, (_, i, j, value) = self._n, self._working
         response = 1 / d
         response[kept] = 0

@@ -5,7 +5,7 @@ back through the chain beside its cotangent.
 """
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -94,6 +94,15 @@ class _Point(NamedTuple):
     turns: Array
     matrix: Rows
     curve: Curve
+
+
+class AngleObjective(Protocol):
+    """A value and its gradient, with each angle's Gauss-Newton second derivative."""
+
+    curvature: Array
+    progress: Progress
+
+    def __call__(self, angle: Array) -> tuple[float, Array]: ...
 
 
 class AngleGradient:
@@ -230,7 +239,7 @@ def _trace(
 
 def refined(
     chain: GChain,
-    gradient: AngleGradient,
+    gradient: AngleObjective,
     iterations: int,
     spare: int,
     *,
