@@ -103,7 +103,7 @@ KINDS = {
     "undirected": (False, {}),
     "bare": (False, {"exact_modes": 0}),
     "random_walk": (False, {"laplacian": "random_walk"}),
-    "lifted": (False, {"transforms": "T"}),
+    "lifted": (False, {"transforms": "T", "method": "refined"}),
     "directed": (True, {}),
     "pairs": (True, {"complex_pairs": True}),
     "paper": (True, {"method": "paper"}),

@@ -1,13 +1,26 @@
 """A signal's energy by band of frequency."""
 
+import uuid
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from .._inputs import lazy
+from .._inputs.axes import vertex_axis
+from .._inputs.signals import as_signal
+from .._inputs.vertices import Vertices, is_xarray
+from .._runtime.errors import AccuracyWarning, warn
 from .._runtime.types import Array
+from .._storage.contents import TransformData
+from .products import transformed
 
 _ZERO = 1e-12  # of the highest frequency
+# A few products with the matrix give a signal's true energy, weighted by a power of the frequency.
+# If the transform reports so many times that, some band is about twice too large.
+_PRODUCTS, _LEAKING = 3, 1.65
+_FAINTEST = 1e-12  # of a signal's energy; less than this may be the rounding of float32
 
 
 def frequencies_of(eigenvalues: Array) -> Array:
@@ -29,10 +42,60 @@ def checked_edges(edges: Any, frequencies: Array) -> Array:
     return edges
 
 
-def energy_by_band(coefficients: Any, axis: int, frequencies: Array, edges: Array) -> Any:
-    """A band holds its lower edge, and the last its upper edge too. Dask arrays stay lazy."""
+def by_signal(function: Callable[..., Array], x: Any, bands: int, *args: Any) -> Any:
+    """Bands for signals whose vertices come first, from a ``function`` of their columns.
+
+    Dask arrays stay lazy.
+    """
+    if not lazy.is_lazy(x):
+        columns = as_signal(x).reshape(len(x), x.size // len(x))
+        return function(columns, *args).reshape(bands, *x.shape[1:])
+    x, task = x.rechunk({0: -1}), lazy.as_task((function, bands, args), uuid.uuid4().hex)
+    chunks, empty = ((bands,), *x.chunks[1:]), np.zeros((0,) * x.ndim)
+    return x.map_blocks(_of_a_block, task, chunks=chunks, meta=empty)
+
+
+def _of_a_block(x: Array, task: tuple[Any, ...]) -> Any:
+    return by_signal(task[0], x, task[1], *task[2])
+
+
+def vertices_first(x: Any, vertices: Vertices, axis: int) -> Any:
+    """A signal as an array, lazy or not."""
+    x = vertices.in_order(x, axis).data if is_xarray(x) else x
+    x = x if lazy.is_lazy(x) else vertices.signal(x, axis)
+    return np.moveaxis(x, vertex_axis(x.shape, axis, vertices.n), 0)
+
+
+def fitted_energies(x: Array, data: TransformData, edges: Array) -> Array:
+    """A band holds its lower edge, and the last its upper edge too."""
+    frequencies = frequencies_of(data.fitted.eigenvalues)
     stops = np.r_[
         np.searchsorted(frequencies, edges[:-1]), np.searchsorted(frequencies, edges[-1], "right")
     ]
-    power = np.moveaxis(abs(coefficients).astype(float) ** 2, axis, 0)
-    return np.stack([power[first:stop].sum(axis=0) for first, stop in pairwise(stops)])
+    power = np.abs(transformed(x, 0, data, False, True)).astype(float) ** 2
+    bands = [slice(*ends) for ends in pairwise(stops)]
+    if data.fitted.basis.kind.orthonormal and (top := np.abs(frequencies).max()):
+        # A wide band counts as its lowest octave, since what leaks within it does no harm.
+        caps = [2 * max(low / top, 0) for low in edges[:-1]]
+        reported = sum(
+            np.minimum(frequencies[band] / top, min(cap, 1)) ** (2 * _PRODUCTS) @ power[band]
+            for band, cap in zip(bands, caps, strict=True)
+        )
+        true = _high_energy(x, data, top) + _FAINTEST * power.sum(axis=0)
+        if leaking := np.count_nonzero(reported > _LEAKING * true):
+            which = "this signal" if x.shape[1] == 1 else f"{leaking} of these signals"
+            warn(
+                f"the high bands of {which} are probably too large by more than a factor of two: "
+                "the transform leaks a little of a smooth signal's energy into them. "
+                "fastgft.band_energy(graph, x) gives the true energies",
+                AccuracyWarning,
+            )
+    return np.stack([power[band].sum(axis=0) for band in bands])
+
+
+def _high_energy(x: Array, data: TransformData, top: float) -> Array:
+    """The true sum of each mode's energy times (λ/top) to twice `_PRODUCTS`."""
+    for _ in range(_PRODUCTS):
+        x = data.operator.matrix @ x / top
+    scale = data.fitted.basis.vertex_scale
+    return np.sum(np.abs(x * scale[:, None] if len(scale) else x) ** 2, axis=0)

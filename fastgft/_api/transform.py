@@ -28,7 +28,7 @@ from .._runtime.types import Array
 from .._storage import file
 from .._storage.contents import TransformData
 from .._storage.state import State, data_from, state_of
-from .bands import checked_edges, energy_by_band, frequencies_of
+from .bands import by_signal, checked_edges, fitted_energies, frequencies_of, vertices_first
 from .eigenpairs import lowest_modes
 from .gaps import interpolated
 from .prepared import PreparedFilter
@@ -509,7 +509,8 @@ class FastGFT:
         frequencies : array
             1/t for each of a ladder of heat kernels exp(−tλ), in steps of √10. For a symmetric
             matrix the last still keeps about four modes, so a tiny graph may have none. For a
-            directed Laplacian, t runs from 1 to 1,000 over the mean out-degree.
+            directed Laplacian, t runs from 1 to 1,000 over the mean out-degree, and on up to 10⁸
+            while about half a mode is left beside the null vectors.
         errors : array
             The relative error of the transform alone (``order=0``) on each kernel.
 
@@ -602,6 +603,12 @@ class FastGFT:
         ValueError
             For a bad signal, or edges that do not increase.
 
+        Warns
+        -----
+        AccuracyWarning
+            If a band is probably off by more than a factor of two, as the high bands of a smooth
+            signal on a mesh are. `fastgft.band_energy` gives the truth. Shears have no such check.
+
         Notes
         -----
         For an orthonormal or unitary basis, bands that cover the spectrum add up to ‖x‖². With
@@ -616,9 +623,9 @@ class FastGFT:
         >>> energy.round(8)[:3]
         array([64.,  0.,  0.])
         """
-        frequencies = frequencies_of(self.eigenvalues)
-        edges = checked_edges(edges, frequencies)
-        return edges, energy_by_band(self.forward(x, axis), axis, frequencies, edges)
+        edges = checked_edges(edges, frequencies_of(self.eigenvalues))
+        x = vertices_first(x, self._data.vertices, axis)
+        return edges, by_signal(fitted_energies, x, len(edges) - 1, self._data, edges)
 
     def interpolate(
         self,

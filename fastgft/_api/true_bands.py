@@ -1,18 +1,15 @@
 """`band_energy`: a signal's true spectrum, with no fit."""
 
-import uuid
 from typing import Any
 
 import numpy as np
 
 from .._filtering.true_spectrum import TrueSpectrum
 from .._inputs import lazy
-from .._inputs.axes import vertex_axis
-from .._inputs.signals import as_signal
-from .._inputs.vertices import Vertices, is_xarray
-from .._runtime.progress import SILENT, Progress, reporting
+from .._inputs.vertices import Vertices
+from .._runtime.progress import SILENT, reporting
 from .._runtime.types import Array
-from .bands import checked_edges
+from .bands import by_signal, checked_edges, vertices_first
 from .problems import problem_of, require_real_spectrum
 from .unfitted import unfitted_filters
 
@@ -76,22 +73,12 @@ def band_energy(
 def true_bands(
     spectrum: TrueSpectrum, vertices: Vertices, x: Any, edges: Any, axis: int
 ) -> tuple[Array, Any]:
-    x = vertices.in_order(x, axis).data if is_xarray(x) else x
-    x = x if lazy.is_lazy(x) else vertices.signal(x, axis)
-    x = np.moveaxis(x, vertex_axis(x.shape, axis, vertices.n), 0)
+    x = vertices_first(x, vertices, axis)
     with reporting("auto") as progress:
         if edges is None:
             edges = checked_edges(None, spectrum.extent(progress))
             limits = np.r_[edges[:-1], np.inf]  # the highest frequency is only an estimate
         else:
             edges = limits = checked_edges(edges, np.zeros(0))
-        if not lazy.is_lazy(x):
-            return edges, _energies(x, spectrum, limits, progress)
-    x, task = x.rechunk({0: -1}), lazy.as_task(spectrum, uuid.uuid4().hex)
-    chunks, empty = ((len(edges) - 1,), *x.chunks[1:]), np.zeros((0,) * x.ndim)
-    return edges, x.map_blocks(_energies, task, limits, chunks=chunks, meta=empty)
-
-
-def _energies(x: Any, spectrum: TrueSpectrum, edges: Array, progress: Progress = SILENT) -> Array:
-    energies = spectrum.energies(as_signal(x).reshape(len(x), x.size // len(x)), edges, progress)
-    return energies.reshape(len(energies), *x.shape[1:])
+        followed = SILENT if lazy.is_lazy(x) else progress
+        return edges, by_signal(spectrum.energies, x, len(edges) - 1, limits, followed)

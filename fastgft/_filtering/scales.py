@@ -15,8 +15,12 @@ from .._runtime.types import Array
 from .plan import Context, Plan
 from .subject import Subject
 
-DIRECTED_TIMES = np.logspace(0, 3, 7)  # times the mean out-degree
+# Over the mean out-degree. The first few rungs always count, and the others while a mode is left.
+_DIRECTED_TIMES, _ALWAYS = np.logspace(0, 8, 17), 7
+_AFTER_ALL = 1e9  # by then only the null vectors are left, unless the ladder is too short
+_MODE_LEFT = 0.05  # the energy of a mode that has fallen to a quarter, to be sure of a half
 _PROBES, _DIRECTED_PROBES = 16, 32
+_DIRECTED_TOL = 1e-3
 _FEWEST_MODES = 4
 # In t · λmax. Beyond the first a series is too long, and beyond the second rounding takes over.
 _LONGEST_SERIES, _LONGEST = 1e7, 1e13
@@ -65,10 +69,17 @@ def _directed_rungs(subject: Subject, progress: Progress) -> Iterator[Rung]:
     """The noise keeps its mean, since where that ends up is part of what the arrows decide."""
     operator = subject.operator
     noise = np.random.default_rng(0).standard_normal((subject.n, _DIRECTED_PROBES))
-    times = DIRECTED_TIMES / operator.matrix.diagonal().mean()
-    truths = diffusions(operator, noise, times, 1e-5, progress)
-    for time, truth in zip(times, truths, strict=True):
+    diagonal = operator.matrix.diagonal()
+    times = np.r_[_DIRECTED_TIMES, _AFTER_ALL] / diagonal.mean()
+    *truths, end = diffusions(operator, noise, times, _DIRECTED_TOL, progress)
+    # Vertices with minute weights may not have moved at all yet.
+    pull = (operator.matrix @ end)[diagonal > 0] / diagonal[diagonal > 0, None]
+    is_endless = np.vdot(pull, pull) > _MODE_LEFT * _DIRECTED_PROBES
+    for k, (time, truth) in enumerate(zip(times, truths, strict=False)):
         if np.vdot(truth, truth) < 0.01 * _DIRECTED_PROBES:  # a matrix with no zero has died away
+            return
+        left = np.sum((truth - end) ** 2) / _DIRECTED_PROBES
+        if k >= _ALWAYS and left < _MODE_LEFT and not is_endless:
             return
         yield Rung(float(time), noise, truth)
 
@@ -76,14 +87,13 @@ def _directed_rungs(subject: Subject, progress: Progress) -> Iterator[Rung]:
 def _symmetric_rungs(subject: Subject, progress: Progress) -> Iterator[Rung]:
     """The noise has no part in the null space, and the truth is converged."""
     fitted, operator, scale = subject.fitted, subject.operator, subject.scale_column
-    assert fitted is not None
-    basis, width = fitted.basis, 2 * operator.radius
-    noise, unremoved = np.random.default_rng(0).standard_normal((basis.n, _PROBES)), 0
+    width = 2 * operator.radius
+    noise, unremoved = np.random.default_rng(0).standard_normal((subject.n, _PROBES)), 0
     if subject.null is not None:
         null = null_projection(operator.matrix, subject.null)
         noise -= null @ (null.T @ noise)
-    elif subject.is_real_form:
-        zero = np.zeros((basis.n, 1))
+    elif subject.is_real_form and fitted is not None:
+        basis, zero = fitted.basis, np.zeros((subject.n, 1))
         zero[fitted.exact[fitted.eigenvalues[fitted.exact] == 0]] = 1
         noise -= basis.synthesize(zero * basis.analyze(noise))
         unremoved = _FEWEST_MODES  # each mode counts twice
@@ -108,8 +118,8 @@ def _diffused(operator: Operator, x: Array, t: float, progress: Progress) -> Arr
     """With t in units of one over the width of the spectrum."""
     duration = t / (2 * operator.radius)
     if t > _LONGEST_SERIES:
-        return implicit_steps(operator.matrix, x, duration, 8, progress)
+        return implicit_steps(operator.matrix, x, duration, 8, progress)[0]
     if t > _LONG_SERIES and len(x) > LARGE_GRAPH and factors_cheaply(operator):
         # The signals are smooth by now, so two steps are within 0.3%.
-        return implicit_steps(operator.matrix, x, duration, 2, progress)
+        return implicit_steps(operator.matrix, x, duration, 2, progress)[0]
     return operator.polynomials(heat_series(t, 1e-10)[None], x)[:, :, 0]

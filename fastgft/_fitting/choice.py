@@ -11,9 +11,7 @@ from .settings import FitSettings
 
 def _prefers_multiscale(problem: Problem, settings: FitSettings) -> bool:
     """A bare matrix's low modes may not matter, and ``tol`` asks for the paper's objective."""
-    is_graph = problem.kind is not None
-    usual = settings.method == "auto" and settings.family.is_usual_for(problem)
-    return usual and is_graph and not settings.tol
+    return settings.method == "auto" and problem.kind is not None and not settings.tol
 
 
 def multiscale_if_it_suits(problem: Problem, settings: FitSettings) -> FitSettings:

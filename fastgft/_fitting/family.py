@@ -1,6 +1,7 @@
 """What a kind of chain must supply to be fitted. Each kind has it in a ``family.py`` of its own."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -23,6 +24,7 @@ class Task(NamedTuple):
     tol: float
     most_work: float  # no refinement once a gradient costs more than this
     complex_pairs: bool
+    longest_time: Callable[[], float]  # of the heat kernels by which the result will be measured
     rng: np.random.Generator
     progress: Progress
 
@@ -64,10 +66,6 @@ class Family(ABC):
     def exact_chain(self, task: Task) -> FittedChain | None:
         """A chain that diagonalises the matrix, if a quick try finds one."""
         return None
-
-    @abstractmethod
-    def is_usual_for(self, problem: Problem) -> bool:
-        """Whether the problem would get this kind of chain if the caller did not choose."""
 
     @abstractmethod
     def fitter(self, task: Task, method: str, tol: float) -> Fitter:

@@ -36,6 +36,9 @@ class Judge:
         self._assemble = Assembly(problem, settings, modes, self._scale_errors, progress)
         self._latest: tuple[Candidate, tuple[float, bool]] | None = None
 
+    def longest_time(self) -> float:
+        return self._scale_errors.longest_time()
+
     def truest(self, fits: list[FittedChain]) -> Candidate:
         candidates = [Candidate(fit, self._assemble(fit)) for fit in fits]
         self._progress.phase("measuring", 1)

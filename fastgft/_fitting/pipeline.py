@@ -53,9 +53,9 @@ def _solve(problem: Problem, settings: FitSettings, progress: Progress) -> _Solu
     if settings.scale_tol:
         found = to_scale_tol(problem, settings, budget, judge, progress)
     elif settings.tol:
-        found = to_tol(Search(problem, settings, budget, progress), judge, settings.tol)
+        found = to_tol(Search(problem, settings, budget, judge, progress), judge, settings.tol)
     else:
-        found = judge.truest(Search(problem, settings, budget, progress).run(0))
+        found = judge.truest(Search(problem, settings, budget, judge, progress).run(0))
     report = judge.report(found)
     complaints = [
         *choice_complaints(problem, settings, report.method),

@@ -11,6 +11,7 @@ from .algorithm_1 import algorithm_1
 from .choice import refined_or_greedy
 from .family import Task
 from .fitter import Fitter
+from .judging import Judge
 from .problem import Problem
 from .result import FittedChain
 from .settings import FitSettings
@@ -20,7 +21,7 @@ class Search:
     """Finds a chain of at most ``budget`` steps, and lengthens it if asked for a smaller error."""
 
     def __init__(
-        self, problem: Problem, settings: FitSettings, budget: int, progress: Progress
+        self, problem: Problem, settings: FitSettings, budget: int, judge: Judge, progress: Progress
     ) -> None:
         self._paper, self._family = settings.paper, settings.family
         unlimited = settings.budget is None
@@ -36,6 +37,7 @@ class Search:
             tol=settings.tol,
             most_work=self._family.affordable_work if is_auto else np.inf,
             complex_pairs=settings.complex_pairs,
+            longest_time=judge.longest_time,
             rng=settings.rng,
             progress=progress,
         )

@@ -37,7 +37,7 @@ def to_scale_tol(
     count, best, least = round(unit_budget(problem.n) / 2), None, np.inf
     while True:
         count = budget if _LEAST_GROWTH * count > budget else max(1, count)
-        search = Search(problem, replace(settings, budget=count), count, progress)
+        search = Search(problem, replace(settings, budget=count), count, judge, progress)
         found = judge.truest(search.run(0))
         error = judge.worst_scale(found)
         stalled = error > 0.97 * least

@@ -1,11 +1,13 @@
 """exp(−tM)x for a matrix whose eigenvalues lie right of zero."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
-from scipy import sparse, special
+from scipy import linalg, sparse, special
 
 from .._runtime.progress import Progress
+from .._runtime.simd import lane_count
 from .._runtime.types import Array, Sparse
 from .operator import Operator
 from .shift_invert import factored
@@ -15,6 +17,7 @@ _SLICE = 1000  # terms of a Taylor series between two returns to Python
 _MOST_TERMS = 20_000
 # A root of the fourth Laguerre polynomial. It makes an implicit step damp the highest frequencies.
 _ROOT = 1.745761101158347
+_FIRST_STEPS, _MOST_STEPS = 4, 4096
 
 
 def heat_series(t: float, smallest: float) -> Array:
@@ -27,49 +30,72 @@ def heat_series(t: float, smallest: float) -> Array:
 def diffusions(
     operator: Operator, x: Array, times: Array, tol: float, progress: Progress
 ) -> Iterator[Array]:
-    """exp(−tM)x for each of the ascending ``times``, each to a relative error of about ``tol``."""
-    for duration in np.diff(times, prepend=0):
-        if np.linalg.norm(operator.matrix @ x) * duration <= tol * np.linalg.norm(x):
-            pass  # it has settled
-        elif duration * operator.radius <= _MOST_TERMS:
-            x = _by_taylor_series(operator, x, duration, progress)
-        else:
-            x = _implicitly(operator.matrix, x, duration, tol, progress)
-        yield x
+    """exp(−tM)x for each of the ascending ``times``, each to a relative error of about ``tol``.
+
+    As modes die away the columns become dependent, and then only as many as differ go on.
+    """
+    mixing = None
+    for before, time in pairwise(np.r_[0, times]):
+        if (time - before) * operator.radius > _SLICE and x.shape[1] > lane_count(x.dtype):
+            energies, directions = linalg.eigh(x.T.astype(float) @ x)
+            is_left = np.cumsum(energies) > (tol / 10) ** 2 * energies.sum()
+            directions = directions[:, is_left].astype(x.dtype)
+            x, mixing = x @ directions, directions.T if mixing is None else directions.T @ mixing
+        x = _diffused(operator, x, time - before, tol / (times[-1] - before), tol, progress)
+        yield x if mixing is None else x @ mixing
 
 
-def _by_taylor_series(operator: Operator, x: Array, duration: float, progress: Progress) -> Array:
-    """Around the centre of the operator's disc the coefficients are Poisson's, so none cancel."""
-    slices = 1 + int(duration * operator.radius / _SLICE)
-    step = duration / slices
-    mean = step * operator.radius
-    k = np.arange(int(mean + 6.5 * np.sqrt(mean)) + 12)
-    sizes = np.exp(special.xlogy(k, mean) - special.gammaln(k + 1) - step * operator.centre)
-    for _ in range(slices):
-        x = operator.polynomials((sizes * (-1.0) ** k)[None], x)[:, :, 0]
-        x[np.abs(x) < 1e-15] = 0  # arithmetic on subnormal numbers is slow
+def _diffused(
+    operator: Operator, x: Array, duration: float, settled: float, tol: float, progress: Progress
+) -> Array:
+    """Signals whose relative rate of change is below ``settled`` are left as they are."""
+
+    def rate() -> float:
+        return float(np.linalg.norm(operator.matrix @ x) / (np.linalg.norm(x) or 1))
+
+    now, will_settle = rate(), True
+    while duration > 0 and now > settled:
+        if duration * operator.radius > _MOST_TERMS and not will_settle:
+            return _implicitly(operator.matrix, x, duration, tol, progress)
+        step = min(duration, _SLICE / operator.radius)
+        x, duration = _by_taylor_series(operator, x, step), duration - step
+        before, now = now, rate()
+        will_settle = now * min(now / before, 1) ** (_MOST_TERMS / _SLICE) <= settled
         progress.advance()
     return x
 
 
+def _by_taylor_series(operator: Operator, x: Array, duration: float) -> Array:
+    """Around the centre of the operator's disc the coefficients are Poisson's, so none cancel."""
+    mean = duration * operator.radius
+    k = np.arange(int(mean + 6.5 * np.sqrt(mean)) + 12)
+    sizes = np.exp(special.xlogy(k, mean) - special.gammaln(k + 1) - duration * operator.centre)
+    x = operator.polynomials((sizes * (-1.0) ** k)[None], x)[:, :, 0]
+    x[np.abs(x) < 1e-15] = 0  # arithmetic on subnormal numbers is slow
+    return x
+
+
 def _implicitly(matrix: Sparse, x: Array, duration: float, tol: float, progress: Progress) -> Array:
-    """With as many implicit steps as a few of the signals turn out to need."""
-    sample, count = x[:, :4], 2
-    rough = implicit_steps(matrix, sample, duration, count, progress)
+    """With as many implicit steps as the signals need. Each new count costs a factorisation."""
+    count = _FIRST_STEPS
     while True:
-        finer = implicit_steps(matrix, sample, duration, 2 * count, progress)
-        if np.linalg.norm(finer - rough) <= tol * np.linalg.norm(finer) + 1e-12:
-            return implicit_steps(matrix, x, duration, count, progress).astype(x.dtype)
-        rough, count = finer, 2 * count
+        result, doubt = implicit_steps(matrix, x, duration, count, progress)
+        allowed = tol * np.linalg.norm(result) + 1e-6 * np.linalg.norm(x)
+        if doubt <= allowed or count >= _MOST_STEPS:
+            return result.astype(x.dtype)
+        count *= 2
 
 
 def implicit_steps(
     matrix: Sparse, x: Array, duration: float, count: int, progress: Progress
-) -> Array:
-    """Each step is the series of exp(−hM) in W = I − (I + γM)⁻¹, up to W⁴, with γ = h / `_ROOT`."""
+) -> tuple[Array, float]:
+    """Each step is the series of exp(−hM) in W = I − (I + γM)⁻¹, up to W⁴, with γ = h / `_ROOT`.
+
+    The size of its error comes too, as if every step left out the term that the last one does.
+    """
     system = sparse.eye_array(len(x)) + duration / count / _ROOT * matrix
     factors = factored(system, progress)  # an M-matrix needs no pivoting
-    coefficients = np.diff(special.eval_laguerre(np.arange(5), _ROOT))
+    *coefficients, left_out = np.diff(special.eval_laguerre(np.arange(6), _ROOT))
     x = np.array(x, float, order="F")
     for _ in range(count):
         power = x
@@ -77,4 +103,4 @@ def implicit_steps(
             power = power - factors.solve(power)
             x = x + coefficient * power
         progress.advance()
-    return x
+    return x, float(count * abs(left_out) * np.linalg.norm(power - factors.solve(power)))

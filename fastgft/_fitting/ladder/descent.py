@@ -24,8 +24,6 @@ _LONGEST_MOVE = 0.3
 _LOST = 3.0  # the `Slopes.worst_error` at which the descent has run away
 _USUAL_NOISE = 1.5  # hubs and many sinks can make it ten times as large
 _DAMPING = 0.01  # times the median curvature, added so that a flat direction gets no huge move
-# Over the mean diagonal. The narrowest kernel hardly tells this from zero, yet can still raise it.
-LOWEST = 2e-5
 
 
 class _Mover:
@@ -56,13 +54,19 @@ class _Mover:
 
 
 class Descent:
-    """A ``model`` on its way down. Whoever changes its chain must change ``momentum`` to match."""
+    """A ``model`` on its way down."""
 
     def __init__(self, ladder: Ladder, model: Model, progress: Progress) -> None:
         self._ladder, self.model, self._progress = ladder, model, progress
-        self.momentum = np.zeros(len(model.shears), np.float32)
+        self._momentum = np.zeros(len(model.shears), np.float32)
         self._eigenvalue_momentum = np.zeros(model.shears.n, np.float32)
         self._noise = 1.0
+
+    def adopt(self, model: Model, sources: Array | None = None) -> None:
+        """Go on from another model. ``sources`` has each shear's old place, or −1 if none."""
+        self.model = model
+        if sources is not None:
+            self._momentum = np.r_[self._momentum, np.float32(0)][sources]
 
     def run(self, sensitivity: Sensitivity, pace: Array, fallback: Model) -> None:
         """One step for each entry of ``pace``, which scales its length.
@@ -73,7 +77,7 @@ class Descent:
         ladder, steps, spectrum = self._ladder, Steps.of(self.model.shears), self.model.spectrum
         first, second = spectrum.pairs.T
         by_factor = sensitivity.eigenvalues * spectrum.real**2
-        move_shears = _Mover(self.momentum, sensitivity.shears, ladder.row_error, self._noise)
+        move_shears = _Mover(self._momentum, sensitivity.shears, ladder.row_error, self._noise)
         move_real = _Mover(self._eigenvalue_momentum, by_factor, ladder.row_error, self._noise)
         move_imag = _Mover(np.zeros(len(first)), by_factor[first], ladder.row_error, self._noise)
         for number, speed in enumerate(pace.tolist()):
@@ -82,7 +86,7 @@ class Descent:
             slopes = ladder.slopes(steps, sensitivity.lean, spectrum)
             if not slopes.worst_error < _LOST:
                 self.model, self._noise = fallback, min(16 * self._noise, 1e6)
-                self.momentum = np.zeros(len(fallback.shears), np.float32)
+                self._momentum = np.zeros(len(fallback.shears), np.float32)
                 self._eigenvalue_momentum[:] = 0
                 ladder.forget_errors()
                 return
@@ -91,7 +95,7 @@ class Descent:
             relative = slopes.eigenvalues * real
             if len(first):
                 imag = imag + real[first] * move_imag(relative.imag[first], rate)
-            moved = np.maximum(real * np.exp(move_real(relative.real, rate)), LOWEST)
+            moved = np.maximum(real * np.exp(move_real(relative.real, rate)), ladder.lowest)
             moved[second] = moved[first]
             spectrum = Spectrum(moved * (real > 0), spectrum.pairs, imag)
             self._progress.advance()

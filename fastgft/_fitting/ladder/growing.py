@@ -14,10 +14,10 @@ from ..._chains.basis import Basis
 from ..._chains.chain import TChain
 from ..._chains.schedule import cluster_order, depth_first
 from ..._chains.spectrum import Spectrum
-from ..._filtering.scales import DIRECTED_TIMES
 from ..._linalg.matching import best_disjoint
 from ..._linalg.norms import off_diagonal_energy
 from ..._linalg.operator import Operator
+from ..._runtime.log import Stopwatch
 from ..._runtime.progress import Progress
 from ..._runtime.sizes import unit_budget
 from ..._runtime.types import Array
@@ -25,10 +25,11 @@ from ..problem import Problem
 from ..result import FittedChain
 from ..shears.model import Model
 from .candidates import with_candidates
-from .descent import LOWEST, Descent
+from .descent import Descent
 from .finishing import balanced, with_pairs, with_zeros
 from .objective import Ladder, Sensitivity
 from .passes import Steps
+from .probes import kernel_times
 
 _ROUNDS, _ROUNDS_WITH_PAIRS = 80, 40  # at alpha = 1
 _STEPS_A_ROUND, _LAST_STEPS = 16, 160
@@ -39,31 +40,49 @@ _EXCHANGED = 0.04  # the share of the chain that a round removes, until the last
 _SLOTS = 3  # a round gives a coordinate at most so many shears, which would else share one gain
 _VERTICES_A_SCALING = 8
 _PENALTY, _HIGHEST_PENALTY = 2e-3, 0.2
-_CONDITION_AIM = 75.0
+_CONDITION_AIM, _ROUNDS_A_CHECK = 75.0, 5
+_ROUNDS_A_PAIRING = 8
+_SHORTEST_LADDER = 1000
+_TIE_BREAK = 0.1
+_LAST_PACE = 0.2  # of a round's last step, beside 1 for its first
+_SHORTLIST = 12  # candidates for each one that is taken
 
 
 class LadderFit:
-    """A chain of at most ``budget`` steps for a problem whose eigenvalues lie right of zero."""
+    """A chain of at most ``budget`` steps for a problem whose eigenvalues lie right of zero.
+
+    Its heat kernels are spread evenly in log t, from one over the mean degree to ``longest_time``.
+    """
 
     def __init__(
-        self, problem: Problem, budget: int, rng: np.random.Generator, progress: Progress
+        self,
+        problem: Problem,
+        budget: int,
+        longest_time: float,
+        rng: np.random.Generator,
+        progress: Progress,
     ) -> None:
+        self._watch = Stopwatch()
         self._problem, self._rng, self._progress = problem, rng, progress
         operator, n = problem.target_operator, problem.n
         self._unit = unit = float(operator.matrix.diagonal().mean())
         self._matrix = matrix = operator.matrix / unit
-        self._edges = sparse.coo_array(matrix - sparse.diags_array(matrix.diagonal()))
+        self._edges = edges = sparse.coo_array(matrix - sparse.diags_array(matrix.diagonal()))
+        # A light vertex's edges matter as much as any, only at a lower frequency.
+        edges.data /= np.clip(abs(edges).sum(axis=1), 1e-300, 1)[edges.row]
         self._scalings = min(n // _VERTICES_A_SCALING, budget // 32)
         self._shears = budget - self._scalings
         self._effort = max(1, np.sqrt(budget / unit_budget(n)))
         self._history = [off_diagonal_energy(operator.matrix)]
 
-        progress.phase("diffusing", 1)
         disc = Operator(matrix, operator.centre / unit, operator.radius / unit, False)
-        self._ladder = Ladder(disc, DIRECTED_TIMES, rng, progress)
-        self._ladder.penalty, self._rounds_done = _PENALTY, 0
+        times = kernel_times(max(longest_time * unit * problem.scale, _SHORTEST_LADDER))
+        self._ladder = Ladder(disc, times, rng, progress)
+        self._watch.log("heat kernels of %d vertices, up to %.3g mean lifetimes", n, times[-1])
+        self._penalty, self._rounds_done = _PENALTY, 0
         # A shear between equal eigenvalues changes nothing, and a regular graph's all tie.
-        start = np.maximum(matrix.diagonal() * np.exp(0.1 * rng.standard_normal(n)), LOWEST)
+        start = matrix.diagonal() * np.exp(_TIE_BREAK * rng.standard_normal(n))
+        start = np.maximum(start, self._ladder.lowest)
         model = Model(TChain.empty(n), Spectrum.of_real(start))
         self._descent = Descent(self._ladder, model, progress)
 
@@ -75,7 +94,7 @@ class LadderFit:
             self._round(int(self._shears * min(1, done / _FULL_LENGTH)), done)
         # Only now is it clear which coordinates have become the null vectors.
         model = self._descent.model
-        self._descent.model = replace(model, spectrum=with_zeros(model.spectrum, self._problem))
+        self._descent.adopt(replace(model, spectrum=with_zeros(model.spectrum, self._problem)))
         return self._finished()
 
     def with_complex_pairs(self) -> FittedChain:
@@ -83,14 +102,14 @@ class LadderFit:
         rounds, descent = round(_ROUNDS_WITH_PAIRS * self._effort), self._descent
         self._progress.phase("complex pairs", rounds)
         for number in range(rounds):
-            if number % 8 == 0:
-                descent.model = with_pairs(descent.model, self._matrix, self._progress)
+            if number % _ROUNDS_A_PAIRING == 0:
+                descent.adopt(with_pairs(descent.model, self._matrix, self._progress))
             self._aim(1)
             self._round(self._shears, (number + 1) / rounds)
         return self._finished()
 
     def _aim(self, reach: float) -> None:
-        self._ladder.aim(reach)
+        self._ladder.aim(reach, self._penalty)
         value = self._ladder.matrix_error**2 * self._problem.objective.energy
         if value < self._history[-1]:
             self._history.append(value)
@@ -114,23 +133,24 @@ class LadderFit:
         kept = np.sort(np.r_[old, new])
         i, j = trial.i[kept], trial.j[kept]
         kept = kept[depth_first(trial.n, i, j, cluster_order(trial.n, i, j))]  # for the cache
-        momentum = np.zeros_like(steps.a)
-        momentum[own] = descent.momentum
         before = descent.model
-        descent.model = replace(before, shears=trial.take(kept))
-        descent.momentum = momentum[kept]
+        descent.adopt(
+            replace(before, shears=trial.take(kept)), np.where(own, np.cumsum(own) - 1, -1)[kept]
+        )
         sensitivity = Sensitivity(curvature[kept], lean[kept], by_eigenvalue)
-        descent.run(sensitivity, np.linspace(1, 0.2, _STEPS_A_ROUND), before)
+        descent.run(sensitivity, np.linspace(1, _LAST_PACE, _STEPS_A_ROUND), before)
         self._rounds_done += 1
-        if self._rounds_done % 5 == 0:
+        if self._rounds_done % _ROUNDS_A_CHECK == 0:
             self._watch_condition()
+        figures = self._rounds_done, trial.n, len(kept), ladder.worst_error
+        self._watch.log("round %d on %d vertices: %d steps, worst error %.3g", *figures)
         self._progress.advance(1)
 
     def _watch_condition(self) -> None:
         """A nearly defective matrix is fitted best by a basis that is nearly singular."""
         chain = balanced(self._descent.model, self._scalings, self._rng)
         if Basis(chain).estimate_condition(0.1) > _CONDITION_AIM:
-            self._ladder.penalty = min(_HIGHEST_PENALTY, 2 * self._ladder.penalty)
+            self._penalty = min(_HIGHEST_PENALTY, 2 * self._penalty)
 
     def _finished(self) -> FittedChain:
         descent = self._descent
@@ -148,8 +168,8 @@ class LadderFit:
 def _best(candidates: TChain, gain: Array, count: int) -> Array:
     """The places of up to ``count`` candidates with large gains, and few on any one coordinate."""
     listed = np.arange(len(gain))
-    if len(gain) > 12 * count:
-        listed = np.argpartition(-gain, 12 * count)[: 12 * count]
+    if len(gain) > _SHORTLIST * count:
+        listed = np.argpartition(-gain, _SHORTLIST * count)[: _SHORTLIST * count]
     n, i, j = candidates.n, candidates.i[listed].astype(int), candidates.j[listed].astype(int)
     # The partner picks the slot, so that copies of one shear exclude each other.
     as_target, as_source = _SLOTS * i + j % _SLOTS, _SLOTS * (n + j) + i % _SLOTS

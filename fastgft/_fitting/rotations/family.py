@@ -29,9 +29,6 @@ class RotationFamily(Family):
     step_flops, paper_matrices, affordable_work = ROTATIONS.flops, 4, 4e8
     multiscale_up_to, modes_come_first = np.inf, True
 
-    def is_usual_for(self, problem: Problem) -> bool:
-        return True
-
     def fitter(self, task: Task, method: str, tol: float) -> Fitter:
         return rotation_fitter(task.problem.target, task.expected, task.tol, task.progress)
 

@@ -31,9 +31,6 @@ class ShearFamily(Family):
     step_flops, paper_matrices, affordable_work = SHEARS.flops, 12, 8e9
     multiscale_up_to, modes_come_first = LARGE_GRAPH, False
 
-    def is_usual_for(self, problem: Problem) -> bool:
-        return not problem.symmetric
-
     def fitter(self, task: Task, method: str, tol: float) -> Fitter:
         """A symmetric matrix starts from half as many rotations, each lifted to two shears."""
         problem = task.problem
@@ -55,7 +52,8 @@ class ShearFamily(Family):
     def multiscale(self, task: Task, count: int) -> list[FittedChain]:
         if count == 0 or off_diagonal_energy(task.problem.target) == 0:
             return [self.fit(task._replace(budget=0), "greedy")]
-        ladder = LadderFit(task.problem, count, task.rng, task.progress)
+        task.progress.phase("diffusing", 1)
+        ladder = LadderFit(task.problem, count, task.longest_time(), task.rng, task.progress)
         fits = [ladder.with_real_eigenvalues()]
         if task.complex_pairs:
             fits.append(ladder.with_complex_pairs())
