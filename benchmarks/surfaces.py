@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 import fastgft
-from fastgft.graphs._mesh import cotangent_matrix
+from fastgft.graphs._finite_elements import cotangent_matrix
 
 from .common import table, timed
 

@@ -15,6 +15,7 @@ _HOMES = {
     "PreparedFilter": "_api.prepared",
     "Wavelets": "_api.wavelets",
     "Octave": "_filtering.octaves",
+    "Expansion": "graphs._mesh",
     "FastCholesky": "_api.forms",
     "FastSchur": "_api.forms",
     "PaperOptions": "_fitting.algorithm_1",

@@ -113,8 +113,7 @@ def test_filters_of_later_releases(later, name):
 def test_graphs_of_later_releases(later, name):
     objects, expected = later
     assert_allclose(objects[name].gft(IDENTITY), expected[name], atol=1e-12)
-    if objects[name]._options.get("mass") is None:
-        assert abs(fastgft.laplacian(objects[name]) - objects[name].L).max() < 1e-12
+    assert abs(fastgft.laplacian(objects[name]) - objects[name].L).max() < 1e-12
 
 
 def test_the_adjoint_inside_an_operator_of_release_0_2_0():

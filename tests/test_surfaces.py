@@ -122,7 +122,7 @@ def test_a_labelled_mass_is_aligned():
         ({"mass": [1, 0, 1]}, "positive and finite.*'b'"),
         ({"mass": [1, 1, np.nan]}, "positive and finite"),
         ({"mass": [1, 1]}, "3 real numbers"),
-        ({"mass": sparse.eye_array(3)}, "its diagonal"),
+        ({"mass": sparse.csr_array(np.ones((3, 3)))}, "row sums"),
         ({"mass": {"a": 1, "b": 1, "z": 1}}, "mass.*no vertex labelled 'z'"),
         ({"mass": [1, 1, 1], "laplacian": "random_walk"}, "symmetric"),
         ({"laplacian": "cotangent"}, "graphs.mesh"),

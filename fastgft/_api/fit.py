@@ -55,21 +55,22 @@ def fit(
         ``tol``. With a budget too, stop at whichever comes first. It warns if it stops short.
     method : {"auto", "multiscale", "greedy", "refined", "thorough", "paper", "exact"}
         ``"multiscale"`` is true at low frequencies as well as high ones. ``"auto"`` takes it when
-        there is no ``tol``: with G-transforms for as long as memory allows, and for a directed
-        graph of up to 20,000 vertices. Otherwise it takes ``"refined"`` if that is affordable,
+        there is no ``tol``: with G-transforms for as long as memory allows, and with
+        T-transforms up to 20,000 vertices. Otherwise it takes ``"refined"`` if that is affordable,
         else ``"greedy"``. Those lower only the error of L: ``"greedy"`` is the quickest,
         ``"thorough"`` the most accurate, and ``"paper"``, or a `PaperOptions`, the paper's
         Algorithm 1. ``"exact"`` gives the true eigenvectors as a dense basis, complex if need be.
     laplacian : {"combinatorial", "normalized", "random_walk", "magnetic", "chung", "cotangent"}
         See `laplacian`. By default a PyGSP graph's ``lap_type``, else ``"combinatorial"``. The
         magnetic one and Chung's give a directed graph real eigenvalues and G-transforms, complex
-        ones if magnetic. The cotangent one gives a mesh the modes of its surface.
+        ones if magnetic. The cotangent one gives a mesh the modes of its surface or solid.
+        With ``"precomputed"``, ``graph`` is the matrix itself, such as a stiffness matrix.
     q : float, optional
         The magnetic Laplacian's phase for a one-way edge, in turns; by default 0.25.
     mass : signal, optional
-        A positive number m for each vertex, for a real symmetric Laplacian K: the modes then solve
-        Ku = λ·diag(m)·u. They are orthonormal under m, so Σx̂² = Σmx².
-        On a surface it replaces the areas.
+        A positive number m for each vertex, or a diagonal sparse matrix, for a real symmetric
+        Laplacian K: the modes then solve Ku = λ·diag(m)·u. They are orthonormal under m, so
+        Σx̂² = Σmx². On a surface it replaces the areas.
     exact_modes : int or "auto"
         How many of the lowest eigenpairs to make exact; 0 gives the bare chain. Any other value
         includes every component's null vector. T-transforms stop, with a warning, at a mode that
@@ -79,7 +80,7 @@ def fit(
         real eigenvalues turn out to fit better.
     transforms : {"auto", "G", "T"}
         ``"auto"`` takes G-transforms for a symmetric or Hermitian Laplacian, else T-transforms.
-        ``"T"`` on an undirected graph gives up orthonormality for accuracy at equal flops.
+        ``"T"`` on an undirected graph gives up orthonormality, and takes several times as long.
     weight : hashable or None
         The edge attribute of a NetworkX or igraph graph that holds weights; 1 where it is missing.
     seed : int or None
@@ -169,8 +170,8 @@ def fit_matrix(
     method : str or PaperOptions
         As for `fit`, except that ``"auto"`` always lowers the error of M, and so **leaves the low
         modes unresolved**: the lowest eigenvalues can be many times too high. For a semidefinite
-        matrix, such as a stiffness matrix, ask for ``"multiscale"``. That finds its null vectors
-        too, and treats it like a Laplacian.
+        matrix, such as a stiffness matrix, ask for ``"multiscale"``, or use `fit` with
+        ``laplacian="precomputed"``. Both treat it like a Laplacian, with exact modes.
     exact_modes : int or "auto"
         As for `fit`, except that ``"auto"`` means none for any other matrix: nothing says that
         its lowest modes matter most.

@@ -9,23 +9,28 @@ from .._fitting.problem import Problem
 from .._inputs.matrices import plain_array, square_matrix
 from .._inputs.vertices import Vertices
 from .._runtime.types import Array, is_instance
-from ..graphs._convert import adjacency_of
-from ..graphs._laplacian import charge_for, kind_for
-from ..graphs._mesh import cotangent_matrix
+from ..graphs._convert import adjacency_of, precomputed_matrix
+from ..graphs._finite_elements import cotangent_matrix
+from ..graphs._laplacian import charge_for, kind_for, mass_for
+from ..graphs._repair import warn_of_false_zeros
 
 
 def problem_of(
     graph: Any, laplacian: Any, weight: Any, q: Any = None, mass: Any = None
 ) -> tuple[Problem, list[Any] | None]:
     """A user's graph as a Laplacian, and its vertices' labels."""
-    adjacency, nodes = adjacency_of(graph, weight)
-    kind = kind_for(graph, laplacian, "laplacian")
+    kind, mass = kind_for(graph, laplacian, "laplacian", "precomputed"), mass_for(graph, mass)
     charge = charge_for(graph, kind, q)
-    mass = None if mass is None else _checked_mass(mass, Vertices(adjacency.shape[0], nodes))
-    if kind == "cotangent":
+    matrix, nodes = (precomputed_matrix if kind == "precomputed" else adjacency_of)(graph, weight)
+    mass = None if mass is None else _checked_mass(mass, Vertices(matrix.shape[0], nodes))
+    if kind == "precomputed":
+        problem = Problem.of_precomputed(matrix)
+    elif kind == "cotangent":
         cotangents, areas = cotangent_matrix(graph)
-        return Problem.of_surface(cotangents).with_mass(areas if mass is None else mass), nodes
-    problem = Problem.of_graph(adjacency, kind, charge)
+        problem, mass = Problem.of_surface(cotangents), areas if mass is None else mass
+        warn_of_false_zeros(graph)
+    else:
+        problem = Problem.of_graph(matrix, kind, charge)
     return problem if mass is None else problem.with_mass(mass), nodes
 
 
@@ -45,10 +50,15 @@ def matrix_problem(matrix: Any, mass: Any, find_null: bool) -> Problem:
 
 
 def _checked_mass(mass: Any, vertices: Vertices) -> Array:
-    if sparse.issparse(mass):  # which as a signal would be made dense
-        raise ValueError(
-            "mass must be a vector; of a mass matrix, pass its diagonal or its row sums"
-        )
+    if sparse.issparse(mass) and mass.ndim == 2:
+        if mass.shape != (vertices.n,) * 2 or mass.count_nonzero() > np.count_nonzero(
+            mass.diagonal()
+        ):
+            raise ValueError(
+                f"a mass matrix must be diagonal, with {vertices.n} rows; lump a consistent one, "
+                "and pass its row sums"
+            )
+        mass = mass.diagonal()
     try:
         mass = vertices.signal(
             plain_array(mass) if is_instance(mass, "torch", "Tensor") else mass, 0

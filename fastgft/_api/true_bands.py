@@ -77,7 +77,7 @@ def true_bands(
     with reporting("auto") as progress:
         if edges is None:
             edges = checked_edges(None, spectrum.extent(progress))
-            limits = np.r_[edges[:-1], np.inf]  # the highest frequency is only an estimate
+            limits = np.r_[-np.inf, edges[1:-1], np.inf]  # the spectrum's ends are only estimates
         else:
             edges = limits = checked_edges(edges, np.zeros(0))
         followed = SILENT if lazy.is_lazy(x) else progress

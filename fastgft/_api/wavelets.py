@@ -218,6 +218,8 @@ def wavelets(
         raise ValueError(f"n_filters must be at most {_DEEPEST + 1}, not {n_filters}")
     problem, nodes = problem_of(graph, laplacian, weight, q, mass)
     require_real_spectrum(problem.symmetric, "wavelets need")
+    if not problem.is_like_a_laplacian:
+        raise ValueError("wavelets need a matrix with no negative eigenvalue, and this has one")
     filters = unfitted_filters(problem, nodes, graph)
     left = _modes_left(filters, _DEEPEST_UNASKED if n_filters is None else int(n_filters) - 1)
     depth = len(left) if n_filters is None else int(n_filters) - 1

@@ -35,7 +35,7 @@ _FIT_OPTIONS = (
     "alpha", "n_transforms", "tol", "scale_tol", "method", "laplacian", "q",
     "exact_modes", "complex_pairs", "transforms", "seed",
 )  # fmt: skip
-_READ_OPTIONS = "weight", "header", "layout", "encoding", "source", "target", "delimiter"
+_READ_OPTIONS = "weight", "header", "layout", "encoding", "source", "target", "delimiter", "repair"
 _DRAWN_UP_TO = 1000  # vertices, for a graph that must first be laid out
 
 
@@ -94,6 +94,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--target", type=_column, metavar="COLUMN", help="of an edge's end")
     add("--delimiter", metavar="CHARACTER", help="between a table's columns; \\t for a tab")
     add("--encoding", help="of a text file that is not Unicode")
+    add("--repair", action="store_true", help="mend a mesh's separate corners and flat triangles")
     return parser
 
 

@@ -64,13 +64,16 @@ class TrueSpectrum:
             values = self._eigenpairs[0]
         elif operator.radius == 0:
             values = np.array([operator.centre])
+        elif not operator.decays:  # nothing tells where the octaves should end
+            values = np.array([operator.centre - operator.radius, self._norm / 1000, self._norm])
         else:
             progress.phase("lowest frequency", self._most_steps)
             run = tridiagonals_of(operator, self._null, progress)
             lowest = lowest_eigenvalue(run, self._most_steps)[0]
             highest = extreme_eigenvalues(tridiagonals_of(operator, None, progress), 1e-5, 600)[1]
             values = np.sort([lowest, highest])
-        return np.where(values > _ON_AN_EDGE * self._norm, values + _ON_AN_EDGE * self._norm, 0)
+        margin = _ON_AN_EDGE * self._norm
+        return np.where(np.abs(values) > margin, values + margin, 0)
 
     def energies(self, x: Array, edges: Array, progress: Progress) -> Array:
         """From (n, signals) to (bands, signals)."""

@@ -11,7 +11,8 @@ from .settings import FitSettings
 
 def _prefers_multiscale(problem: Problem, settings: FitSettings) -> bool:
     """A bare matrix's low modes may not matter, and ``tol`` asks for the paper's objective."""
-    return settings.method == "auto" and problem.kind is not None and not settings.tol
+    is_laplacian = problem.kind is not None and problem.is_like_a_laplacian
+    return settings.method == "auto" and is_laplacian and not settings.tol
 
 
 def multiscale_if_it_suits(problem: Problem, settings: FitSettings) -> FitSettings:

@@ -10,17 +10,21 @@ from scipy.sparse.csgraph import connected_components
 from .._inputs.matrices import real_if_possible
 from .._linalg.lanczos import extreme_eigenvalues, tridiagonals
 from .._linalg.norms import normalised
-from .._linalg.null_space import null_if_semidefinite
+from .._linalg.null_space import has_constant_null, is_graph_laplacian, null_if_semidefinite
 from .._linalg.operator import Operator
+from .._linalg.shift_invert import is_narrow
 from .._linalg.sparse_lanczos import tridiagonals_of
 from .._linalg.symmetry import is_symmetric
 from .._runtime.caching import cached_property
 from .._runtime.progress import SILENT
+from .._runtime.sizes import DENSE_LIMIT
 from .._runtime.types import Array, Sparse
 from ..graphs._chung import chung_laplacian
 from ..graphs._laplacian import degrees, laplacian_of
 from ..graphs._magnetic import DEFAULT_Q, magnetic_null
 from .objective import Frobenius
+
+_FAR_FROM_ZERO = 1e-4  # of the spectrum's half-width; Lanczos iterations can tell so much
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +43,8 @@ class Problem:
     null: Array | None = None  # a null vector of ``target`` on each component
     vertex_scale: Array | None = None
     arrows: Sparse | None = None  # the adjacency matrix, where ``target`` is not symmetric
-    semidefinite: bool = False  # known of a matrix that is no Laplacian
+    semidefinite: bool = False  # known of a matrix that we did not build as a Laplacian
+    definite: bool = False  # its spectrum starts well above zero
     has_mass: bool = False
 
     @classmethod
@@ -61,7 +66,8 @@ class Problem:
                 matrix = real_if_possible(laplacian_of(adjacency, kind, q))
                 null = magnetic_null(matrix)
             known = null if null.any() else None
-            return cls._of(matrix, symmetric=True, directed=not symmetric, kind=kind, null=known)
+            problem = cls._of(matrix, symmetric=True, directed=not symmetric, kind=kind, null=known)
+            return replace(problem, definite=known is None)  # phases may leave it no null vector
         null = np.ones(len(degree))
         root = np.sqrt(degree / degree[degree > 0].mean()) if degree.any() else null
         root = np.where(degree > 0, root, 1)
@@ -78,6 +84,13 @@ class Problem:
         if kind == "normalized":  # a sink leaves it with no null vector in closed form
             return replace(problem, null=None if adjacency[:, degree == 0].nnz else root)
         return problem
+
+    @classmethod
+    def of_precomputed(cls, matrix: Sparse) -> "Problem":
+        if is_graph_laplacian(matrix) and not is_symmetric(matrix):
+            problem = cls.of_graph(sparse.diags_array(matrix.diagonal()) - matrix, "combinatorial")
+            return replace(problem, kind="precomputed", semidefinite=True)
+        return replace(cls.of_matrix(matrix).as_semidefinite(), kind="precomputed")
 
     @classmethod
     def of_surface(cls, cotangents: Sparse) -> "Problem":
@@ -107,19 +120,27 @@ class Problem:
         return replace(self, target=target, scale=scale, null=null, vertex_scale=root)
 
     def as_semidefinite(self) -> "Problem":
-        """With its null vectors, if it is a bare symmetric matrix whose spectrum starts at zero."""
-        operator = self.target_operator
-        far_from_zero = operator.centre - operator.radius > 1e-4 * operator.radius
-        if self.kind or not self.symmetric or far_from_zero or operator.radius == 0:
+        """With its null vectors, if it is a bare symmetric matrix with no negative eigenvalue."""
+        if not self.symmetric:
             return self
-        if (null := null_if_semidefinite(self.target)) is None:
+        if is_graph_laplacian(self.target):
+            return replace(self, null=np.ones(self.n), semidefinite=True)
+        operator = self.target_operator
+        low = (operator.centre - operator.radius) / (operator.radius or 1)
+        if low > _FAR_FROM_ZERO:
+            return replace(self, semidefinite=True, definite=True)
+        null: Array | None = np.ones(self.n) * has_constant_null(self.target)
+        # Lanczos iterations have settled it in a solid or an expander, which are dear to factor.
+        if self.n <= DENSE_LIMIT or is_narrow(operator) or not operator.decays:
+            null = null_if_semidefinite(self.target)
+        if null is None:
             return self
         return replace(self, null=null if null.any() else None, semidefinite=True)
 
     @property
     def is_like_a_laplacian(self) -> bool:
         """Whether its lowest modes are the ones that matter most."""
-        return self.kind is not None or self.semidefinite
+        return self.kind not in (None, "precomputed") or self.semidefinite
 
     @property
     def n(self) -> int:
@@ -131,9 +152,8 @@ class Problem:
         return 0.0 if self.is_like_a_laplacian else -np.inf
 
     @property
-    def _is_frustrated(self) -> bool:
-        """Whether phases keep a magnetic Laplacian's lowest eigenvalue above zero."""
-        return self.kind == "magnetic" and self.null is None
+    def _starts_at_zero(self) -> bool:
+        return self.is_like_a_laplacian and not self.definite
 
     @cached_property
     def closed_classes(self) -> Array:
@@ -155,7 +175,7 @@ class Problem:
         """``target``, with an interval or a disc that holds its eigenvalues."""
         matrix = self.target
         if self.symmetric:
-            singular = self.is_like_a_laplacian and not self._is_frustrated
+            singular = self._starts_at_zero
             low, high = extreme_eigenvalues(
                 tridiagonals(matrix.dot, self.n), 1e-12, 600, both=not singular, outward=True
             )
@@ -163,7 +183,7 @@ class Problem:
             return Operator(matrix, (high + low) / 2, (high - low) / 2, True)
         if self.kind in ("normalized", "random_walk"):
             return Operator(matrix, 1 / self.scale, 1 / self.scale, False)
-        if self.kind:
+        if self.is_like_a_laplacian:
             low, high = 0.0, _gershgorin(matrix)[1]
         else:
             # Filters such as exp(−tλ) are huge left of zero, so prefer a disc that stays right of
@@ -174,7 +194,7 @@ class Problem:
 
     def quick_operator(self) -> Operator:
         """A Laplacian's `operator`, with a looser bound that takes far less time."""
-        if not self.symmetric or self._is_frustrated:
+        if not (self.symmetric and self._starts_at_zero):
             return self.operator
         # The rows that Lanczos arranges for itself will serve the filters too.
         rough = Operator(self.matrix, 0.0, self.scale, True, self.vertex_scale is None)

@@ -13,19 +13,20 @@ from scipy import linalg
 
 from .._runtime.progress import Progress
 from .._runtime.simd import lane_count
-from .._runtime.sizes import DENSE_IS_INSTANT
+from .._runtime.sizes import DENSE_IS_INSTANT, LARGE_GRAPH
 from .._runtime.threads import run_jobs
 from .._runtime.types import Array, Sparse
 from .null_space import magnitudes
 from .operator import Operator
 from .real_form import complex_rows, real_rows
 from .recurrence import as_tiles, chebyshev_steps, from_tiles
-from .shift_invert import by_shift_invert, factors_cheaply
+from .shift_invert import by_shift_invert, factors_cheaply, nearly_singular_factors
 from .signs import conventional_signs
 
 MOST_PRODUCTS = 200_000
 _TOLERANCE = 1e-12  # on a residual, relative to the matrix's norm
 _REACH = 12  # one filtering raises the bottom of the spectrum by exp(twice this) over the cut
+_LONGEST, _MOST_SOLVES = 2000, 300  # beyond this degree, inverse iteration takes over
 _SLICE = 20_000_000  # entries of the matrix visited between two returns to Python
 
 
@@ -107,11 +108,10 @@ def _lowest(
         shifted = matrix.toarray() + 2 * norm * (np.eye(n) - deflate(np.eye(n)))
         return linalg.eigh(shifted, subset_by_index=(0, count - 1))
 
-    start = None
-    if factors_cheaply(operator):
-        start = by_shift_invert(operator, count, deflate, rng, progress)
+    can_factor = factors_cheaply(operator)
+    start = by_shift_invert(operator, count, deflate, rng, progress) if can_factor else None
     block = rng.standard_normal((n, width)).astype(matrix.dtype) if start is None else start
-    products = 0
+    products, factors = 0, None
     low = operator.centre - operator.radius
     while True:
         block = linalg.qr(deflate(block), mode="economic", overwrite_a=True)[0]
@@ -130,7 +130,19 @@ def _lowest(
         cut = max(values[-1], low + 1.2 * (values[count - 1] - low))
         fraction = np.clip((cut - low) / (2 * operator.radius), 1e-12, 0.9)
         degree = min(int(_REACH / np.sqrt(fraction)) + 1, most_products - products)
-        block = _filtered(operator, block, 2 * fraction - 1, degree, progress)
+        # Very uneven weights crowd eigenvalues near zero, where no polynomial can part them.
+        if (
+            factors is None
+            and degree > _LONGEST
+            and (can_factor or (low == 0 and n <= LARGE_GRAPH))
+        ):
+            factors = nearly_singular_factors(operator, progress)
+        if factors is None:
+            block = _filtered(operator, block, 2 * fraction - 1, degree, progress)
+        else:
+            block, degree = factors.solve(block), most_products // _MOST_SOLVES + 1
+            block /= np.linalg.norm(block, axis=0)
+            progress.advance()
         products += degree
 
 

@@ -46,6 +46,17 @@ def magnitudes(matrix: Sparse) -> Array:
     return (1000.0 ** np.ceil(np.log(largest / largest.max()) / np.log(1000)))[component]
 
 
+def has_constant_null(matrix: Sparse) -> bool:
+    """Whether every row adds up to zero."""
+    return bool((np.abs(matrix.sum(axis=1)) <= _ROUNDINGS[0] * matrix.diagonal().real).all())
+
+
+def is_graph_laplacian(matrix: Sparse) -> bool:
+    if matrix.dtype.kind != "f" or not has_constant_null(matrix):
+        return False
+    return np.count_nonzero(matrix.data > 0) == np.count_nonzero(matrix.diagonal())
+
+
 def null_if_semidefinite(matrix: Sparse) -> Array | None:
     """None if an eigenvalue is negative. Else a null vector on each component, or zeros if none.
 
@@ -53,14 +64,8 @@ def null_if_semidefinite(matrix: Sparse) -> Array | None:
     can, since its pivots have the signs of the eigenvalues.
     """
     n, norm = matrix.shape[0], float(abs(matrix).sum(axis=1).max())
-    diagonal = matrix.diagonal().real
-    if (diagonal < 0).any():
+    if (matrix.diagonal().real < 0).any():
         return None
-    edges = matrix - sparse.diags_array(diagonal)
-    is_laplacian = matrix.dtype.kind == "f" and (edges.data <= 0).all()
-    if is_laplacian and (np.abs(matrix @ np.ones(n)) <= _ROUNDINGS[0] * diagonal).all():
-        return np.ones(n)  # and it may be far too dear to factor
-
     for rounding in _ROUNDINGS:
         try:
             factors = factored(matrix + rounding * norm * sparse.eye_array(n), Progress())

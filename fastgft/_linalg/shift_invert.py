@@ -12,15 +12,21 @@ from .._runtime.progress import Progress, interruptibly
 from .._runtime.types import Array, Sparse
 from .operator import Operator
 
-_SHIFT = 1e-9  # of the matrix's norm, to make it invertible
-_ROUGH = 1e-3
+# These make the matrix invertible. A sliver in a mesh can make its norm a billion typical entries.
+_SHIFT = 1e-9  # of a typical diagonal entry
+_LEAST_SHIFT = 1e-14  # of the norm
+_ROUGH, _RESTARTS = 1e-3, 60
 _WIDEST = 40  # the square of the bandwidth, over n; a surface stays below this and a solid does not
 
 
-def factors_cheaply(operator: Operator) -> bool:
+def is_narrow(operator: Operator) -> bool:
     """The bandwidth bounds the size of the graph's separators, on which the fill depends."""
     n, width = operator.matrix.shape[0], operator.rows.bandwidth / (1 + operator.is_complex)
-    return operator.centre == operator.radius > 0 and width**2 <= _WIDEST * n
+    return width**2 <= _WIDEST * n
+
+
+def factors_cheaply(operator: Operator) -> bool:
+    return operator.centre == operator.radius > 0 and is_narrow(operator)
 
 
 def factored(matrix: Sparse, progress: Progress, pivoting: float = 0.0) -> Any:
@@ -28,6 +34,12 @@ def factored(matrix: Sparse, progress: Progress, pivoting: float = 0.0) -> Any:
     options = {"SymmetricMode": True}
     factor = partial(splu, matrix.tocsc(), "MMD_AT_PLUS_A", pivoting, options=options)
     return interruptibly(factor, progress)
+
+
+def nearly_singular_factors(operator: Operator, progress: Progress) -> Any:
+    """Their inverse sets apart all eigenvalues that are not zero to rounding."""
+    identity = sparse.eye_array(operator.matrix.shape[0])
+    return factored(operator.matrix + _LEAST_SHIFT * 2 * operator.radius * identity, progress)
 
 
 def by_shift_invert(
@@ -38,7 +50,8 @@ def by_shift_invert(
     progress: Progress,
 ) -> Array | None:
     """The ``count`` lowest eigenvectors in the range of ``deflate``, or None if ARPACK fails."""
-    n, shift = operator.matrix.shape[0], _SHIFT * 2 * operator.radius
+    n, typical = operator.matrix.shape[0], np.median(operator.matrix.diagonal().real)
+    shift = max(_SHIFT * typical, _LEAST_SHIFT * 2 * operator.radius)
     factors = factored(operator.matrix + shift * sparse.eye_array(n), progress)
     found = np.zeros((n, 0))
 
@@ -54,7 +67,7 @@ def by_shift_invert(
 
     def largest(wanted: int, tol: float) -> tuple[Array, Array]:
         start, room = outside(rng.standard_normal(n)), min(n, wanted + max(20, wanted // 2))
-        new_gains, new = eigsh(inverse, wanted, v0=start, ncv=room, tol=tol, maxiter=60)
+        new_gains, new = eigsh(inverse, wanted, v0=start, ncv=room, tol=tol, maxiter=_RESTARTS)
         # ARPACK does not know that a complex matrix is Hermitian.
         return new_gains, linalg.qr(new, mode="economic")[0] if operator.is_complex else new
 

@@ -22,8 +22,10 @@ from .._runtime.sizes import DENSE_BEATS_A_FIT, DENSE_IS_INSTANT
 from .._runtime.types import Array, Sparse
 from .._storage.state import State
 from ..graphs._convert import adjacency_of, quiet_pygsp
+from ..graphs._laplacian import mass_for
 
 _AS_GOOD_AS_EXACT = 1e-9
+_MESH = "faces", "tetrahedra", "is_repaired"  # what the cotangent Laplacian is made from
 
 
 class FastGraph(pygsp.graphs.Graph):
@@ -36,10 +38,13 @@ class FastGraph(pygsp.graphs.Graph):
 
     def __init__(self, graph: Any, lap_type: str, options: dict[str, Any]) -> None:
         self._options = options
+        if (mass := mass_for(graph, options.get("mass"))) is not None:
+            self._options = options | {"mass": mass}
         if hasattr(graph, "nodes"):  # first, since PyGSP's constructor starts the fit
             self.nodes = list(graph.nodes)
-        if getattr(graph, "faces", None) is not None:
-            self.faces = np.array(graph.faces)
+        for name in _MESH:
+            if getattr(graph, name, None) is not None:
+                setattr(self, name, copy.deepcopy(getattr(graph, name)))
         with quiet_pygsp():
             coords = copy.deepcopy(getattr(graph, "coords", None))
             super().__init__(adjacency_of(graph)[0], lap_type, coords)
@@ -71,6 +76,12 @@ class FastGraph(pygsp.graphs.Graph):
     def magnetic_q(self) -> float | None:
         """The q that this graph was accelerated with, which `fit` and `laplacian` then follow."""
         return self._options.get("q")
+
+    @property
+    def vertex_mass(self) -> Array | None:
+        """The mass that this graph was accelerated with, which other functions follow likewise."""
+        has_mass = self._options.get("mass") is not None and hasattr(self, "transform")
+        return vertex_weights(self.transform) if has_mass else None
 
     def _get_extra_repr(self) -> dict[str, str]:
         return {"transform_error": f"{self.transform.error:.3g}"}
@@ -205,15 +216,18 @@ class FastGraph(pygsp.graphs.Graph):
         kept = np.arange(self.n_vertices)[vertices]
         if hasattr(self, "nodes"):
             part.nodes = [self.nodes[k] for k in kept]
-        if hasattr(self, "faces"):
-            number = np.full(self.n_vertices, -1)
-            number[kept] = np.arange(len(kept))
-            part.faces = number[self.faces][(number[self.faces] >= 0).all(axis=1)]
+        number = np.full(self.n_vertices, -1)
+        number[kept] = np.arange(len(kept))
+        for name in _MESH:
+            if isinstance(value := getattr(self, name, None), np.ndarray):
+                value = number[value][(number[value] >= 0).all(axis=1)]
+            if value is not None:
+                setattr(part, name, value)
         options = {
             k: v for k, v in self._options.items() if k not in ("n_transforms", "exact_modes")
         }
         if options.get("mass") is not None:
-            options["mass"] = vertex_weights(self.transform)[kept]
+            options["mass"], known = vertex_weights(self.transform)[kept], False
         return part if known else FastGraph(part, self.lap_type, options)
 
 

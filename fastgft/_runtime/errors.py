@@ -17,6 +17,10 @@ class AccuracyWarning(UserWarning):
     """A filter may be less accurate than was asked for. The message says by how much."""
 
 
+class MeshWarning(FitWarning, AccuracyWarning):
+    """A mesh's faults spoil fits and filters alike, so either of the public classes catches it."""
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn, naming the line of the nearest caller outside this package."""
     frame, level = sys._getframe(), 1

@@ -31,6 +31,11 @@ def adjacency_of(graph: Any, weight: Any = "weight") -> tuple[Sparse, list[Any] 
         graph, nodes = _from_frame(graph)
     elif isinstance(graph, str | PathLike):
         raise TypeError(f"{graph!r} is not a graph; use fastgft.graphs.read or fastgft.graphs.load")
+    elif hasattr(graph, "obsp"):
+        raise TypeError(
+            "an AnnData object is not a graph; pass its neighbour graph, "
+            "adata.obsp['connectivities'], as docs/graphs.md shows"
+        )
     adjacency = square_matrix(graph, "adjacency matrix")
     _refuse_negative(adjacency)
     check_labels(nodes, adjacency.shape[0])
@@ -41,19 +46,35 @@ def _refuse_negative(adjacency: Sparse) -> None:
     if not (adjacency.data < 0).any():
         return
     entries = adjacency.tocoo()
-    on_diagonal = entries.row == entries.col
-    if on_diagonal.any() and ((entries.data > 0) == on_diagonal).all():
+    on_diagonal, diagonal = entries.row == entries.col, adjacency.diagonal()
+    # A mesh's stiffness matrix has a few positive entries off the diagonal too.
+    rest = entries.data[~on_diagonal]
+    if diagonal.any() and diagonal.min() >= 0 and rest.sum() < 0:
         raise ValueError(
-            "this looks like a Laplacian, not an adjacency matrix: its diagonal is positive and "
-            "the rest negative. Pass the adjacency matrix, or use fit_matrix to fit it as it is"
+            "this looks like a Laplacian, not an adjacency matrix: its diagonal is positive and it "
+            "has negative weights elsewhere. Pass laplacian='precomputed' to use it as it is"
         )
     k = np.argmax(entries.data < 0)
     raise ValueError(
         f"the graph has negative weights, such as {entries.data[k]:g} at ({entries.row[k]}, "
         f"{entries.col[k]}). For a surface use laplacian='cotangent'. For a signed graph, build "
-        "its matrix and use fit_matrix; if that is semidefinite, add method='multiscale', since "
-        "the default leaves its low modes unresolved"
+        "its Laplacian and pass that with laplacian='precomputed', or to fit_matrix"
     )
+
+
+def precomputed_matrix(matrix: Any, weight: Any) -> tuple[Sparse, list[Any] | None]:
+    """A new copy of a matrix that stands for itself, and its rows' labels if they have any."""
+    is_graph = any(
+        is_instance(matrix, name, "Graph") for name in ("networkx", "igraph", "pygsp.graphs")
+    )
+    if is_graph or weight != "weight":
+        raise TypeError(
+            "laplacian='precomputed' takes a matrix, such as G.L, and no graph or weight="
+        )
+    matrix, nodes = (
+        _from_frame(matrix) if is_instance(matrix, "pandas", "DataFrame") else (matrix, None)
+    )
+    return square_matrix(matrix, "precomputed Laplacian", or_hermitian=True), nodes
 
 
 def _from_networkx(graph: Any, weight: Any) -> tuple[Sparse, list[Any]]:

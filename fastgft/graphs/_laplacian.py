@@ -9,8 +9,8 @@ from .._inputs import checks
 from .._runtime.types import Array, Sparse, is_instance
 from ._chung import chung_laplacian
 from ._convert import adjacency_of
+from ._finite_elements import cotangent_matrix
 from ._magnetic import DEFAULT_Q, magnetic_laplacian
-from ._mesh import cotangent_matrix
 
 KINDS = ("combinatorial", "normalized", "random_walk", "magnetic", "chung", "cotangent")
 
@@ -33,7 +33,8 @@ def laplacian(
 
     ``"cotangent"`` is a surface's Laplace–Beltrami operator M⁻¹K, for a graph from `graphs.mesh`
     or a mesh file. K holds half the cotangents of the angles opposite each edge, and the diagonal
-    M a third of the area around each vertex. The graph's weights play no part.
+    M a third of the area around each vertex. For tetrahedra they are those of linear finite
+    elements, with a quarter of each volume. The graph's weights play no part.
 
     The inverse of a zero degree counts as zero. So an isolated vertex or a sink has a row of zeros
     in every kind, and in the normalized kind a column of zeros too. Self-loops cancel in D − A,
@@ -52,7 +53,7 @@ def laplacian(
     Returns
     -------
     scipy.sparse.csr_array
-        The n × n matrix.
+        The n × n matrix; divided by the masses of a graph that was accelerated with some.
 
     Raises
     ------
@@ -68,10 +69,18 @@ def laplacian(
     """
     kind = kind_for(graph, kind, "kind")
     adjacency, charge = adjacency_of(graph, weight)[0], charge_for(graph, kind, q)
-    if kind != "cotangent":
-        return laplacian_of(adjacency, kind, charge)
-    matrix, areas = cotangent_matrix(graph)
-    return sparse.csr_array(matrix / areas[:, None])
+    mass = mass_for(graph, None)
+    if kind == "cotangent":
+        matrix, areas = cotangent_matrix(graph)
+        mass = areas if mass is None else mass
+    else:
+        matrix = laplacian_of(adjacency, kind, charge)
+    return matrix if mass is None else sparse.csr_array(matrix / mass[:, None])
+
+
+def mass_for(graph: Any, mass: Any) -> Any:
+    """The mass that was given, or else an accelerated graph's own."""
+    return getattr(graph, "vertex_mass", None) if mass is None else mass
 
 
 def charge_for(graph: Any, kind: str, q: Any) -> float:
@@ -83,11 +92,11 @@ def charge_for(graph: Any, kind: str, q: Any) -> float:
     return DEFAULT_Q if q is None else checks.finite_number(q, "q")
 
 
-def kind_for(graph: Any, kind: Any, name: str) -> str:
+def kind_for(graph: Any, kind: Any, name: str, *others: str) -> str:
     """The kind that was asked for, or else the graph's own."""
     if kind is None:
         kind = graph.lap_type if is_instance(graph, "pygsp.graphs", "Graph") else "combinatorial"
-    return checks.one_of(kind, name, KINDS)
+    return checks.one_of(kind, name, KINDS + others)
 
 
 def degrees(adjacency: Sparse) -> Array:

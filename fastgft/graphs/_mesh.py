@@ -1,96 +1,49 @@
-"""Surfaces: a mesh as a graph that keeps its faces, and the cotangent matrix."""
+"""Surfaces and solids: a mesh as a graph that keeps its faces or its tetrahedra."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from itertools import combinations
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from .._inputs import checks
+from .._inputs.axes import vertex_axis
 from .._inputs.matrices import plain_array
+from .._inputs.signals import as_signal
+from .._pickling import restore
 from .._runtime.types import Array, Sparse
 from ._convert import to_pygsp
+from ._finite_elements import checked_points, flat_tetrahedra, lacking_lengths
+from ._polygons import Polygons, in_space
+from ._repair import first_in_its_place
 
 NOTE = (
     "this is the unweighted graph of a mesh's edges; for the modes of the surface itself, use "
     "laplacian='cotangent' or --laplacian cotangent"
 )
-_FLAT = 1e-12  # a triangle's height over its longest side
+_PAIRS, _TRIPLES = ([*combinations(range(4), size)] for size in (2, 3))
 
 
-class Polygons(NamedTuple):
-    """All the faces' ``corners`` in one array, and how many each face has."""
+class Expansion:
+    """A mesh's ``expand``. ``sources`` has the graph's vertex for each of the caller's, or −1."""
 
-    corners: Array
-    sizes: Array
+    def __init__(self, sources: Array) -> None:
+        self._sources = sources
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restore, ("Expansion", {"sources": self._sources})
 
     @classmethod
-    def of(cls, faces: Sequence[Sequence[int]]) -> "Polygons":
-        corners = np.array([corner for face in faces for corner in face])
-        return cls(corners if len(corners) else np.zeros(0, int), np.array([*map(len, faces)], int))
+    def _from_state(cls, state: dict[str, Any]) -> "Expansion":
+        return cls(**state)
 
-    def check(self, n: int) -> None:
-        if (wrong := (self.corners < 0) | (self.corners >= n) | (self.corners % 1 != 0)).any():
-            place = int(np.argmax(wrong))
-            raise ValueError(
-                f"face {np.searchsorted(np.cumsum(self.sizes), place, 'right')} names the vertex "
-                f"{self.corners[place]:g}, but there are {n:,}; both are counted from 0"
-            )
-
-    def sides(self) -> Array:
-        """(sides, 2): each corner with the next of its face."""
-        following, ends = np.arange(1, len(self.corners) + 1), np.cumsum(self.sizes)
-        following[ends[self.sizes > 0] - 1] = (ends - self.sizes)[self.sizes > 0]
-        return np.column_stack([self.corners, self.corners[following]]).astype(np.int64)
-
-    def triangles(self, points: Array) -> Array:
-        """In the order of the faces. A face of fewer than three corners has none."""
-        counts = np.maximum(self.sizes - 2, 0)
-        result = np.empty((counts.sum(), 3), np.int64)
-        starts, places = np.cumsum(self.sizes) - self.sizes, np.cumsum(counts) - counts
-        for size in np.unique(self.sizes[self.sizes > 2]):
-            faces = np.flatnonzero(self.sizes == size)
-            corners = self.corners[starts[faces, None] + np.arange(size)].astype(np.int64)
-            result[places[faces, None] + np.arange(size - 2)] = _split(corners, in_space(points))
+    def __call__(self, y: Any, axis: int = 0) -> Array:
+        """A signal of the graph on the vertices that the mesh was given; NaN at those left out."""
+        y = as_signal(y)
+        axis = vertex_axis(y.shape, axis, int(self._sources.max()) + 1)
+        result = y.take(self._sources, axis)
+        np.moveaxis(result, axis, 0)[self._sources < 0] = np.nan
         return result
-
-
-def in_space(points: Array) -> Array:
-    return np.pad(np.asarray(points, float), ((0, 0), (0, 3 - points.shape[1])))
-
-
-def _split(corners: Array, points: Array) -> Array:
-    """Polygons of one size, by cutting ears off, since a fan would fold over a concave one."""
-    rows, triangles = np.arange(len(corners)), []
-    with np.errstate(all="ignore"):
-        while (size := corners.shape[1]) > 3:
-            at = points[corners] - points[corners[:, :1]]
-            before, after = np.roll(at, 1, axis=1), np.roll(at, -1, axis=1)
-            normal = np.cross(at, after).sum(axis=1, keepdims=True)
-            ear = np.sum(np.cross(at - before, after - at) * normal, axis=2)
-            quality = ear / np.sum(
-                (after - before) ** 2 + (at - before) ** 2 + (after - at) ** 2, 2
-            )
-            best = _best_ears(at, np.nan_to_num(quality, nan=-np.inf), ear <= 0, normal)
-            triangles.append(corners[rows[:, None], (best[:, None] + [-1, 0, 1]) % size])
-            corners = corners[np.arange(size) != best[:, None]].reshape(-1, size - 1)
-    return np.stack([*triangles, corners], axis=1)
-
-
-def _best_ears(at: Array, quality: Array, hollow: Array, normal: Array) -> Array:
-    """Each polygon's fattest ear that neither holds nor touches a hollow corner."""
-    rows = np.arange(len(at))
-    while True:
-        best = np.argmax(quality, axis=1)
-        ear = (best[:, None] + [-1, 0, 1]) % at.shape[1]
-        inside = hollow.copy()
-        inside[rows[:, None], ear] = False
-        for side in range(3):
-            start, end = at[rows, ear[:, side - 1], None], at[rows, ear[:, side], None]
-            inside &= np.sum(np.cross(end - start, at - start) * normal, axis=2) >= 0
-        blocked = inside.any(axis=1) & (quality[rows, best] > -np.inf)
-        if not blocked.any():
-            return best
-        quality[blocked, best[blocked]] = -np.inf
 
 
 def edge_matrix(n: int, pairs: Array) -> Sparse:
@@ -100,28 +53,47 @@ def edge_matrix(n: int, pairs: Array) -> Sparse:
     return matrix
 
 
-def mesh(vertices: Any, faces: Any) -> Any:
+def mesh(
+    vertices: Any,
+    faces: Any = None,
+    *,
+    tetrahedra: Any = None,
+    mask: Any = None,
+    repair: bool = False,
+) -> Any:
     """The graph of a mesh's edges, from the arrays of any mesh library.
 
-    Its own Laplacian knows nothing of lengths and angles. For the modes of the surface, fit it
-    with ``laplacian="cotangent"``.
+    Its own Laplacian knows nothing of lengths and angles. For the modes of the surface or the
+    solid, use it with ``laplacian="cotangent"``.
 
     Parameters
     ----------
     vertices : array, (n, 3) or (n, 2)
         The points.
     faces : integer array, (faces, corners), or list of lists
-        Each face's vertices in order around it, counted from 0. Polygons may differ in size.
+        Each face's vertices in order around it, counted from 0. Polygons may differ in size, and
+        have up to 50,000 corners.
+    tetrahedra : integer array, (tetrahedra, 4), optional
+        A solid's cells, in place of ``faces``.
+    mask : boolean array, (n,), optional
+        The region to keep: the faces whose corners are all true, and the vertices that those use.
+    repair : bool
+        Merge vertices that coincide up to rounding, drop unused vertices and collapsed faces, and
+        mend flat triangles without opening a seam.
 
     Returns
     -------
     pygsp.graphs.Graph
-        Unweighted, with the points in ``coords`` and the faces, cut into triangles, in ``faces``.
+        Unweighted, with its points in ``coords`` and its triangles in ``faces``. A solid has
+        ``tetrahedra``, and its ``faces`` are its boundary. ``notes`` says what was done.
+        ``x[G.kept]`` takes a signal from the given vertices to the graph's, and ``G.expand(y)``
+        takes one back, with NaN where a vertex was left out.
 
     Raises
     ------
-    ValueError
-        For points that are not finite, or a face that names no vertex or has under three corners.
+    ValueError, TypeError
+        For points that are not finite, a face that names no vertex or has under three corners,
+        faces that are transposed or are tetrahedra, or a mask that is malformed or leaves nothing.
 
     Examples
     --------
@@ -129,66 +101,149 @@ def mesh(vertices: Any, faces: Any) -> Any:
     >>> print(square.n_edges, square.faces.shape)
     4 (2, 3)
     """
-    points = _checked_points(plain_array(vertices))
-    faces = faces if isinstance(faces, list | tuple) else plain_array(faces)
-    try:
-        if isinstance(faces, np.ndarray) and faces.ndim == 2:
-            polygons = Polygons(faces.ravel(), np.full(len(faces), faces.shape[1]))
-        else:
-            polygons = Polygons.of(faces)
-    except TypeError:
-        raise ValueError("faces must hold a row of vertex numbers for each face") from None
-    if polygons.corners.dtype.kind not in "iuf" or not len(polygons.sizes):
-        raise ValueError("faces must hold a row of vertex numbers for each face, and not be empty")
-    if polygons.sizes.min() < 3:
-        raise ValueError(f"face {polygons.sizes.argmin()} has fewer than three corners")
-    polygons.check(len(points))
-    graph = to_pygsp(edge_matrix(len(points), polygons.sides()))
+    if (faces is None) == (tetrahedra is None):
+        raise ValueError("give either faces, for a surface, or tetrahedra=, for a solid")
+    repair, given, is_solid = checks.flag(repair, "repair"), plain_array(vertices), faces is None
+    inside = None if mask is None else _checked_mask(mask, len(given))
+    points = checked_points(given, slice(None) if inside is None else inside)
+    cells = _checked_tetrahedra(tetrahedra, points) if is_solid else _checked_faces(faces, points)
+    return mesh_graph(points, cells, is_solid=is_solid, inside=inside, repair=repair)
+
+
+def mesh_graph(
+    points: Array,
+    cells: Polygons,
+    *,
+    is_solid: bool = False,
+    inside: Array | None = None,
+    repair: bool = False,
+) -> Any:
+    """`mesh` for checked arguments."""
+    n, notes = len(points), [NOTE]
+    cells, target = cells._replace(corners=cells.corners.astype(np.int64)), np.arange(n)
+    if inside is not None:
+        outside = np.bincount(cells.face_of, ~inside[cells.corners]) > 0
+        if outside.all():
+            raise ValueError("the mask leaves nothing: no face has all its corners inside it")
+        cells = cells.with_corners(~outside[cells.face_of])
+    used = np.unique(cells.corners) if repair or inside is not None else target
+    if len(used) < n:
+        cause = "belong to no face" + " inside the mask" * (inside is not None)
+        notes.append(f"{n - len(used):,} vertices were left out, since they {cause}")
+    if repair:
+        target = first_in_its_place(points, _edges(cells, is_solid))
+        if merged := np.count_nonzero(target != np.arange(n)):
+            notes.append(f"{merged:,} vertices were merged with others in the same place")
+        count, cells = len(cells.sizes), cells._replace(corners=target[cells.corners])
+        cells = _without_collapsed(cells, points, is_solid)
+        if dropped := count - len(cells.sizes):
+            notes.append(
+                f"{dropped:,} collapsed {'tetrahedra' if is_solid else 'faces'} were dropped"
+            )
+        if not len(used := np.unique(cells.corners)):
+            raise ValueError("nothing is left of the mesh, since all its faces are collapsed")
+    number = np.full(n, -1)
+    number[used] = np.arange(len(used))
+    points, cells = points[used], cells._replace(corners=number[cells.corners])
+
+    graph = to_pygsp(edge_matrix(len(points), _edges(cells, is_solid)))
     graph.set_coordinates(points)
-    graph.faces, graph.notes = polygons.triangles(points), [NOTE]
+    graph.kept, graph.expand = used, Expansion(number[target])
+    graph.notes, graph.is_repaired = notes, repair
+    if is_solid:
+        graph.tetrahedra = cells.corners.reshape(-1, 4)
+        graph.faces = boundary_of(graph.tetrahedra)
+        return graph
+    graph.faces = cells.triangles(points)
+    if repair and (flat := np.count_nonzero(lacking_lengths(in_space(points), graph.faces))):
+        notes.append(f"{flat:,} flat triangles were mended, by adding a tiny length to their sides")
     return graph
 
 
-def _checked_points(points: Array) -> Array:
-    if points.ndim != 2 or points.shape[1] not in (2, 3) or points.dtype.kind not in "iuf":
-        raise ValueError(
-            f"a mesh's vertices must be numbers of shape (n, 3) or (n, 2), not {points.shape}"
-        )
-    if not (finite := np.isfinite(points).all(axis=1)).all():
-        raise ValueError(f"the mesh's vertex {np.argmin(finite)} is not finite")
-    return points.astype(float)
+def _edges(cells: Polygons, is_solid: bool) -> Array:
+    return cells.corners.reshape(-1, 4)[:, _PAIRS].reshape(-1, 2) if is_solid else cells.sides()
 
 
-def cotangent_matrix(graph: Any) -> tuple[Sparse, Array]:
-    """K, and a third of the area around each vertex; the mean of that where there is none."""
-    if getattr(graph, "faces", None) is None or getattr(graph, "coords", None) is None:
-        raise ValueError(
-            "laplacian='cotangent' needs a graph with faces and coords; make one with "
-            "fastgft.graphs.mesh(vertices, faces), or read a mesh file"
-        )
-    points, faces = in_space(_checked_points(np.asarray(graph.coords))), np.asarray(graph.faces)
-    n = graph.n_vertices
-    if len(points) != n or faces.ndim != 2 or faces.shape[1] != 3 or not len(faces):
-        raise ValueError(f"the graph must have {n:,} coords, and faces that are triangles")
-    Polygons(faces.ravel(), np.full(len(faces), 3)).check(n)
-    faces = faces.astype(np.int64)
+def _without_collapsed(cells: Polygons, points: Array, is_solid: bool) -> Polygons:
+    if is_solid:
+        is_flat = flat_tetrahedra(points, cells.corners.reshape(-1, 4))
+        return cells.with_corners(~is_flat[cells.face_of])
+    cells = cells.with_corners(np.not_equal(*cells.sides().T))
+    distinct = np.unique(cells.face_of * len(points) + cells.corners) // len(points)
+    return cells.with_corners((np.bincount(distinct) > 2)[cells.face_of])
 
-    # Side k lies opposite corner k.
-    sides = np.roll(points[faces], -2, axis=1) - np.roll(points[faces], -1, axis=1)
-    twice_area = np.linalg.norm(np.cross(sides[:, 0], sides[:, 1]), axis=1)
-    if (flat := ~(twice_area > _FLAT * np.sum(sides**2, axis=2).max(axis=1))).any():
-        k = int(np.argmax(flat))
-        cause = "repeats a vertex" if len(set(faces[k])) < 3 else "is flat, with no area"
+
+def boundary_of(tetrahedra: Array) -> Array:
+    """The triangles that only one of them has."""
+    triangles = np.sort(tetrahedra[:, _TRIPLES].reshape(-1, 3), axis=1)
+    triangles = triangles[np.lexsort(triangles.T)]
+    differs = np.r_[True, (triangles[1:] != triangles[:-1]).any(axis=1), True]
+    return triangles[differs[1:] & differs[:-1]]
+
+
+def _checked_mask(mask: Any, n: int) -> Array:
+    mask = plain_array(mask)
+    if mask.shape != (n,) or not np.isin(mask, (0, 1)).all():
         raise ValueError(
-            f"face {k} of graph.faces, on the vertices {faces[k].tolist()}, {cause}, so its angles "
-            f"have no cotangents; {np.count_nonzero(flat):,} faces in all are like that. Remove "
-            "them, or merge the vertices that coincide"
+            f"mask must be true or false for each of the {n:,} vertices, and is {mask.dtype} of "
+            f"shape {mask.shape}; make one by a comparison, such as labels > 0"
         )
-    products = np.sum(np.roll(sides, 1, axis=1) * np.roll(sides, -1, axis=1), axis=2)
-    ends = np.roll(faces, 1, axis=1).ravel(), np.roll(faces, -1, axis=1).ravel()
-    weights = sparse.csr_array(((-products / twice_area[:, None] / 2).ravel(), ends), (n, n))
-    weights = weights + weights.T
-    matrix = sparse.csr_array(sparse.diags_array(weights.sum(axis=1)) - weights)
-    matrix.eliminate_zeros()
-    areas = np.bincount(faces.ravel(), np.repeat(twice_area / 6, 3), n)
-    return matrix.sorted_indices(), np.where(areas > 0, areas, areas[areas > 0].mean())
+    return mask.astype(bool)
+
+
+def _checked_tetrahedra(tetrahedra: Any, points: Array) -> Polygons:
+    cells = plain_array(tetrahedra)
+    if cells.ndim != 2 or cells.shape[1] != 4 or cells.dtype.kind not in "iuf" or not len(cells):
+        raise ValueError(
+            f"tetrahedra must be vertex numbers of shape (tetrahedra, 4), not {cells.shape}"
+            + "; transpose them" * (cells.shape[:1] == (4,))
+        )
+    if points.shape[1] != 3:
+        raise ValueError("tetrahedra need vertices of shape (n, 3)")
+    Polygons.of_array(cells).check(len(points), "tetrahedron")
+    return Polygons.of_array(cells)
+
+
+def _checked_faces(faces: Any, points: Array) -> Polygons:
+    faces = faces if isinstance(faces, list | tuple) else plain_array(faces)
+    try:
+        is_array = isinstance(faces, np.ndarray) and faces.ndim == 2
+        polygons = Polygons.of_array(faces) if is_array else Polygons.of(faces)
+    except TypeError:
+        raise ValueError("faces must hold a row of vertex numbers for each face") from None
+    sizes = polygons.sizes
+    if polygons.corners.dtype.kind not in "iuf" or not len(sizes):
+        raise ValueError("faces must hold a row of vertex numbers for each face, and not be empty")
+    if sizes.min() < 3:
+        hint = "; if each column is a triangle, transpose the faces" * (len(sizes) == 3)
+        raise ValueError(f"face {sizes.argmin()} has fewer than three corners{hint}")
+    polygons.check(len(points))
+    if sizes.min() == sizes.max() > 3:
+        rows = polygons.corners.reshape(len(sizes), -1).astype(np.int64)
+        if len(rows) == 3 and _are_transposed(rows, points):
+            raise ValueError(
+                f"faces has the shape {rows.shape}, with a triangle in each column, as PyTorch "
+                "Geometric keeps them; transpose it, and pass faces.T"
+            )
+        if sizes[0] == 4 and _are_tetrahedra(rows, points):
+            raise ValueError(
+                "these faces share whole triangles, so they are tetrahedra and not quadrilaterals; "
+                "pass them as tetrahedra="
+            )
+    return polygons
+
+
+def _are_transposed(rows: Array, points: Array) -> bool:
+    """True polygons do not return to a vertex, and have shorter sides than chance would give."""
+    along, across = (points[np.roll(rows, 1, axis)] - points[rows] for axis in (1, 0))
+    returns = sum(len(set(row)) < len(row) for row in rows.tolist()) > 1
+    is_scattered = np.nanmean(np.abs(along)) > np.nanmean(np.abs(across))
+    are_triangles = np.mean(rows != np.roll(rows, 1, 0)) > 0.9
+    return bool(are_triangles and (returns or (is_scattered and rows.shape[1] > 8)))
+
+
+def _are_tetrahedra(rows: Array, points: Array) -> bool:
+    """Quadrilaterals share only sides, but for the rare pair around a vertex of two edges."""
+    rows = np.unique(np.sort(rows, axis=1), axis=0)
+    rows = rows[~flat_tetrahedra(points, rows)]
+    return len(rows) > 1 and len(boundary_of(rows)) <= 3 * len(rows)

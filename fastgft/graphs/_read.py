@@ -4,13 +4,17 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._inputs import checks
 from .._inputs.matrices import square_matrix
 from .._inputs.vertices import check_labels
 from .._runtime.errors import TooLargeError
 from ._convert import to_pygsp
+from ._finite_elements import checked_points
 from ._formats import text
 from ._formats.parsed import SIGNED_REMEDY, Reading, undirected
+from ._mesh import Expansion, mesh_graph
 
 
 def read(
@@ -24,6 +28,7 @@ def read(
     source: str | int | None = None,
     target: str | int | None = None,
     delimiter: str | None = None,
+    repair: bool = False,
 ) -> Any:
     """Read a graph from a file.
 
@@ -50,12 +55,14 @@ def read(
         The columns of a table that hold an edge's ends, by name or by position from 0.
     delimiter : str, optional
         The character between a text table's cells. A space stands for any run of spaces and tabs.
+    repair : bool
+        For a mesh, as in `mesh`. Only its faces count, and ``nodes`` are the vertices it keeps.
 
     Returns
     -------
     pygsp.graphs.Graph
         With the vertices' labels in ``nodes``, and in ``notes`` a sentence for each choice that a
-        rule had to make. A mesh has its ``coords``, and its ``faces`` as triangles.
+        rule had to make. A mesh has its ``coords``, and its ``faces`` as triangles, as from `mesh`.
 
     Raises
     ------
@@ -75,13 +82,16 @@ def read(
         target=_column(target, "target"),
         delimiter=_delimiter(delimiter),
     )
+    repair = checks.flag(repair, "repair")
     if (source is None) != (target is None):
         raise ValueError("give both source= and target=, or neither")
     from ._formats.recognise import parse  # here, because pandas is slow to load
 
     path = Path(path).expanduser()
     try:
-        matrix, nodes = parse(text.read_bytes(path), _suffix(path), reading)
+        matrix, nodes = parse(text.read_bytes(path), path.suffixes, reading)
+        if repair:
+            return _repaired(reading)
         if weight is None:  # before the check, since any sign will do
             matrix = square_matrix(
                 abs(matrix) if matrix.dtype.kind == "c" else matrix, "adjacency matrix"
@@ -104,15 +114,17 @@ def read(
     if reading.coords is not None:
         graph.set_coordinates(reading.coords)
     if reading.faces is not None:
-        graph.faces = reading.faces
+        graph.faces, graph.kept = reading.faces, np.arange(graph.n_vertices)
+        graph.expand = Expansion(graph.kept.copy())
     return graph
 
 
-def _suffix(path: Path) -> str:
-    if ".mtx" in map(str.lower, path.suffixes):  # such a file is often saved as a.mtx.txt
-        return ".mtx"
-    packed = path.suffix.lower() in (".gz", ".bz2", ".xz")
-    return Path(path.stem if packed else path).suffix.lower()
+def _repaired(reading: Reading) -> Any:
+    if reading.faces is None or reading.polygons is None or reading.coords is None:
+        raise ValueError("repair=True is for meshes, and this file has no faces")
+    graph = mesh_graph(checked_points(reading.coords), reading.polygons, repair=True)
+    graph.nodes, graph.notes = graph.kept.tolist(), reading.notes + graph.notes[1:]
+    return graph
 
 
 def _delimiter(value: Any) -> str | None:

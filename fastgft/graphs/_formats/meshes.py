@@ -6,7 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from ..._runtime.types import Array
-from .._mesh import NOTE, Polygons, edge_matrix
+from .._mesh import NOTE, edge_matrix
+from .._polygons import Polygons
 from .parsed import Parsed, Reading, numbered_from_one
 
 
@@ -43,8 +44,9 @@ def read_obj(text: str, reading: Reading) -> Parsed:
     points: list[list[float]] = []
     faces: list[list[int]] = []
     lines: list[tuple[int, int]] = []
+    text = re.sub(r"#.*", "", text)  # first, since a backslash does not continue a comment
     for number, line in enumerate(text.replace("\\\n", " ").split("\n"), 1):
-        kind, *cells = line.partition("#")[0].split() or [""]
+        kind, *cells = line.split() or [""]
         try:
             if kind == "v":
                 points.append([float(cells[k]) for k in range(3)])
@@ -70,7 +72,7 @@ def graph_of_mesh(points: Array, faces: Polygons, lines: Array, reading: Reading
         raise ValueError("it holds points but no faces, so it has no edges")
     faces.check(len(points))
     pairs = np.vstack([faces.sides(), numbered_from_one(lines + 1.0, len(points))])
-    reading.coords = np.asarray(points, float)
+    reading.coords, reading.polygons = np.asarray(points, float), faces
     if len(triangles := faces.triangles(reading.coords)):
         reading.faces = triangles
         reading.notes.append(NOTE)

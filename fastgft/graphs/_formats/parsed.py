@@ -12,6 +12,7 @@ from ..._linalg.symmetry import is_symmetric
 from ..._runtime import memory
 from ..._runtime.errors import TooLargeError
 from ..._runtime.types import Array, Sparse
+from .._polygons import Polygons
 
 _MOST_ISOLATED = 1_000_000
 SIGNED_REMEDY = (
@@ -33,7 +34,8 @@ class Reading:
     target: str | int | None = None
     delimiter: str | None = None
     coords: Array | None = None  # the vertices' places, where a file gives them
-    faces: Array | None = None  # a mesh's triangles
+    polygons: Polygons | None = None  # a mesh's faces
+    faces: Array | None = None  # and those as triangles
     notes: list[str] = field(default_factory=list)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime.types import Array
-from .._mesh import Polygons
+from .._polygons import Polygons
 from .meshes import graph_of_mesh
 from .parsed import Parsed, Reading
 

@@ -47,6 +47,7 @@ _SUFFIXES = {
     ".hb": "Harwell-Boeing", ".yaml": "YAML", ".yml": "YAML", ".stl": "an STL mesh",
     ".mesh": "a Medit or MFEM mesh", ".tntp": "a TNTP transport network",
 }  # fmt: skip
+_PACKED, _TABLES = (".gz", ".bz2", ".xz"), (".csv", ".tsv")
 
 
 def _refuse(name: str) -> NoReturn:
@@ -56,17 +57,34 @@ def _refuse(name: str) -> NoReturn:
     )
 
 
-def parse(data: bytes, suffix: str, reading: Reading) -> Parsed:
+def parse(data: bytes, suffixes: list[str], reading: Reading) -> Parsed:
+    """A file is often packed, or saved as a.mtx.txt, so an inner suffix is a hint too."""
+    known = {".mtx", ".ply", ".obj", ".gml", ".graphml", ".gexf", *_READERS, *_SUFFIXES}
+    *_, inner, outer = "", "", *(s for s in map(str.lower, suffixes) if s not in _PACKED)
+    if outer in known or inner not in known or (outer in _TABLES and inner != ".mtx"):
+        return _parse(data, outer, reading)
+    if inner in _SUFFIXES or inner == ".mtx":
+        return _parse(data, inner, reading)
+    try:
+        return _parse(data, inner, reading)
+    except ValueError:  # a table that was made from such a file keeps its name
+        reading.notes.clear()
+        return _parse(data, outer, reading)
+
+
+def _parse(data: bytes, suffix: str, reading: Reading) -> Parsed:
     """What the content declares counts first, and then the ``suffix``. Any other text is a table.
 
     A caller overrules the suffix by giving a layout, a delimiter or the columns of the ends.
     """
+    is_told = reading.layout != "auto" or reading.source is not None or bool(reading.delimiter)
     if data.startswith(b"PK\x03\x04"):
         return _parse_zip(data, reading)
     if data.startswith(b"\x93NUMPY"):
         return matrices.read_npy(data, reading)
     if re.match(rb"MATLAB [^\n]{,20}MAT-file", data) or (suffix == ".mat" and b"\0" in data[:20]):
         return matrices.read_matlab(data, _without_columns(reading))
+    suffix = "" if is_told and suffix != ".mtx" else suffix
     if re.match(rb"(\xef\xbb\xbf)?ply\s++(format|comment|obj_info)", data) or suffix == ".ply":
         text.require_memory(len(data), text.AS_RECORDS)
         return ply.read_ply(data, _without_columns(reading))
@@ -81,7 +99,7 @@ def parse(data: bytes, suffix: str, reading: Reading) -> Parsed:
         if reader is not matrices.read_matrix_market:
             text.require_memory(len(content), text.AS_RECORDS)
         return reader(content, _without_columns(reading))
-    if reading.layout == "auto" and reading.source is None and reading.delimiter is None:
+    if not is_told:
         for pattern, name in _TEXT.items():
             if re.match(pattern, start[:5000]):
                 _refuse(name)
