@@ -4,13 +4,16 @@ BIN = $(VENV)/bin
 # Each worker compiles for itself when the cache is empty, so more than a few gain little.
 WORKERS ?= --numprocesses auto --maxprocesses 4
 
-.PHONY: demo test test-all lint docs notebooks
+.PHONY: demo test test-slow test-all lint docs notebooks
 
 demo: $(VENV)/.installed
 	$(BIN)/fastgft fit minnesota
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest $(WORKERS) -m "not slow"
+
+test-slow: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest $(WORKERS) -m slow
 
 test-all: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest $(WORKERS)

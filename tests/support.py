@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.io
+from scipy import sparse, spatial
 
 import fastgft
 from fastgft._chains.chain import INDEX, GChain, TChain
@@ -129,3 +130,13 @@ def exact_filter(laplacian, kernels, x):
     values, vectors = np.linalg.eigh(laplacian)
     gains = np.array([kernel(values.clip(0)) for kernel in kernels])
     return np.tensordot(vectors, (vectors.T @ x)[:, :, None] * gains.T[:, None], 1)
+
+
+def gaussian_weights(n, seed=0):
+    """Outliers get minute weights, and so eigenvalues near zero."""
+    distances, nearest = spatial.KDTree(points := noise(n, 2, seed=seed)).query(
+        points, range(2, 12)
+    )
+    weights = np.exp(-((distances / np.median(distances)) ** 2)).ravel()
+    arrows = sparse.csr_array((weights, (np.repeat(np.arange(n), 10), nearest.ravel())), (n, n))
+    return arrows.maximum(arrows.T)

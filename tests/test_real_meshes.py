@@ -12,12 +12,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import linalg, sparse, spatial
+from scipy import linalg, sparse
 
 import fastgft
 from fastgft import _cli, graphs
 
-from .support import noise, quiet_fit, relative
+from .support import gaussian_weights, noise, quiet_fit, relative
 from .test_surfaces import finite_elements, sphere
 
 COTANGENT, PRECOMPUTED = {"laplacian": "cotangent"}, {"laplacian": "precomputed"}
@@ -274,16 +274,6 @@ def test_other_precomputed_matrices():
 def test_an_anndata_object_is_sent_to_its_connectivities():
     with pytest.raises(TypeError, match="connectivities"):
         fastgft.fit(type("AnnData", (), {"obsp": {}})())
-
-
-def gaussian_weights(n, seed=0):
-    """Outliers get minute weights, and so eigenvalues near zero."""
-    distances, nearest = spatial.KDTree(points := noise(n, 2, seed=seed)).query(
-        points, range(2, 12)
-    )
-    weights = np.exp(-((distances / np.median(distances)) ** 2)).ravel()
-    arrows = sparse.csr_array((weights, (np.repeat(np.arange(n), 10), nearest.ravel())), (n, n))
-    return arrows.maximum(arrows.T)
 
 
 def test_modes_among_eigenvalues_that_are_zero_to_rounding():

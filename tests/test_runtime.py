@@ -236,3 +236,30 @@ def test_a_dok_array_is_a_matrix_and_operators_pickle():
         assert_array_equal(method(sparse.dok_array(x)), method(x))
     for operator in (F.as_operator(), fastgft.fit_schur(noise(N, N), alpha=0.1).as_operator()):
         assert_array_equal(pickle.loads(pickle.dumps(operator)).H @ x, operator.H @ x)
+
+
+@pytest.mark.slow
+def test_one_signature_never_runs_the_code_of_another(package):
+    """As after a race, or a write that fails between the index and the code."""
+    (package / "twice.py").write_text(
+        "from fastgft._runtime.jit import kernel\n@kernel\ndef twice(x): return x + x\n"
+    )
+    call = "from fastgft.twice import twice; print(twice(1), twice(0.25))"
+    assert in_copy(package.parent, call) == "2 0.5"
+    first, second = package.rglob("twice.*.nbc")
+    contents = first.read_bytes(), second.read_bytes()
+    second.write_bytes(contents[0])
+    first.write_bytes(contents[1])
+    assert in_copy(package.parent, call) == "2 0.5"
+    hits = f"{call}; print(sum(twice.stats.cache_hits.values()))"
+    assert in_copy(package.parent, hits).split()[-1] == "2"
+
+
+@pytest.mark.slow
+def test_code_is_not_kept_under_a_source_that_came_after_the_import(package):
+    helper = package / "helper.py"
+    edit(package / "constant.py", "K = 1", "K = 22")
+    newer = helper.read_text().replace("+ 0", "+ 100")
+    upgrade = f"import fastgft.caller, pathlib; pathlib.Path({str(helper)!r}).write_text({newer!r})"
+    assert in_copy(package.parent, f"{upgrade}; {CALL}") == "22 0"
+    assert in_copy(package.parent, CALL) == "122 0"

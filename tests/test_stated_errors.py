@@ -20,7 +20,7 @@ from fastgft import AccuracyWarning, graphs
 from fastgft._api import unfitted
 from fastgft._filtering import density, real_planner
 
-from .support import noise, quiet_fit, relative
+from .support import gaussian_weights, noise, quiet_fit, relative
 
 GRAPHS = {
     "minnesota": graphs.minnesota,
@@ -259,3 +259,42 @@ def test_probes_do_not_follow_points_that_were_drawn_with_seed_0(monkeypatch):
     assert not assert_honest(
         "sensor", designer("sensor", True), [lambda lam: np.exp(-9 * lam)], 1e-6
     )
+
+
+@cache
+def scaled_spectrum(kind):
+    """A graph, its options, and its eigenpairs with the scaling that makes them orthonormal."""
+    graph, options = gaussian_weights(500, seed=3), {"laplacian": "random_walk"}
+    mass = graph.sum(axis=1)
+    if kind != "outliers":
+        graph, mass = graphs.sensor(300), np.exp(kind * noise(300, seed=2))
+        options = {"mass": mass}
+    root = np.sqrt(mass)
+    values, vectors = linalg.eigh(fastgft.laplacian(graph).toarray() / np.outer(root, root))
+    return graph, options, np.where(values < 1e-14 * values[-1], 0, values), vectors, root[:, None]
+
+
+def check_bank_with_masses(kind, h, tol):
+    graph, options, values, vectors, root = scaled_spectrum(kind)
+    with warnings.catch_warnings(record=True) as caught, pytest.MonkeyPatch.context() as patch:
+        warnings.simplefilter("always", AccuracyWarning)
+        patch.setattr(real_planner, "DENSE_LIMIT", 0)
+        prepared = fastgft.prepare(graph, h, tol=tol, **options)
+    x = noise(len(values), 48, seed=7)
+    truth = vectors @ (h(values)[:, None] * (vectors.T @ (root * x))) / root
+    assert relative(prepared(x), truth) <= 2 * prepared.error + 1e-14 * root.max() / root.min()
+    assert bool(caught) == (prepared.error > (tol or 1e-3))
+    return bool(caught)
+
+
+@pytest.mark.parametrize("t", [5, 100, 1000])
+def test_heat_on_a_random_walk_with_outliers(t):
+    assert not check_bank_with_masses("outliers", lambda lam: np.exp(-t * lam), None)
+
+
+@settings(max_examples=20)
+@given(st.sampled_from(["outliers", 1, 3]), st.integers(0, 10**6))
+def test_random_kernels_with_masses_of_a_wide_range(kind, seed):
+    rng = np.random.default_rng(seed)
+    h = random_kernel(scaled_spectrum(kind)[2], rng)
+    check_bank_with_masses(kind, h, 10 ** rng.uniform(-5, -1))

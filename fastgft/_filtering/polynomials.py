@@ -15,6 +15,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebval
 from scipy import fft, ndimage
 
+from .._linalg.probes import probe_generator, random_signs
 from .._runtime.progress import Progress
 from .._runtime.types import Array
 from .bank import FEWEST_NODES, Bank
@@ -26,6 +27,9 @@ _NULL_WEIGHT = 1e-4  # of a null vector in the size of a result, beside 1 for an
 _BROAD = 0.01  # a filter that passes less of the noise's energy has the size of its result measured
 _EMPTY = 1e-3  # a band counts as passing at least one mode, at this share of its peak
 _TRACE = 0.01  # of a mode; four probes see less of one about once in 2,000 times
+# Up to this spread of a scaling, the spread itself bounds how it changes an error.
+_NARROW_SPREAD = 3.0
+_SEEN_MARGIN = 2.0  # since the polynomial that an error is measured against is off too
 _ATTEMPTS = 12
 _LEAST_ERROR = 2e-12  # as the exact modes and the bounds of the spectrum have
 _MOST_GROWTH = 1e4  # over the kernel's largest value
@@ -206,7 +210,8 @@ class Polynomials:
                 degree = min(highest, max(min(wanted, 4 * degree + 8), least))
         return plan
 
-    def _plan(self, degree: int, progress: Progress) -> Plan:
+    def _bare_plan(self, degree: int) -> tuple[Plan, Array]:
+        """With no estimate of its error; and its polynomials' coefficients."""
         series, subject = self._series, self._subject
         coefficients = series.polynomial(degree)
         plan = Plan.of(None, coefficients, above=series.above)
@@ -221,7 +226,11 @@ class Polynomials:
             plan = Plan.of(gains, coefficients, above=series.above)
             if degree == 0:
                 plan = Plan.of(gains + coefficients, None)
+        return plan, coefficients
 
+    def _plan(self, degree: int, progress: Progress) -> Plan:
+        series, subject = self._series, self._subject
+        plan, coefficients = self._bare_plan(degree)
         # Below the interval the terms are huge and cancel, and so their rounding counts.
         growth = np.sum(np.abs(coefficients * series.terms_at_bottom(degree)), axis=1)
         misses, sizes = self._by_cells(degree, progress)
@@ -233,13 +242,32 @@ class Polynomials:
             sizes = np.where(narrow, np.maximum(measured - misses, least), sizes)
         sizes = np.sqrt(np.maximum(sizes**2, self._known_energy))
         # A scaling makes the error in the vertices' own coordinates differ from that of the modes.
-        caution = 1.0 if subject.operator.is_symmetric else min(3.0, subject.spread)
+        caution = 1.0 if subject.operator.is_symmetric else min(_NARROW_SPREAD, subject.spread)
         with np.errstate(divide="ignore", invalid="ignore"):
             rounding = (degree + 10) * np.sqrt(subject.n) * growth / sizes
             errors = caution * (misses / sizes + 1e-16 * rounding + _LEAST_ERROR)
+            if subject.spread > _NARROW_SPREAD:
+                errors = np.maximum(errors, self._seen_errors(plan, degree, progress))
         errors[np.isnan(errors)] = np.inf
-        in_float32 = 1e-7 * rounding.max()
+        in_float32 = 1e-7 * rounding.max() * max(1, subject.spread / _NARROW_SPREAD)
         return replace(plan.with_errors(errors), widened=not in_float32 < self._tol / 3)
+
+    def _seen_errors(self, plan: Plan, degree: int, progress: Progress) -> Array:
+        """Measured in the vertices' own coordinates, against a plan of another degree.
+
+        A light vertex copies its heavy neighbours. That makes the matrix nearly defective, so that
+        even the slopes of a polynomial's miss count, and the eigenvalues do not tell its error.
+        """
+        subject, other = self._subject, min(2 * degree + 8, self.most)
+        other = other if other > 1.5 * degree else degree // 2
+        probes = random_signs(probe_generator(), *self._density.probes.shape).astype(float)
+        progress.phase("designing", probes.shape[1] * (degree + other + 2))
+        on = Context(subject.fitted, subject.operator, progress=progress)
+        own, rival = (p.analyze(probes, on) for p in (plan, self._bare_plan(other)[0]))
+        miss, *sizes = (np.linalg.norm(x, axis=(0, 1)) for x in (own - rival, own, rival))
+        least = _EMPTY * self._peaks * self._is_band
+        errors = _SEEN_MARGIN * miss / np.maximum(np.minimum(*sizes), least)
+        return np.where(errors > 1, np.inf, errors)  # the polynomials need not converge at all
 
     def _by_cells(self, degree: int, progress: Progress) -> tuple[Array, Array]:
         """For each filter, √Σ|h − p|² over the eigenvalues from above, and √Σ|h|² from below."""

@@ -13,10 +13,11 @@ from .._linalg.dense_eigen import (
     ascending,
     eigenspaces,
     hermitian_eigenpairs,
+    joined,
     orthonormal,
     real_columns,
 )
-from .._linalg.null_space import null_projection
+from .._linalg.null_space import by_magnitude, null_projection
 from .._linalg.permutations import inverse_permutation
 from .._runtime import memory
 from .._runtime.errors import FitWarning, warn
@@ -65,14 +66,27 @@ def solve_exactly(problem: Problem) -> tuple[Factorization, FitReport]:
 
 
 def _general_eigenpairs(problem: Problem) -> tuple[Spectrum, Array, float]:
-    """The eigenvalues, a real basis of unit eigenvectors, and its condition number.
+    """The eigenvalues, a real basis of unit eigenvectors, and its condition number."""
+    matrix, null, parts = problem.target, problem.null, by_magnitude(problem.target)
+    found = [_of_part(matrix[r][:, r], None if null is None else null[r]) for r in parts]
+    values, vectors = joined(parts, [part[:2] for part in found])
+    singular_values = np.concatenate([part[2] for part in found])
+    upper = np.flatnonzero(values.imag > 0)
+    order = ascending(values if len(upper) else values.real)
+    pairs = inverse_permutation(order)[np.column_stack([upper, upper + 1])].astype(np.int64)
+    spectrum = Spectrum(np.maximum(values.real, problem.lowest)[order], pairs, values.imag[upper])
+    return spectrum, vectors[:, order], float(singular_values.max() / singular_values.min())
+
+
+def _of_part(matrix: Sparse, null: Array | None) -> tuple[Array, Array, Array]:
+    """For components of like weight: the eigenvalues, the basis and its singular values.
 
     The vectors of a repeated eigenvalue are made orthonormal, so a normal matrix such as a
     torus's gets a unitary basis.
     """
-    matrix, norm = problem.target, float(abs(problem.target).sum(axis=1).max())
+    norm = float(abs(matrix).sum(axis=1).max())
     lapack_values, lapack_vectors = linalg.eig(matrix.toarray())
-    null = None if problem.null is None else null_projection(matrix, problem.null).toarray()
+    null = None if null is None else null_projection(matrix, null).toarray()
     listed: list[complex] = []
     blocks, distinct, defective = [], [], False
     for value, block in eigenspaces(lapack_values, lapack_vectors, norm):
@@ -94,11 +108,7 @@ def _general_eigenpairs(problem: Problem) -> tuple[Spectrum, Array, float]:
             f"{condition:.1e} or more, so they are no usable basis. Drop method='exact' to get a "
             "fitted basis, which is approximate but well conditioned"
         )
-    upper = np.flatnonzero(values.imag > 0)
-    order = ascending(values if len(upper) else values.real)
-    pairs = inverse_permutation(order)[np.column_stack([upper, upper + 1])].astype(np.int64)
-    real = np.maximum(values.real, problem.lowest)
-    return Spectrum(real[order], pairs, values.imag[upper]), vectors[:, order], condition
+    return values, vectors, singular_values
 
 
 def _has_merged_eigenvalues(

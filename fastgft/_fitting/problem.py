@@ -119,6 +119,11 @@ class Problem:
         null = None if self.null is None else self.null * root
         return replace(self, target=target, scale=scale, null=null, vertex_scale=root)
 
+    def with_rows_over(self, sizes: Array) -> "Problem":
+        """For ``sizes`` that are constant on each component, so that the eigenvectors stay."""
+        matrix, target = (sparse.csr_array(m / sizes[:, None]) for m in (self.matrix, self.target))
+        return replace(self, matrix=matrix, target=target)
+
     def as_semidefinite(self) -> "Problem":
         """With its null vectors, if it is a bare symmetric matrix with no negative eigenvalue."""
         if not self.symmetric:

@@ -66,8 +66,7 @@ def square_matrix(matrix: Any, name: str, or_hermitian: bool = False) -> Sparse:
             f"the {name} has NaN or infinite entries, the first at "
             f"({entries.row[bad[0]]}, {entries.col[bad[0]]}); all weights must be finite"
         )
-    narrow = matrix.dtype.char in "efF"
-    result = _without_rounding_asymmetry(result, 1e-6 if narrow else 1e-10)
+    result = without_rounding_asymmetry(result, matrix.dtype)
     if result.dtype.kind == "c" and not is_symmetric(result):
         raise TypeError(
             f"the {name} is complex but not Hermitian (equal to its conjugate transpose); "
@@ -101,7 +100,9 @@ def _as_csr(matrix: Any, name: str) -> Sparse:
     return result
 
 
-def _without_rounding_asymmetry(matrix: Sparse, tolerance: float) -> Sparse:
+def without_rounding_asymmetry(matrix: Sparse, given: np.dtype[Any]) -> Sparse:
+    """``given`` is the type that the entries had when they were computed."""
+    tolerance = 1e-6 if given.char in "efF" else 1e-10
     if is_symmetric(matrix):
         return matrix
     skew = (matrix - matrix.T.conj()).tocoo()

@@ -7,20 +7,34 @@ from scipy.spatial import KDTree
 
 from .._runtime.threads import serial_blas
 from .._runtime.types import Array
+from .null_space import by_magnitude
 from .operator import Operator
 from .signs import conventional_signs
 
 EQUAL = 1e-10  # eigenvalues this close, relative to the matrix's norm, count as one repeated value
+_ZERO = 5e-15  # of the largest eigenvalue
 
 
 def hermitian_eigenpairs(operator: Operator) -> tuple[Array, Array]:
     """Ascending, for the symmetrised form of a matrix with real eigenvalues."""
-    with serial_blas():
-        values, vectors = linalg.eigh(operator.symmetrised().matrix.toarray(), driver="evd")
-    if operator.centre == operator.radius:  # rounding must not move a Laplacian's zeros
-        values[values < 1e-14 * operator.radius] = 0
+    matrix, found = operator.symmetrised().matrix, []
+    for rows in (parts := by_magnitude(matrix)):
+        with serial_blas():
+            values, vectors = linalg.eigh(matrix[rows][:, rows].toarray(), driver="evd")
+        if operator.centre == operator.radius:  # rounding must not move a Laplacian's zeros
+            values[values < _ZERO * values[-1]] = 0
+        found.append((values, vectors))
+    if len(parts) > 1:
+        values, vectors = joined(parts, found)
+        values, vectors = np.sort(values), vectors[:, np.argsort(values, kind="stable")]
     vectors *= conventional_signs(vectors)
     return values, vectors
+
+
+def joined(parts: list[Array], found: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """The eigenvalues and vectors of a whole matrix, from those of its ``parts``."""
+    values, vectors = zip(*found, strict=True)
+    return np.concatenate(values), linalg.block_diag(*vectors)[np.argsort(np.concatenate(parts))]
 
 
 def ascending(values: Array) -> Array:
@@ -30,7 +44,8 @@ def ascending(values: Array) -> Array:
     modulus = np.abs(values)
     order = np.argsort(modulus, kind="stable")
     level = np.empty(len(values), int)
-    level[order] = np.cumsum(np.diff(modulus[order], prepend=0) > 1e-13 * modulus.max())
+    rounding = np.minimum(1e-13 * modulus.max(), 1e-6 * modulus[order])
+    level[order] = np.cumsum(np.diff(modulus[order], prepend=0) > rounding)
     return np.lexsort((-values.imag, np.abs(np.angle(values)), level))
 
 

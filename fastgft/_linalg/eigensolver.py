@@ -16,7 +16,7 @@ from .._runtime.simd import lane_count
 from .._runtime.sizes import DENSE_IS_INSTANT, LARGE_GRAPH
 from .._runtime.threads import run_jobs
 from .._runtime.types import Array, Sparse
-from .null_space import magnitudes
+from .null_space import by_magnitude
 from .operator import Operator
 from .real_form import complex_rows, real_rows
 from .recurrence import as_tiles, chebyshev_steps, from_tiles
@@ -70,10 +70,10 @@ def lowest_eigenpairs(
     Fewer come back if ``most_products`` was not enough for all. With 0, a dense solver finds them.
     """
     matrix, found, trusted = operator.matrix, [], np.inf
-    sizes = magnitudes(matrix) if operator.centre == operator.radius else np.ones(matrix.shape[0])
-    for size in (levels := np.unique(sizes)):
-        rows, part, part_known = np.flatnonzero(sizes == size), operator, known
-        if len(levels) > 1:
+    is_singular = operator.centre == operator.radius
+    for rows in (parts := by_magnitude(matrix) if is_singular else [np.arange(matrix.shape[0])]):
+        part, part_known = operator, known
+        if len(parts) > 1:
             block = matrix[rows][:, rows]
             half = float(abs(block).sum(axis=1).max()) / 2
             part, part_known = Operator(block, half, half, True), known.rows(rows)

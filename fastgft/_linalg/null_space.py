@@ -34,8 +34,8 @@ def null_projection(matrix: Sparse, null: Array, component: Array | None = None)
     return sparse.csr_array(entries, (len(null), np.count_nonzero(used)))
 
 
-def magnitudes(matrix: Sparse) -> Array:
-    """For each vertex, the power of a thousand by which its component is lighter than the heaviest.
+def magnitudes(matrix: Sparse, base: float = 1000.0) -> Array:
+    """For each vertex, the power of ``base`` by which its component is lighter than the heaviest.
 
     Tolerances are relative to the whole matrix, so a far lighter component needs its own.
     """
@@ -43,7 +43,13 @@ def magnitudes(matrix: Sparse) -> Array:
     largest = np.zeros(component.max() + 1)
     np.maximum.at(largest, component, np.abs(matrix.diagonal()))
     largest[largest == 0] = largest.max() or 1
-    return (1000.0 ** np.ceil(np.log(largest / largest.max()) / np.log(1000)))[component]
+    return (float(base) ** np.ceil(np.log(largest / largest.max()) / np.log(base)))[component]
+
+
+def by_magnitude(matrix: Sparse) -> list[Array]:
+    """The vertices of the components that have each of the `magnitudes`."""
+    sizes = magnitudes(matrix)
+    return [np.flatnonzero(sizes == size) for size in np.unique(sizes)]
 
 
 def has_constant_null(matrix: Sparse) -> bool:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from .._filtering.subject import Demand
+from .._runtime.errors import AccuracyWarning, warn
 from .._runtime.types import is_instance
 from ..graphs._convert import adjacency_of, to_pygsp
 
@@ -42,7 +43,8 @@ def accelerate(G: Any, **fit_options: Any) -> Any:
     Warns
     -----
     AccuracyWarning
-        For a directed graph, on which PyGSP's own Chebyshev filters and ``learning`` are wrong.
+        For a directed graph, on which PyGSP's own Chebyshev filters and ``learning`` are wrong;
+        and for a graph whose ``L`` you have replaced, which only a bank follows.
 
     Examples
     --------
@@ -56,6 +58,7 @@ def accelerate(G: Any, **fit_options: Any) -> Any:
     # Both subclass PyGSP's classes, and PyGSP is slow to import.
     from .bank import FastFilter
     from .graph import FastGraph
+    from .own_laplacian import is_replaced
 
     if is_instance(G, "pygsp.filters", "Filter"):
         tol = Demand.checked("auto", fit_options.pop("tol", None)).tol
@@ -66,5 +69,11 @@ def accelerate(G: Any, **fit_options: Any) -> Any:
         return FastFilter(G, tol)
     if not is_instance(G, "pygsp.graphs", "Graph"):
         G = to_pygsp(*adjacency_of(G, fit_options.pop("weight", "weight")))
+    elif not isinstance(G, FastGraph) and "laplacian" not in fit_options and is_replaced(G):
+        warn(
+            "G.L is not the Laplacian of G.W, and an accelerated graph follows G.W. For G.L use "
+            "fastgft.fit(G.L, laplacian='precomputed'), or accelerate a bank of the original graph",
+            AccuracyWarning,
+        )
     kind = fit_options.pop("laplacian", None) or G.lap_type
     return FastGraph(G, kind, fit_options)

@@ -6,15 +6,16 @@ import numpy as np
 import pygsp
 from scipy import sparse
 
-from .._api.internals import prepared
+from .._api.internals import operator_of, prepared
 from .._api.prepared import PreparedFilter
-from .._api.problems import problem_of
 from .._api.unfitted import UnfittedFilters, has_whole_basis, unfitted_filters
 from .._filtering.responses import responses_of
 from .._filtering.subject import USUAL_ORDER, Demand
 from .._inputs import checks
+from .._linalg.symmetry import have_same_arrays
 from .._runtime.types import Array
 from .graph import FastGraph
+from .own_laplacian import problem_in
 
 _EXACT = 1e-10  # the tolerance that stands for method="exact"
 
@@ -30,21 +31,23 @@ class FastFilter(pygsp.filters.Filter):
         self._tol, self._source = tol, bank
         self._unfitted: tuple[Any, Any, UnfittedFilters] | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_unfitted": None}  # what designs have measured is found again
+
     def _get_extra_repr(self) -> Any:
         return self._source._get_extra_repr()
 
     def _prepared(self, demand: Demand) -> PreparedFilter:
-        graph = self.G
-        if isinstance(graph, FastGraph):
+        graph, matrix = self.G, sparse.csr_array(self.G.L)
+        if isinstance(graph, FastGraph) and have_same_arrays(
+            matrix, operator_of(graph.transform).matrix
+        ):
             return prepared(graph.transform, self, demand)
         known = self._unfitted
         # The user may change the Laplacian, or compute its basis.
-        if known is None or known[0] is not graph.L or known[1] is not graph._U:
-            # PyGSP filters a directed graph through the mean of its two directions.
-            weights = sparse.csr_array(graph.W, dtype=float)
-            weights = (weights + weights.T) / 2 if graph.is_directed() else weights
-            filters = unfitted_filters(*problem_of(weights, graph.lap_type, "weight"), graph)
-            known = self._unfitted = graph.L, graph._U, filters
+        if known is None or not have_same_arrays(known[0], matrix) or known[1] is not graph._U:
+            filters = unfitted_filters(problem_in(graph), None, graph)
+            known = self._unfitted = matrix.copy(), graph._U, filters
         return known[2].prepared(self, demand)
 
     def filter(self, s: Any, method: str = "chebyshev", order: int = USUAL_ORDER) -> Array:

@@ -7,17 +7,28 @@ a cache if this module fails.
 
 import hashlib
 import inspect
+import pickle
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, get_args
 
+import llvmlite
+import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 _PACKAGE = Path(__file__).parents[1]
 # The compiler's options and the operators on a tile's rows reach kernels without being named.
 _ALWAYS = {Path(__file__).with_name(name) for name in ("jit.py", "compiler.py", "simd.py")}
 _KERNELS: set[tuple[str, str]] = set()  # the cache folder of each, and how its files' names start
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_mtime_ns, status.st_size
+
+
+_AS_IMPORTED = {path: _stamp(path) for path in _PACKAGE.rglob("*.py")}
 
 
 def sources_of(function: Callable[..., Any]) -> tuple[set[Path], set[str]]:
@@ -51,6 +62,26 @@ def _annotated_classes(part: Any) -> dict[str, Any]:
     return found
 
 
+class _CheckedFiles(IndexDataCacheFile):
+    """Each data file says what it was compiled for, since the index cannot be trusted on that.
+
+    Numba writes the index first, and uses the names of data files again. So after a failed write or
+    a race, the index can send one signature to the code of another.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        code = self._dump(data)
+        super().save(key, (self._label(key, code), code))
+
+    def load(self, key: Any) -> Any:
+        label, code = super().load(key) or (None, b"")
+        return pickle.loads(code) if label == self._label(key, code) else None
+
+    def _label(self, key: Any, code: bytes) -> tuple[Any, ...]:
+        versions = numba.__version__, llvmlite.__version__
+        return key, self._source_stamp, versions, hashlib.sha256(code).digest()
+
+
 class DiskCache(FunctionCache):
     """One kernel's files, named after a digest of its `sources_of`."""
 
@@ -64,9 +95,11 @@ class DiskCache(FunctionCache):
         """Not before the first call, since a kernel may use names that are defined after it."""
         if not self._own_name:
             files, constants = sources_of(self._function)
+            if any(_stamp(path) != _AS_IMPORTED[path] for path in files):
+                raise OSError("the package has changed on disk since it was imported")
             parts = [*(path.read_bytes() for path in sorted(files)), *sorted(constants)]
             digest = hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
-            self._cache_file = IndexDataCacheFile(self.cache_path, f"{self._stem}.{digest}", digest)
+            self._cache_file = _CheckedFiles(self.cache_path, f"{self._stem}.{digest}", digest)
             self._own_name = f"{self._stem}.{digest}"
 
     def load_overload(self, *args: Any) -> Any:
@@ -75,6 +108,7 @@ class DiskCache(FunctionCache):
             return super().load_overload(*args)
         except Exception:  # damaged bytes surface as almost any type
             with suppress(Exception):
+                self._name_files()
                 self.flush()  # or the damaged index would stop the next save too
             return None
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._inputs.matrices import square_matrix
+from .._inputs.matrices import square_matrix, without_rounding_asymmetry
 from .._inputs.vertices import check_labels
 from .._runtime.types import Sparse, is_instance
 
@@ -112,7 +112,9 @@ def _from_attributes(
     if weights and not found and weight not in ("weight", None):
         raise ValueError(f"no edge has the attribute {weight!r} that weight= names")
     where = np.array([rows, columns], int)
-    return sparse.coo_array((np.array(weights, float), where), (len(nodes),) * 2)
+    matrix = sparse.csr_array((np.array(weights, float), where), (len(nodes),) * 2)
+    is_narrow = any(isinstance(value, np.float32) for value in weights)
+    return without_rounding_asymmetry(matrix, np.dtype(np.float32)) if is_narrow else matrix
 
 
 def _from_frame(frame: Any) -> tuple[Any, list[Any] | None]:

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from .._inputs import checks
-from .._inputs.matrices import BYTES_A_VERTEX, plain_array
+from .._inputs.matrices import BYTES_A_VERTEX, plain_array, without_rounding_asymmetry
 from .._runtime import memory
 from ._convert import adjacency_of, to_pygsp
-from ._formats.parsed import Reading, adjacency_of_edges
+from ._formats.parsed import Reading, adjacency_of_edges, undirected
 
 
 def from_edges(
@@ -26,7 +26,8 @@ def from_edges(
         The number of vertices; by default one more than the highest that an edge names.
     directed : bool, optional
         False makes every edge two-way, with the larger weight if there are two. Otherwise the
-        arrows are kept, so the graph is undirected just if each edge is listed both ways.
+        arrows are kept, so the graph is undirected just if each edge is listed both ways,
+        with weights that agree up to rounding.
 
     Returns
     -------
@@ -56,8 +57,10 @@ def from_edges(
         k = int(np.argmax(outside))
         raise ValueError(f"edge {k}, {ends[:, k].tolist()}, names a vertex outside 0 to {n - 1}")
     memory.require(BYTES_A_VERTEX * n, f"a graph of {n:,} vertices", "number them from 0")
+    given = np.dtype(float)
     if weights is not None:
         weights = plain_array(weights)
+        given = weights.dtype
         count = ends.shape[1]
         if weights.shape not in ((count,), (count, 1)) or weights.dtype.kind not in "biuf":
             raise ValueError(f"weights must be {count} real numbers, not of shape {weights.shape}")
@@ -67,8 +70,9 @@ def from_edges(
             raise ValueError(
                 f"edge {k} has the weight {weights[k]}; it must be finite and not negative"
             )
-    reading = Reading(directed is None or checks.flag(directed, "directed"))
-    i, j = ends.astype(np.int64)
-    graph = to_pygsp(adjacency_of(adjacency_of_edges(n, i, j, weights, None, reading))[0])
+    both_ways = directed is not None and not checks.flag(directed, "directed")
+    reading, (i, j) = Reading(directed=True), ends.astype(np.int64)
+    matrix = without_rounding_asymmetry(adjacency_of_edges(n, i, j, weights, None, reading), given)
+    graph = to_pygsp(adjacency_of(undirected(matrix, reading.notes) if both_ways else matrix)[0])
     graph.notes = reading.notes
     return graph

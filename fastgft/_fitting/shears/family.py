@@ -5,7 +5,7 @@ import numpy as np
 from ..._chains.chain import SHEARS, GChain
 from ..._chains.spectrum import Spectrum
 from ..._linalg.norms import off_diagonal_energy
-from ..._linalg.null_space import components_of
+from ..._linalg.null_space import components_of, magnitudes
 from ..._runtime.progress import Progress
 from ..._runtime.sizes import DENSE_IS_INSTANT, INSERTING_SHEARS_UP_TO, LARGE_GRAPH
 from ..._runtime.types import Array
@@ -16,6 +16,7 @@ from ..ladder.finishing import with_zeros
 from ..ladder.growing import LadderFit
 from ..ladder.probes import bytes_needed
 from ..problem import Problem
+from ..quality import ScaleErrors
 from ..result import FittedChain
 from ..rotations.family import RotationFamily
 from .growing import Shears
@@ -24,6 +25,7 @@ from .model import Model
 from .sweeps import GeneralSweeps
 
 _NEARLY_EXACT = 0.01
+_LEVELLING = 30  # components whose weights differ by this factor or more are made alike
 
 
 class ShearFamily(Family):
@@ -53,11 +55,18 @@ class ShearFamily(Family):
         if count == 0 or off_diagonal_energy(task.problem.target) == 0:
             return [self.fit(task._replace(budget=0), "greedy")]
         task.progress.phase("diffusing", 1)
-        ladder = LadderFit(task.problem, count, task.longest_time(), task.rng, task.progress)
+        # Scaling a component keeps its eigenvectors, and lets all share the same heat kernels.
+        problem, sizes = task.problem, magnitudes(task.problem.target, _LEVELLING)
+        if sizes.min() < 1:
+            problem = problem.with_rows_over(sizes)
+            longest = ScaleErrors(problem, task.progress, False).longest_time()
+        else:
+            longest = task.longest_time()
+        ladder = LadderFit(problem, count, longest, task.rng, task.progress)
         fits = [ladder.with_real_eigenvalues()]
         if task.complex_pairs:
             fits.append(ladder.with_complex_pairs())
-        return [fit._replace(method="multiscale") for fit in fits]
+        return [_scaled_back(fit, sizes, problem, task.problem) for fit in fits]
 
     def multiscale_with_rivals(self, task: Task) -> list[FittedChain]:
         """Descent on random probes never ends exactly. If it comes close, refining may."""
@@ -84,3 +93,13 @@ class ShearFamily(Family):
         # Small rounds are more accurate, and affordable while dense matrices take no time.
         inserted = 1 / 8 if n <= DENSE_IS_INSTANT else 1 / 3
         return Schedule(stages=12, iterations=12, inserted=inserted)
+
+
+def _scaled_back(
+    fit: FittedChain, sizes: Array, levelled: Problem, problem: Problem
+) -> FittedChain:
+    spectrum, share = fit.spectrum, problem.objective.energy / levelled.objective.energy
+    spectrum = Spectrum(
+        spectrum.real * sizes, spectrum.pairs, spectrum.imag * sizes[spectrum.pairs[:, 0]]
+    )
+    return FittedChain(fit.chain, spectrum, [share * value for value in fit.history], "multiscale")

@@ -48,6 +48,18 @@ _SUFFIXES = {
     ".mesh": "a Medit or MFEM mesh", ".tntp": "a TNTP transport network",
 }  # fmt: skip
 _PACKED, _TABLES = (".gz", ".bz2", ".xz"), (".csv", ".tsv")
+_OFTEN_CONVERTED = (
+    ".graph",
+    ".off",
+    ".ply",
+    ".obj",
+    ".mat",
+    ".mesh",
+    ".tntp",
+    ".gml",
+    ".graphml",
+    ".gexf",
+)
 
 
 def _refuse(name: str) -> NoReturn:
@@ -63,7 +75,7 @@ def parse(data: bytes, suffixes: list[str], reading: Reading) -> Parsed:
     *_, inner, outer = "", "", *(s for s in map(str.lower, suffixes) if s not in _PACKED)
     if outer in known or inner not in known or (outer in _TABLES and inner != ".mtx"):
         return _parse(data, outer, reading)
-    if inner in _SUFFIXES or inner == ".mtx":
+    if inner not in _OFTEN_CONVERTED:
         return _parse(data, inner, reading)
     try:
         return _parse(data, inner, reading)

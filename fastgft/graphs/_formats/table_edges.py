@@ -18,7 +18,7 @@ from .parsed import (
 )
 from .table_cells import WHITESPACE, is_number
 from .table_columns import Table, numbers, read_columns, refuse
-from .table_roles import direction_column, end_columns, weight_column
+from .table_roles import direction_column, end_columns, weight_column, with_row_names
 from .table_vertices import vertices_of
 
 
@@ -53,7 +53,10 @@ def read_edges(table: Table, declared: Declared, sized: bool, reading: Reading) 
     if not declared.weights and (counts := _counts(table, sized, reading)):
         table, size = table.without_first(counts[0]), counts[1]
         reading.notes.append(f"the first line was read as the counts, with {size:,} vertices")
-    layout = table.layout
+    layout = with_row_names(table.layout, table.lines[table.layout.first_line])
+    if layout is not table.layout:
+        table = table._replace(layout=layout)
+        reading.notes.append("the header is one cell short, so column 1 was taken for row names")
     if layout.header_note:
         reading.notes.append(layout.header_note)
     ends = end_columns(layout, declared.directed is not None or size is not None, reading)

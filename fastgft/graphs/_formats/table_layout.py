@@ -92,16 +92,23 @@ def find_layout(
     # A title may pass for a header, but a row of data never stands above the real one.
     headers = [k for k in headers if not any(_is_data(row, rows[k + 1 :]) for row in rows[start:k])]
     headers = [k for k in headers if named_ends(rows[k])][:1] or headers
+    # The last comment is the header if it names the ends, or if one is asked for and none seen.
+    last = split(comments[-1].lstrip("#% \t"), delimiter) if comments else []
+    is_asked = reading.header or not {reading.weight, reading.source}.isdisjoint(last)
+    is_plain = bool(comments) and (
+        comments[-1][1:2].strip() or _is_data(rows[start], rows[start + 1 :])
+    )
+    is_commented = len(last) == len(rows[start]) and (
+        named_ends(last) == (0, 1) or (is_asked and is_plain)
+    )
     if reading.header is not None:
-        headers = (headers or [start]) if reading.header else []
+        headers = (headers or [start] * (not is_commented)) if reading.header else []
     elif isinstance(reading.source, str):
         naming = [k for k, row in enumerate(rows[:8]) if word(reading.source) in map(word, row)]
         headers = naming[:1] or headers
-    header = None
+    header = last if is_commented else None
     if headers:
         header, start = rows[headers[-1]], headers[-1] + 1
-    elif comments and named_ends(last := split(comments[-1].lstrip("#% \t"), delimiter)) == (0, 1):
-        header = last if len(last) == len(rows[start]) else None
     if start == len(rows) or (
         len(rows) == 1 and reading.header is None and (named_ends(rows[0]) or not rows[0][0])
     ):

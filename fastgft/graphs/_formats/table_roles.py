@@ -1,6 +1,7 @@
 """Which columns of a list of edges hold the ends, the weights and the directions."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,9 +10,12 @@ from .table_cells import is_number, named_ends, plain_number, word
 from .table_layout import Layout, twins
 
 _WEIGHTS = {"weight", "weights", "w", "wt", "value", "strength", "count"}
+# A whole word of a column's name, or two that are commonly run together.
 _NOT_WEIGHTS = re.compile(
-    r"time|date|year|^ts?$|(^|[^a-z])id$|edgeid|type|label|key|index|layer", re.I
+    r"(osm|way|edge|link|arc|row|object|record|event|[fgou]|uu|unix|start|end|date)?"
+    r"(ids?|time|timestamp|date|year|type|label|key|index|layer)|ts|epoch"
 )
+_UNIX_TIME = re.compile(r"([3-9]\d{8}|1\d{9})(\d{3}){0,3}(\.\d*)?")  # from 1979 to 2033
 _ROW_NUMBERS = re.compile(r"|(link|edge|row|line|arc|unnamed0?)?(id|no|nr|number|index|idx)?")
 _SAY_WHICH = "name the columns of the ends with source= and target= (--source, --target)"
 
@@ -36,6 +40,22 @@ def column_of(layout: Layout, name: str | int) -> int:
     if (wanted := name if name in header else word(name)) not in names:
         raise ValueError(f"no column is named {name!r}; the header is {layout.header}")
     return names.index(wanted)
+
+
+def with_row_names(layout: Layout, first_row: str) -> Layout:
+    """R's ``write.table`` starts each row with its name, and gives that column no heading."""
+    header, rows = layout.header, layout.rows
+    if not header or len(header) < 2 or any(len(row) != len(header) + 1 for row in rows):
+        return layout
+    names, second, third = (_cells(layout, k) for k in range(3))
+    # Otherwise the last column is a weight with no heading, as along a path.
+    is_path = second[:-1] == names[1:] and third[:-1] != second[1:]
+    are_alike = _is_numeric(second) == _is_numeric(third) and not any(map(_is_fraction, third))
+    counts = names == [str(k + 1) for k in range(len(rows))] and not is_path
+    is_quoted = first_row.lstrip().startswith('"')
+    if len(set(names)) == len(rows) and are_alike and (is_quoted or counts):
+        return replace(layout, header=["", *header])
+    return layout
 
 
 def end_columns(layout: Layout, declared: bool, reading: Reading) -> tuple[int, int]:
@@ -185,12 +205,15 @@ def weight_column(layout: Layout, ends: tuple[int, int], reading: Reading) -> in
         if not (cells := _cells(layout, column)):
             continue
         name = header[column] if column < len(header) else ""
-        is_a_time = column > max(ends) + 1 and all(re.fullmatch(r"\d{9,}", cell) for cell in cells)
-        used = _is_numeric(cells) and not (_NOT_WEIGHTS.search(name) or is_a_time)
+        words = [w.lower() for w in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)]
+        is_named_so = words == ["t"] or any(map(_NOT_WEIGHTS.fullmatch, words))
+        # Under a name of its own, only a later column of such numbers is taken for times.
+        is_a_time = (not name or column > max(ends) + 1) and all(map(_UNIX_TIME.fullmatch, cells))
+        used = _is_numeric(cells) and not (is_named_so or is_a_time)
         fate = "read as weights; to ignore it, use weight=None or --unweighted"
         fate = fate if used else "ignored"
         if column != direction:
             reading.notes.append(f"column {column + 1}{f' ({name})' * bool(name)} was {fate}")
-        if _is_numeric(cells):
-            return column if used else None
+        if used:
+            return column
     return None
