@@ -62,7 +62,40 @@ def _cloud(n: int) -> Any:
     return nearest_neighbours(np.random.default_rng(0).random((n, 3)), 8)
 
 
-_SHAPES = {"grid": _grid, "sphere": _sphere, "cloud": _cloud}
+def _volume(n: int) -> Any:
+    return nx.adjacency_matrix(nx.grid_graph([round(n ** (1 / 3))] * 3))
+
+
+def _weighted(graph: Any) -> Any:
+    half = sparse.triu(nx.adjacency_matrix(graph), format="csr").astype(float)
+    half.data = np.random.default_rng(0).uniform(0.1, 1, half.nnz)
+    return half + half.T
+
+
+def _cells(n: int) -> Any:
+    """Like single cells' neighbours: 12 clusters that touch, in 30 dimensions."""
+    rng = np.random.default_rng(0)
+    centres = 0.7 * rng.standard_normal((12, 30))[rng.integers(0, 12, n)]
+    points = (centres + rng.standard_normal((n, 30))).astype(np.float32)
+    halves, nearest = np.sum(points**2, axis=1) / 2, np.empty((n, 16), int)
+    for first in range(0, n, 500):  # a k-d tree is no help in so many dimensions
+        distances = halves - points[first : first + 500] @ points.T
+        nearest[first : first + 500] = np.argpartition(distances, 16)[:, :16]
+    arrows = sparse.csr_array(
+        (np.ones(16 * n), (np.repeat(np.arange(n), 16), nearest.ravel())), (n, n)
+    )
+    return arrows.maximum(arrows.T) - sparse.eye_array(n)
+
+
+_SHAPES = {
+    "grid": _grid,
+    "sphere": _sphere,
+    "cloud": _cloud,
+    "volume": _volume,
+    "social": lambda n: _weighted(nx.barabasi_albert_graph(n, 3, seed=0)),
+    "star": lambda n: _weighted(nx.star_graph(n - 1)),
+    "cells": _cells,
+}
 
 
 def graph(name: str) -> Any:
@@ -80,6 +113,11 @@ def graph(name: str) -> Any:
         return nx.gnm_random_graph(int(size), 4 * int(size), seed=0, directed=directed)
     if family in _SHAPES:
         return to_pygsp(sparse.csr_array(_SHAPES[family](int(size)), dtype=float))
+    if family == "uneven":  # arrows to the six nearest, with weights exp(3 · normal)
+        rng, n = np.random.default_rng(0), int(size)
+        nearest = spatial.KDTree(points := rng.random((n, 2))).query(points, range(2, 8))[1]
+        ends = np.repeat(np.arange(n), 6), nearest.ravel()
+        return to_pygsp(sparse.csr_array((np.exp(3 * rng.standard_normal(6 * n)), ends), (n, n)))
     if family == "minnesota":
         return graphs.minnesota(directed=directed)
     try:

@@ -19,15 +19,18 @@ GRAPHS = [
     "email-Eu-core",
     "citeseer",
     "montevideo-bus",
+    "uneven-400",
     "directed-sensor-5000",
 ]
 EXACT_UP_TO = 3000
 
 
-def row(name: str, graph: Any, pairs: bool) -> list[Any]:
+def row(name: str, graph: Any, pairs: bool, alone: bool) -> list[Any]:
     F, seconds = timed(fastgft.fit, graph)
     cells = [name, f"**{F.worst_scale_error:.3f}**", F.error, f"{F.condition:.0f}"]
     cells += [np.count_nonzero(F.eigenvalues == 0), f"{seconds:.3g} s"]
+    if alone:
+        return cells
     old, old_seconds = timed(fastgft.fit, graph, method="refined")
     cells += [f"{old.worst_scale_error:.2f}, {old_seconds:.3g} s", f"{seconds / old_seconds:.1f}"]
     if F.n_vertices > EXACT_UP_TO:
@@ -47,13 +50,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("graphs", nargs="*", default=GRAPHS, help="such as directed-sensor-20000")
     parser.add_argument("--pairs", action="store_true", help="also fit with complex_pairs=True")
+    parser.add_argument("--alone", action="store_true", help="leave out the peers")
     arguments = parser.parse_args()
     compile_kernels()
     header = ["graph", "worst-scale error", "error of L", "condition", "zeros", "fit time"]
     header += ["paper's objective: worst scale, time", "time over that"]
     header += ["exact basis: condition, time"]
     header += ["complex pairs: worst scale, time"] * arguments.pairs
-    rows = (row(name, graph, arguments.pairs) for name, graph in available(arguments.graphs))
+    rows = (
+        row(name, graph, arguments.pairs, arguments.alone)
+        for name, graph in available(arguments.graphs)
+    )
     table("Shears at alpha = 1", header, rows)
 
 

@@ -34,6 +34,9 @@ GRAPHS = [
     "cortex",
     "sensor-100000",
     "autzen",
+    "volume-27000",
+    "star-20000",
+    *(f"{kind}-{n}" for kind in ("social", "cells") for n in (3000, 30_000, 100_000)),
 ]
 DENSE_UP_TO, PYFAUST_UP_TO = 5000, 3000
 

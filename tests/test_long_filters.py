@@ -102,3 +102,15 @@ def test_ctrl_c_stops_a_filtering_after_one_slice(monkeypatch, width):
     with pytest.raises(KeyboardInterrupt):
         bank(noise(300, width))
     assert len(calls) <= 3 < bank.order // 16
+
+
+def test_a_remembered_formula_follows_its_variables():
+    graph, x, times = graphs.sensor(60), noise(60), [1.0]
+    matrix, names = fastgft.laplacian(graph).toarray(), {"np": np, "times": times}
+    by_global, by_list = eval(
+        "lambda lam: np.exp(-t * lam), lambda lam: np.exp(-times[0] * lam)", names
+    )
+    for t in (1.0, 3.0, 1.0):
+        names["t"] = times[0] = t
+        for h in (by_global, by_list, heat(t)):
+            assert_allclose(fastgft.prepare(graph, h)(x), linalg.expm(-t * matrix) @ x, atol=1e-3)

@@ -179,13 +179,13 @@ class Basis:
             return finite
 
         # Each program is built here, or every thread would build its own.
-        narrow_signals = narrow_count(x.shape[1], x.dtype, self._is_large)
+        narrow_signals = narrow_count(x.shape[1], x.dtype)
         if narrow_signals < x.shape[1]:
             self._program(x.dtype.char, True, backward, adjoint)
         if narrow_signals:
             self._program(x.dtype.char, False, backward, adjoint)
         rows = self.n + 2 * (len(self.reflectors.coupling) + kernels.REFLECTOR_BLOCK)
-        finite = in_tiles(wide, narrow, signals, rows, self.flops, self._is_large)
+        finite = in_tiles(wide, narrow, signals, rows, self.flops)
         if check_finite and not finite:
             raise NonFiniteSignalError
         return result

@@ -7,6 +7,7 @@ import numpy as np
 from .._runtime import memory
 from .._runtime.caching import cached_property
 from .._runtime.errors import AccuracyWarning, warn
+from .._runtime.log import Stopwatch
 from .._runtime.progress import reporting
 from .plan import Plan
 from .plan_memory import PlanMemory
@@ -61,8 +62,12 @@ class Designer:
         return Plan.of(gains, None, fitted.spectrum.pairs).with_errors(error)
 
     def _design(self, responses: list[Response], demand: Demand) -> Plan:
+        watch = Stopwatch()
         with reporting("auto") as progress:
-            return self._planner.plan(responses, demand, progress)
+            plan = self._planner.plan(responses, demand, progress)
+        figures = plan.count, self.subject.n, plan.order, plan.error
+        watch.log("design of %d filters on %d rows: degree %d, estimated error %.2g", *figures)
+        return plan
 
     def _is_exact(self, demand: Demand) -> bool:
         subject = self.subject

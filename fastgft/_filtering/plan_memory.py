@@ -1,7 +1,8 @@
 """Remembering the last few designs, so that filtering in a loop need not pay for them."""
 
 from collections.abc import Callable
-from typing import Any
+from types import CodeType, FunctionType
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,18 @@ from .responses import Response, Sample
 from .subject import Demand
 
 _MOST_PLANS, _MOST_BYTES = 16, 2**25
+_NUMBERS = int, float, complex, np.float64, np.int64
+_NAMES = {"abs", "pi", "where", "clip"} | {
+    n for n, f in vars(np).items() if isinstance(f, np.ufunc)
+}
+
+
+class _Entry(NamedTuple):
+    key: Any
+    formulas: list[Any]
+    samples: list[list[Sample]]
+    plan: Plan
+    size: int
 
 
 class PlanMemory:
@@ -20,13 +33,18 @@ class PlanMemory:
     """
 
     def __init__(self) -> None:
-        self._entries: list[tuple[Any, list[list[Sample]], Plan, int]] = []
+        self._entries: list[_Entry] = []
 
     def recall(self, responses: list[Response], demand: Demand, design: Callable[[], Plan]) -> Plan:
-        key = demand, [(r.function is None, r.from_pygsp, r.plain) for r in responses]
-        for known, samples, plan, _ in self._entries:
-            if known == key and all(map(_gives_again, responses, samples)):
-                return plan
+        key = demand, [(type(r), r.function is None, r.from_pygsp, r.plain) for r in responses]
+        formulas = [_formula(response.function) for response in responses]
+        entries = [entry for entry in self._entries if entry.key == key]
+        for entry in entries if all(formulas) else ():
+            if entry.formulas == formulas:
+                return entry.plan
+        for entry in entries:
+            if all(map(_gives_again, responses, entry.samples)):
+                return entry.plan
         for response in responses:
             response.samples.clear()
         plan = design()
@@ -34,10 +52,31 @@ class PlanMemory:
             return plan
         samples = [list(response.samples) for response in responses]
         size = sum(2 * sample.points.nbytes for some in samples for sample in some)
-        entries = [(key, samples, plan, size), *self._entries[: _MOST_PLANS - 1]]
-        totals = np.cumsum([entry[3] for entry in entries])
+        entries = [_Entry(key, formulas, samples, plan, size), *self._entries[: _MOST_PLANS - 1]]
+        totals = np.cumsum([entry.size for entry in entries])
         self._entries = entries[: np.searchsorted(totals, _MOST_BYTES)] or self._entries
         return plan
+
+
+def _formula(function: Any) -> tuple[Any, ...] | None:
+    """All that a function's values depend on, if that is only its code, numbers and NumPy.
+
+    Such a kernel need not be evaluated again, which on a large graph takes as long as filtering.
+    """
+    if type(function) is not FunctionType or function.__kwdefaults__:
+        return None
+    code = function.__code__
+    try:
+        inputs = [cell.cell_contents for cell in function.__closure__ or ()]
+    except ValueError:  # a variable has no value yet
+        return None
+    inputs += [*(function.__defaults__ or ())]
+    inputs += [function.__globals__[name] for name in code.co_names if name in function.__globals__]
+    has_plain_names = all(name in _NAMES or name in function.__globals__ for name in code.co_names)
+    is_flat = not any(isinstance(constant, CodeType) for constant in code.co_consts)
+    if has_plain_names and is_flat and all(x is np or type(x) in _NUMBERS for x in inputs):
+        return code, *map(repr, inputs)
+    return None
 
 
 def _gives_again(response: Response, samples: list[Sample]) -> bool:

@@ -12,7 +12,6 @@ from .._linalg.shift_invert import factors_cheaply
 from .._runtime.progress import Progress
 from .._runtime.sizes import LARGE_GRAPH
 from .._runtime.types import Array
-from .plan import Context, Plan
 from .subject import Subject
 
 # Over the mean out-degree. The first few rungs always count, and the others while a mode is left.
@@ -24,7 +23,7 @@ _DIRECTED_TOL = 1e-3
 _FEWEST_MODES = 4
 # In t · λmax. Beyond the first a series is too long, and beyond the second rounding takes over.
 _LONGEST_SERIES, _LONGEST = 1e7, 1e13
-_LONG_SERIES = 5e4  # beyond this a large planar graph is quicker to factor
+_LONG_SERIES = 1e6  # beyond this a large planar graph is quicker to factor
 
 
 class Rung(NamedTuple):
@@ -50,19 +49,23 @@ def rungs(subject: Subject, progress: Progress) -> Iterator[Rung]:
 
 def ladder_errors(subject: Subject, ladder: Iterable[Rung]) -> Iterator[tuple[float, float]]:
     """Each rung's frequency, and the relative error of the transform alone."""
-    return ((float(1 / rung.time), _rung_error(subject, rung)) for rung in ladder)
-
-
-def _rung_error(subject: Subject, rung: Rung) -> float:
-    fitted, operator = subject.fitted, subject.operator
+    fitted, operator, spectra = subject.fitted, subject.operator, None
     assert fitted is not None
     values = fitted.eigenvalues
     if operator.real:
         values = np.maximum(values - (operator.centre - operator.radius), 0)
-    plan = Plan.of(np.exp(-rung.time * values)[None], None, fitted.spectrum.pairs)
-    miss = plan.analyze(rung.noise, Context(fitted, operator))[:, :, 0] - rung.truth
     scale = subject.scale_column  # a random-walk Laplacian is graded where it is symmetric
-    return float(np.linalg.norm(miss * scale) / np.linalg.norm(rung.truth * scale))
+    for rung in ladder:
+        if spectra is None:  # all rungs have the same noise
+            spectra = fitted.basis.analyze(rung.noise)
+            spectra = fitted.to_modes(spectra) if fitted.is_complex else spectra
+        filtered = np.exp(-rung.time * values)[:, None] * spectra
+        filtered = fitted.from_modes(filtered).real if fitted.is_complex else filtered
+        miss = fitted.basis.synthesize(filtered) - rung.truth
+        yield (
+            1 / float(rung.time),
+            float(np.linalg.norm(miss * scale) / np.linalg.norm(rung.truth * scale)),
+        )
 
 
 def _directed_rungs(subject: Subject, progress: Progress) -> Iterator[Rung]:
@@ -122,4 +125,5 @@ def _diffused(operator: Operator, x: Array, t: float, progress: Progress) -> Arr
     if t > _LONG_SERIES and len(x) > LARGE_GRAPH and factors_cheaply(operator):
         # The signals are smooth by now, so two steps are within 0.3%.
         return implicit_steps(operator.matrix, x, duration, 2, progress)[0]
-    return operator.polynomials(heat_series(t, 1e-10)[None], x)[:, :, 0]
+    series = heat_series(t, 1e-6 if len(x) > LARGE_GRAPH else 1e-10)  # no large fit is near exact
+    return operator.polynomials(series[None], x)[:, :, 0]

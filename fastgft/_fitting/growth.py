@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from .._runtime.log import Stopwatch
 from .._runtime.sizes import DENSE_LIMIT, unit_budget
 from .fitter import Fitter
 
@@ -32,7 +33,7 @@ def gradient_work(n: int, nnz: int, steps: int) -> float:
 
 def grow(fitter: Fitter, schedule: Schedule, budget: int, tol: float) -> None:
     """Lengthen the chain to ``budget`` steps, or until its relative error is at most ``tol``."""
-    goal = fitter.objective.goal(tol)
+    goal, watch = fitter.objective.goal(tol), Stopwatch()
     unit = min(budget, unit_budget(fitter.n))
     while (length := len(fitter)) < budget and fitter.value > goal:
         refining = (
@@ -52,6 +53,7 @@ def grow(fitter: Fitter, schedule: Schedule, budget: int, tol: float) -> None:
         elif fitter.value > goal:
             fitter.refine(schedule.iterations * (3 if len(fitter) == budget else 1))
         fitter.record()
+        watch.log("round on %d vertices: %d steps, error %.3g", fitter.n, len(fitter), fitter.error)
     if len(fitter) == budget and fitter.value > goal and fitter.error > TOO_FINE:
         _regrow(fitter, schedule, budget)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from .._chains.factorization import Factorization
 from .._chains.report import FitReport
 from .._runtime.errors import FitWarning, warn
+from .._runtime.log import Stopwatch
 from .._runtime.progress import Progress, reporting
 from .._runtime.threads import serial_blas
 from .choice import choice_complaints, multiscale_if_it_suits
@@ -47,7 +48,11 @@ def solve(problem: Problem, settings: FitSettings) -> tuple[Factorization, FitRe
 
 
 def _solve(problem: Problem, settings: FitSettings, progress: Progress) -> _Solution:
+    watch = Stopwatch()
     modes = find_modes(problem, settings, progress)
+    watch.log(
+        "exact modes of %d vertices: %d beside the null vectors", problem.n, len(modes.values)
+    )
     budget = _dense_cost(problem, settings, modes) if settings.budget is None else settings.budget
     judge = Judge(problem, settings, modes, progress)
     if settings.scale_tol:
@@ -56,7 +61,9 @@ def _solve(problem: Problem, settings: FitSettings, progress: Progress) -> _Solu
         found = to_tol(Search(problem, settings, budget, judge, progress), judge, settings.tol)
     else:
         found = judge.truest(Search(problem, settings, budget, judge, progress).run(0))
+    watch.log("chain by the %s method: %d steps", found.fit.method, len(found.fit.chain))
     report = judge.report(found)
+    watch.log("measured: error %.3g, worst-scale error %s", report.error, report.worst_scale_error)
     complaints = [
         *choice_complaints(problem, settings, report.method),
         *judge.complaints(found),

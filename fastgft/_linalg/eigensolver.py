@@ -26,7 +26,8 @@ from .signs import conventional_signs
 MOST_PRODUCTS = 200_000
 _TOLERANCE = 1e-12  # on a residual, relative to the matrix's norm
 _REACH = 12  # one filtering raises the bottom of the spectrum by exp(twice this) over the cut
-_LONGEST, _MOST_SOLVES = 2000, 300  # beyond this degree, inverse iteration takes over
+# Inverse iteration takes over beyond this degree, if a wanted value is below this share of the cut.
+_LONGEST, _APART, _MOST_SOLVES = 2000, 0.9, 300
 _SLICE = 20_000_000  # entries of the matrix visited between two returns to Python
 
 
@@ -129,20 +130,17 @@ def _lowest(
         # The filter damps all above the cut, which must clear a repeated last eigenvalue.
         cut = max(values[-1], low + 1.2 * (values[count - 1] - low))
         fraction = np.clip((cut - low) / (2 * operator.radius), 1e-12, 0.9)
-        degree = min(int(_REACH / np.sqrt(fraction)) + 1, most_products - products)
+        degree = int(_REACH / np.sqrt(fraction)) + 1
         # Very uneven weights crowd eigenvalues near zero, where no polynomial can part them.
-        if (
-            factors is None
-            and degree > _LONGEST
-            and (can_factor or (low == 0 and n <= LARGE_GRAPH))
-        ):
-            factors = nearly_singular_factors(operator, progress)
-        if factors is None:
-            block = _filtered(operator, block, 2 * fraction - 1, degree, progress)
-        else:
+        is_crowded = degree > _LONGEST and values[converged] < _APART * values[-1]
+        if is_crowded and (can_factor or (low == 0 and n <= LARGE_GRAPH)):
+            factors = factors or nearly_singular_factors(operator, progress)
             block, degree = factors.solve(block), most_products // _MOST_SOLVES + 1
             block /= np.linalg.norm(block, axis=0)
             progress.advance()
+        else:
+            degree = min(degree, most_products - products)
+            block = _filtered(operator, block, 2 * fraction - 1, degree, progress)
         products += degree
 
 

@@ -151,7 +151,7 @@ class Operator:
         signals, layout = read_only(x), tuple(self.layout(x.dtype.char))
         row, _, matrix = layout
         series, rows = (padded, terms, (self.real, stretch, shift)), (RING + count) * n
-        is_large, length = self.most_threads > 1, self.slice_length(count)
+        length = self.slice_length(count)
 
         def wide(work: Array, counter: Array, stop: int) -> bool:
             place, finite = np.zeros(3, np.int64), True
@@ -176,6 +176,7 @@ class Operator:
             return bool(finite)
 
         flops = 2 * terms * (self.matrix.nnz + count * n)
-        if not in_tiles(wide, narrow, signals, rows, flops, is_large) and check_finite:
+        most_narrow = max(2, self.most_threads)
+        if not in_tiles(wide, narrow, signals, rows, flops, most_narrow) and check_finite:
             raise NonFiniteSignalError
         return out

@@ -25,13 +25,14 @@ from .types import Array
 _THREADED_FLOPS = 2_000_000
 
 
-def narrow_count(count: int, dtype: Any, is_large: bool) -> int:
+def narrow_count(count: int, dtype: Any, most: int = 2) -> int:
     """How many of a batch's last signals are quicker in narrow tiles than in a wide one.
 
-    A wide tile costs about two and a half narrow ones, but cannot be shared between threads.
+    A wide tile costs about two and a half narrow ones in a chain, and more in a large polynomial.
+    So a batch takes at ``most`` so many narrow tiles.
     """
     lanes = lane_count(dtype)
-    if count <= (4 if is_large else 2) * NARROW_LANES:
+    if count <= most * NARROW_LANES:
         return count
     return count - lanes if lanes < count <= lanes + NARROW_LANES else 0
 
@@ -42,7 +43,7 @@ def in_tiles(
     signals: Array,
     rows: int,
     flops: int,
-    is_large: bool,
+    most_narrow: int = 2,
 ) -> bool:
     """Share a batch out between threads; true if every call returned true.
 
@@ -50,7 +51,7 @@ def in_tiles(
     ``rows`` rows of scratch space. ``narrow(columns, is_alone)`` does up to four signals.
     """
     count, lanes, counter = signals.shape[1], lane_count(signals.dtype), np.zeros(1, np.int64)
-    stop = count - narrow_count(count, signals.dtype, is_large)
+    stop = count - narrow_count(count, signals.dtype, most_narrow)
     groups = [slice(k, min(k + NARROW_LANES, count)) for k in range(stop, count, NARROW_LANES)]
     if len(groups) == 1 and stop == 0:
         return narrow(groups[0], True)

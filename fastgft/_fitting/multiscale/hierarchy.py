@@ -22,7 +22,7 @@ from ..result import FittedChain
 from ..rotations.sparse_jacobi import Triangle
 from ..rotations.twins import split_twins
 from .coarse import thinned
-from .level import CAREFUL, LAST, QUICK, Effort, Level
+from .level import CAREFUL, DEEP, LAST, QUICK, Effort, Level
 
 _SHRINKAGE = 6  # each level has this many times fewer coordinates than the one above
 # And it has this many times more rotations for each of them. In a large graph the exact modes
@@ -69,7 +69,7 @@ def fit_multiscale(
         if top and keep and _spectral_dimension(matrix, components) > _HIGHEST_DIMENSION:
             keep, share = 0, 1.0
         thin = matrix if top else thinned(matrix, null, thinning if keep else thinning / 100)
-        effort = QUICK if is_large and len(place) > BIG_LEVEL else CAREFUL
+        effort = (QUICK if top else DEEP) if is_large and len(place) > BIG_LEVEL else CAREFUL
         level = Level(
             thin, components, keep, effort if keep else _last_effort(len(place)), top, progress
         )

@@ -17,12 +17,14 @@ from ..._chains.schedule import depth_first
 from ..._linalg.operator import Operator
 from ..._linalg.probes import probe_generator
 from ..._runtime import memory
+from ..._runtime.log import Stopwatch
 from ..._runtime.progress import Progress
+from ..._runtime.sizes import DENSE_LIMIT
 from ..._runtime.types import Array, Sparse
 from ..objective import Curve, RelativeError, pivot_weights
 from ..refinement.tiling import tiles_of
 from ..rotations.gradient import AngleGradient, AngleObjective, Tiles, TooMuchWork, refined
-from ..rotations.sparse_jacobi import SparseJacobi, Triangle
+from ..rotations.sparse_jacobi import SparseJacobi, Triangle, most_entries
 from .coarse import coarse_matrix
 from .leakage import WithLeakage
 from .sparse_products import projected, synthesized, working_matrix
@@ -54,12 +56,15 @@ class Effort(NamedTuple):
     drop: float  # of the pivot; it can be large, as the working matrix is read again each stage
     vector_cutoff: float  # for the basis vectors that the next level is built on
     matrix_cutoff: float  # for the entries of the next level's matrix
+    coarseness: float = 1.0  # of the cones for refining and reading, over what the error calls for
 
 
 CAREFUL = Effort(stages=8, iterations=8, drop=0.2, vector_cutoff=0.01, matrix_cutoff=2e-3)
 LAST = CAREFUL._replace(stages=12)
 # This takes half the time, and leaves a tenth more error.
 QUICK = Effort(stages=3, iterations=5, drop=0.3, vector_cutoff=0.015, matrix_cutoff=5e-3)
+# Below the top a coordinate has many steps, and its cone is wide.
+DEEP = QUICK._replace(coarseness=2.0)
 
 
 class Level:
@@ -88,7 +93,7 @@ class Level:
         self._curve = self._curve_after(0)
         self.error = 1.0  # relative, as the greedy rotations last saw it
         self._smallest = 0.0  # entry of the working matrix that is worth reading
-        self._coarseness = 1.0  # of the cones, over what the error calls for
+        self._coarseness = effort.coarseness
         self._smoother: Operator | None = None
         if is_top and keep and matrix.dtype.kind == "f":
             half = float(abs(matrix).sum(axis=1).max()) / 2
@@ -100,7 +105,7 @@ class Level:
         A gradient may cost ``most_work``. If it would cost more even on coarse cones, this becomes
         the last level, and greedy rotations alone take the chain to ``most``.
         """
-        stages = self._effort.stages
+        stages, watch = self._effort.stages, Stopwatch()
         for stage in range(1, stages + 1):
             self._curve = self._curve_after(stage / stages)
             before, size = self.chain, (count - len(self.chain)) // (stages - stage + 1)
@@ -113,10 +118,20 @@ class Level:
                     return
                 self._refine(gradient, stages - stage, spare)
                 del gradient
-            self._read_working_matrix()
+            is_full = self._read_working_matrix(most)
             if len(self.chain) > _WORTH_TRIMMING:
                 memory.give_back()
+            watch.log(
+                "stage %d of %d: %d steps, relative error %.3g",
+                stage,
+                stages,
+                len(self.chain),
+                self.error,
+            )
             yield
+            # What is left around a large hub is faint and dense, and steps in it are very slow.
+            if is_full and self.error < _FINEST and not self.keep and self._n > DENSE_LIMIT:
+                return
 
     def _extend(self, count: int, spare: int, most: int) -> int:
         """Add greedy rotations, and ``spare`` more if refining will follow; returns how many more.
@@ -150,7 +165,7 @@ class Level:
     def _gradient(self, most_work: float) -> AngleGradient | None:
         """Cones that are too wide, as in a volume, are cut off sooner for the next levels' sake."""
         given = self._matrix, self.chain, self.d, RelativeError(self._curve)
-        while self._coarseness <= (_COARSEST if self.keep else 1):
+        while self._coarseness <= (_COARSEST if self.keep else 1) * self._effort.coarseness:
             try:
                 tiles = self._tiles(_REFINING * self._coarseness)
                 return AngleGradient(*given, tiles, self._progress, most_work=most_work)
@@ -168,16 +183,19 @@ class Level:
             self.chain, objective, iterations, spare, damping=_DAMPING, dtype=self._dtype
         )
 
-    def _read_working_matrix(self) -> None:
+    def _read_working_matrix(self, steps: int) -> bool:
+        """Returns whether it is near its bound for a chain of so many steps."""
         self._working = None
         weights, tiles = (
             pivot_weights(self._curve, self.d),
             self._tiles(_READING * self._coarseness),
         )
+        most = most_entries(self._matrix.nnz, steps) / 2  # of one triangle
         self._working = working_matrix(
-            self._matrix, self.chain, self.d, weights, self._smallest, tiles, self._progress
+            self._matrix, self.chain, self.d, weights, self._smallest, most, tiles, self._progress
         )
         self.d = self._working.diagonal
+        return len(self._working.value) > most / 2
 
     def _curve_after(self, done: float) -> Curve:
         """The objective. The last level's floor falls to the bottom in its first stages."""

@@ -20,6 +20,7 @@ from ..rotations.sparse_jacobi import Triangle
 
 _Entries = tuple[Array, Array, Array]  # rows, columns and values
 _ONE = np.uint64(1)
+_SAMPLED = 200  # entries of a sample should pass a sieve, for it to tell how many pass in all
 
 
 class _Sieve(NamedTuple):
@@ -66,10 +67,11 @@ def working_matrix(
     d: Array,
     weight: Array,
     smallest: float,
+    most: float,
     tiles: Tiles,
     progress: Progress,
 ) -> Triangle:
-    """ŪᵀSŪ, where |entry| · weightᵢ · weightⱼ > ``smallest``.
+    """ŪᵀSŪ, where |entry| · weightᵢ · weightⱼ > ``smallest``; about the ``most`` largest of those.
 
     Entry (i, j) is read from the column j whose frequency ``d`` is the lower, since the other's
     cutoff is too coarse for it.
@@ -86,7 +88,9 @@ def working_matrix(
         columns = tiles.columns[tile]
         cutoffs = tiles.cutoffs[tile], smallest / sieve.weight[columns].max() ** 2
         size = _transform(x, y, marks, columns, factors, cutoffs, diagonal)
-        return _entries(y, marks, size, columns, sieve)
+        # Of each pair that passes, only one is taken.
+        own = _tightened(sieve, y, marks.rows[:size], columns, 2 * most * len(columns) / len(d))
+        return _entries(y, marks, size, columns, own)
 
     return _triangle(len(d), diagonal, _gather(read, tiles, chain.n, len(chain), progress))
 
@@ -152,6 +156,19 @@ def _entries(x: Array, marks: Marks, size: int, columns: Array, sieve: _Sieve) -
     where, value = np.empty((2, size * len(columns)), INDEX), np.empty(size * len(columns), x.dtype)
     count = _take_out(x, marks, size, columns, sieve, where, value)
     return where[0, :count].copy(), where[1, :count].copy(), value[:count].copy()
+
+
+def _tightened(sieve: _Sieve, x: Array, rows: Array, columns: Array, count: float) -> _Sieve:
+    """So that about ``count`` of a tile's entries pass at most, to judge by a sample of its rows.
+
+    All of a hub's neighbours are coupled, so without a bound their matrix would be dense.
+    """
+    if len(rows) * len(columns) <= count:
+        return sieve
+    rows = rows[:: (stride := 1 + int(count) // _SAMPLED)]
+    sizes = np.abs(x[rows, : len(columns)]) * np.outer(sieve.weight[rows], sieve.weight[columns])
+    least = np.partition(sizes, rank := -1 - int(count) // stride, axis=None)[rank]
+    return sieve._replace(smallest=max(sieve.smallest, float(least)))
 
 
 @lean_kernel

@@ -17,12 +17,15 @@ from ..multiscale.hierarchy import fit_multiscale
 from ..problem import Problem
 from ..result import FittedChain
 from .growing import may_be_exact, rotation_fitter
+from .sparse_jacobi import most_entries
 from .sweeps import SymmetricSweeps
 
 _NEARLY_EXACT = 1e-3
 # At the multiscale fit's peak on a sensor graph. A dense point cloud takes up to twice as much,
 # which is one reason why a request may have only half of the memory.
 _BYTES_A_STEP = 500
+# Hubs that couple so many times more pairs than the working matrix may hold fill it to its bound.
+_HUBS, _BYTES_AROUND_HUBS = 4, 2500
 
 
 class RotationFamily(Family):
@@ -74,7 +77,10 @@ class RotationFamily(Family):
         return [fit, *rivals] if small else [fit]
 
     def multiscale_bytes(self, problem: Problem, count: int) -> float:
-        return _BYTES_A_STEP * count * problem.target.dtype.itemsize / 8
+        matrix = problem.target
+        coupled = np.sum(np.diff(matrix.indptr).astype(float) ** 2)  # pairs of one's neighbours
+        fills = coupled > _HUBS * most_entries(matrix.nnz, count)
+        return (_BYTES_AROUND_HUBS if fills else _BYTES_A_STEP) * count * matrix.dtype.itemsize / 8
 
     def sweeps(self, problem: Problem, start: Array, count: int, progress: Progress) -> Sweeps:
         matrix = problem.target

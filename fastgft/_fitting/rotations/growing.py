@@ -202,5 +202,5 @@ def may_be_exact(matrix: Sparse, budget: int, progress: Progress) -> bool:
     jacobi = SparseJacobi(Triangle.of(working), Frobenius.curve, 1e-9, np.inf, working.nnz, budget)
     # Half a step a vertex about doubles the entries, and around a hub a few steps do.
     most = 2 * working.nnz + min(6 * budget, 20 * n + 1_000_000)
-    jacobi.steps(budget // 2, np.inf, progress, most_entries=most)
+    jacobi.steps(budget // 2, np.inf, progress, until_entries=most)
     return jacobi.entries <= most

@@ -44,10 +44,18 @@ _PASS = np.dtype(
 
 _DECAY = 0.93  # of the threshold, from one pass to the next
 _ENTRIES_A_STEP = 24  # of the chain, beyond which the matrix counts as filling up
-_COARSEST_DROP = 0.5
+_DROP_GROWTH, _COARSEST_DROP = 1.2, 0.5
+_OVERFULL = (
+    1.5  # times that many entries are never exceeded for long, unless a tolerance needs them
+)
 _SLICE = 20_000_000  # entries visited between two returns to Python
 _SLACK = 1.35  # of the pool, over what its rows hold
 _SHARES = 8
+
+
+def most_entries(given: int, steps: int) -> int:
+    """That a working matrix should have, for a matrix with so many and a chain of this length."""
+    return 2 * given + _ENTRIES_A_STEP * steps
 
 
 class Triangle(NamedTuple):
@@ -148,9 +156,13 @@ class SparseJacobi:
 
     def _make_room(self, progress: Progress) -> None:
         self._compact(0.0, progress)
-        most = 2 * self._given + _ENTRIES_A_STEP * max(self._budget, self._pass["time"])
+        most = most_entries(self._given, max(self._budget, self._pass["time"]))
         if self.entries > most and self.smallest < self._keep:
-            self._drop = min(1.2 * self._drop, _COARSEST_DROP)
+            self._drop = max(self._drop, min(_DROP_GROWTH * self._drop, _COARSEST_DROP))
+            self._compact(self.smallest, progress)
+        # Around a hub all entries are alike, so even some that could be pivots have to go.
+        while self.entries > _OVERFULL * most and 0 < self.smallest < self._keep:
+            self._drop *= _DROP_GROWTH
             self._compact(self.smallest, progress)
         size = int(_SLACK * self._pass["top"] + self._pass["needed"] + 1) * self._entry.itemsize
         if size > len(self._bytes):
@@ -177,11 +189,11 @@ class SparseJacobi:
         return self._diagonal.copy()
 
     def steps(
-        self, count: int, wanted: float, progress: Progress, most_entries: float = np.inf
+        self, count: int, wanted: float, progress: Progress, until_entries: float = np.inf
     ) -> tuple[GChain, float]:
         """Up to ``count`` more steps, and the fall in the objective.
 
-        They end once it has fallen by ``wanted``, or the matrix has more than ``most_entries``.
+        They end once it has fallen by ``wanted``, or the matrix has more than ``until_entries``.
         """
         state, n, done = self._pass, len(self._rows), 0
         pairs, angle = np.empty((count, 2), INDEX), np.empty(count, self._dtype)
@@ -199,7 +211,7 @@ class SparseJacobi:
             progress.advance(made)
             if state["needed"]:
                 self._make_room(progress)
-                if self.entries > most_entries:
+                if self.entries > until_entries:
                     break
         i, j = pairs[:done].T
         return GChain.of_rotations(n, i, j, angle[:done]), float(state["fall"])
