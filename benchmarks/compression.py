@@ -78,7 +78,7 @@ def rows(name: str, axes: Any) -> Iterator[list[Any]]:
     graph, signals = found
     with np.load(Path(os.environ["FASTGFT_DATA"], "signals", f"{name}.npz")) as arrays:
         points = arrays["coords"].astype(float)
-    labels = ["red", "height"] if name == "autzen" else list(signals)[:2]
+    labels = ["red", "height_ft"] if name == "autzen" else list(signals)[:2]
     chosen = [signals[label] - signals[label].mean() for label in labels]
     makers = {
         "fastgft": lambda: fastgft.fit(graph).forward,

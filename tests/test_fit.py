@@ -220,7 +220,7 @@ def test_the_same_seed_gives_the_same_fit_and_the_input_is_untouched(directed):
 def test_shears_beat_rotations_at_equal_flops():
     graph = graphs.sensor(100)
     rotations = fastgft.fit(graph, n_transforms=300, exact_modes=0)
-    shears = fastgft.fit(graph, n_transforms=900, exact_modes=0, transforms="T")
+    shears = fastgft.fit(graph, n_transforms=900, exact_modes=0, transforms="T", method="refined")
     assert shears.flops == rotations.flops
     assert shears.error < rotations.error
     assert not shears.directed

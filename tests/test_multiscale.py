@@ -132,7 +132,7 @@ def test_other_requests_keep_the_paper_s_objective():
     graph = graphs.sensor(40)
     others = (
         fastgft.fit(graph, tol=0.1),
-        fastgft.fit(graph, transforms="T"),
+        fastgft.fit(graph, transforms="T", tol=0.1),
         fastgft.fit_matrix(graph.L),
     )
     assert {F.method for F in others} == {"refined"}
@@ -225,7 +225,7 @@ def test_the_gradient_of_the_relative_error():
 def test_a_coarse_matrix_has_the_low_eigenvalues():
     graph = graphs.sensor(600)
     matrix = fastgft.laplacian(graph)
-    level = Level(matrix, 1, 100, CAREFUL, Progress())
+    level = Level(matrix, 1, 100, CAREFUL, True, Progress())
     list(level.grow(5000, 5000, np.inf))
     kept, coarse, null = level.coarsen(matrix, np.ones(600))
     true, found = (np.linalg.eigvalsh(m.toarray())[:20] for m in (matrix, coarse))
@@ -276,7 +276,7 @@ def test_more_steps_buy_more_accuracy():
 
 def test_a_stage_that_runs_dry_does_not_take_itself_for_exact():
     matrix = fastgft.laplacian(graphs.sensor(600))
-    level = Level(matrix, 1, 100, QUICK._replace(stages=1, drop=0.5), Progress())
+    level = Level(matrix, 1, 100, QUICK._replace(stages=1, drop=0.5), True, Progress())
     list(level.grow(6000, 6000, np.inf))
     assert len(level.chain) < 6000
     assert len(level._working.value) < 40 * 600

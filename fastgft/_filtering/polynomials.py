@@ -30,6 +30,7 @@ _TRACE = 0.01  # of a mode; four probes see less of one about once in 2,000 time
 # Up to this spread of a scaling, the spread itself bounds how it changes an error.
 _NARROW_SPREAD = 3.0
 _SEEN_MARGIN = 2.0  # since the polynomial that an error is measured against is off too
+_DIVERGING = 0.2  # two that differ so much may both be far from the truth
 _ATTEMPTS = 12
 _LEAST_ERROR = 2e-12  # as the exact modes and the bounds of the spectrum have
 _MOST_GROWTH = 1e4  # over the kernel's largest value
@@ -267,7 +268,7 @@ class Polynomials:
         miss, *sizes = (np.linalg.norm(x, axis=(0, 1)) for x in (own - rival, own, rival))
         least = _EMPTY * self._peaks * self._is_band
         errors = _SEEN_MARGIN * miss / np.maximum(np.minimum(*sizes), least)
-        return np.where(errors > 1, np.inf, errors)  # the polynomials need not converge at all
+        return np.where(errors > _DIVERGING, np.inf, errors)
 
     def _by_cells(self, degree: int, progress: Progress) -> tuple[Array, Array]:
         """For each filter, √Σ|h − p|² over the eigenvalues from above, and √Σ|h|² from below."""

@@ -91,16 +91,17 @@ def implicit_steps(
 ) -> tuple[Array, float]:
     """Each step is the series of exp(−hM) in W = I − (I + γM)⁻¹, up to W⁴, with γ = h / `_ROOT`.
 
-    The size of its error comes too, as if every step left out the term that the last one does.
+    The size of its error comes too: that of the next terms, which the steps leave out.
     """
     system = sparse.eye_array(len(x)) + duration / count / _ROOT * matrix
     factors = factored(system, progress)  # an M-matrix needs no pivoting
     *coefficients, left_out = np.diff(special.eval_laguerre(np.arange(6), _ROOT))
-    x = np.array(x, float, order="F")
+    x, doubt = np.array(x, float, order="F"), 0.0
     for _ in range(count):
         power = x
         for coefficient in coefficients:
             power = power - factors.solve(power)
             x = x + coefficient * power
+        doubt += float(abs(left_out) * np.linalg.norm(power - factors.solve(power)))
         progress.advance()
-    return x, float(count * abs(left_out) * np.linalg.norm(power - factors.solve(power)))
+    return x, doubt

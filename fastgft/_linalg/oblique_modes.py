@@ -9,15 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
 
 from .._runtime.progress import Progress
 from .._runtime.types import Array, Sparse
 from .dense_eigen import EQUAL, eigenspaces, orthonormal
-from .shift_invert import factored
 
 _RESIDUAL = 1e-11  # relative to the matrix's norm
 _SHIFT = 1e-4  # of the mean diagonal, to make the matrix invertible
-_PIVOTING = 0.01
 _ROUNDS, _SOLVES_A_ROUND = 30, 4
 _WORST_CONDITION = 1e4  # of an eigenvalue; beyond it the left vectors cannot be trusted
 
@@ -43,7 +42,7 @@ def lowest_eigenspaces(
         is_zero = abs(value) <= EQUAL * norm
         width = 2 if value.imag else 1
         right = orthonormal(block, null if is_zero else None)[:, : -(-count // width)]
-        left = _left_vectors(matrix, value, right, norm, progress)
+        left = _left_vectors(matrix, value, right, norm)
         if left is None or not (
             _has_eigenvalue(matrix, value, right, norm)
             and _has_eigenvalue(matrix.T, value.conjugate(), left, norm)
@@ -68,7 +67,7 @@ def _right_eigenspaces(
         values, vectors = linalg.eig(matrix.toarray())
         return eigenspaces(values, vectors, norm)
     shift = _SHIFT * np.abs(matrix.diagonal()).mean() * sparse.eye_array(n)
-    factors, block = factored(matrix + shift, progress, _PIVOTING), rng.standard_normal((n, width))
+    factors, block = splu((matrix + shift).tocsc()), rng.standard_normal((n, width))
     for _ in range(_ROUNDS):
         for _ in range(_SOLVES_A_ROUND):
             block = linalg.qr(factors.solve(block), mode="economic")[0]
@@ -82,15 +81,10 @@ def _right_eigenspaces(
     return [(value, block @ part) for value, part in eigenspaces(values, mixing, norm)]
 
 
-def _left_vectors(
-    matrix: Sparse, value: complex, right: Array, norm: float, progress: Progress
-) -> Array | None:
+def _left_vectors(matrix: Sparse, value: complex, right: Array, norm: float) -> Array | None:
     """By inverse iteration from the right ones, which also serves for a part of an eigenspace."""
     shift = (value if value.imag else value.real) - 1e-12 * norm
-    factors, left = (
-        factored(matrix - shift * sparse.eye_array(len(right)), progress, _PIVOTING),
-        right,
-    )
+    factors, left = splu((matrix - shift * sparse.eye_array(len(right))).tocsc()), right
     for _ in range(2):
         left = factors.solve(left, "H")
         if not np.isfinite(left).all():  # as on a one-way path, which is as defective as can be

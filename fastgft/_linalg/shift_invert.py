@@ -29,10 +29,9 @@ def factors_cheaply(operator: Operator) -> bool:
     return operator.centre == operator.radius > 0 and is_narrow(operator)
 
 
-def factored(matrix: Sparse, progress: Progress, pivoting: float = 0.0) -> Any:
-    """LU factors. A diagonal pivot is passed over only if it is below this share of its column."""
-    options = {"SymmetricMode": True}
-    factor = partial(splu, matrix.tocsc(), "MMD_AT_PLUS_A", pivoting, options=options)
+def factored(matrix: Sparse, progress: Progress) -> Any:
+    """LU factors without pivoting."""
+    factor = partial(splu, matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
     return interruptibly(factor, progress)
 
 

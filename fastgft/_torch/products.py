@@ -62,6 +62,7 @@ def _uncompiled(x: Any, source: Source, axis: int, back: bool) -> Any:
     return _Product.apply(x, source, axis, back, False)
 
 
+@torch.compiler.disable  # or after a graph break the compiler would go on into NumPy code
 def _computed(x: Any, source: Source, axis: int, back: bool, adjoint: bool) -> Any:
     array = x.numpy(force=True)
     try:

@@ -20,7 +20,7 @@ from ..rotations.gradient import AngleObjective
 
 _PROBES = lane_count(np.float32)  # half as many would be learnt by heart
 # A coefficient's weight is the strength times its relative frequency to the power. More strength
-# gains little on meshes, and raises the worst-scale error of road networks.
+# gains little on meshes, and raises the worst-scale error.
 _STRENGTH, _POWER = 5, 3
 _FREE = 2  # floors; lower frequencies are the probes' own
 _SMOOTHING = 1.5  # the probes have been through exp(−λ · this / floor)

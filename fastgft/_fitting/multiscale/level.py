@@ -41,6 +41,9 @@ _FINEST = 2e-3  # below this relative error, float32 cannot see what refining wo
 _DAMPING = 0.1  # times the median curvature, added so that no angle takes a huge step
 _GUARDED_STAGES = 3  # so many of the last ones count the leakage; earlier, it only gets in the way
 _GUARDED_EFFORT = 1.4  # they need so many times the iterations
+# With fewer edges a vertex, as on roads, real signals are rough. Counting the leakage then only
+# adds a tenth to the error of L.
+_TREE_LIKE = 1.5
 _COARSENING, _COARSEST = 1.4, 4  # of the cutoffs of cones that are too wide: each time, and in all
 _ROW_PIVOTS = 4  # a row's entries add up to about so many pivots
 _FLOOR_REACHED = 0.75  # the share of the last level's stages after which its floor is at the bottom
@@ -95,7 +98,12 @@ class Level:
         self._smallest = 0.0  # entry of the working matrix that is worth reading
         self._coarseness = effort.coarseness
         self._smoother: Operator | None = None
-        if is_top and keep and matrix.dtype.kind == "f":
+        if (
+            is_top
+            and keep
+            and matrix.dtype.kind == "f"
+            and len(self._working.value) > _TREE_LIKE * self._n
+        ):
             half = float(abs(matrix).sum(axis=1).max()) / 2
             self._smoother = Operator(matrix, half, half, True, known_symmetric=True)
 
