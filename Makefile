@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 # Each worker compiles for itself when the cache is empty, so more than a few gain little.
 WORKERS ?= --numprocesses auto --maxprocesses 4
 
-.PHONY: demo test test-slow test-all lint docs notebooks
+.PHONY: demo test test-slow test-all lint docs reference notebooks
 
 demo: $(VENV)/.installed
 	$(BIN)/fastgft fit minnesota
@@ -27,7 +27,12 @@ docs: $(VENV)/.installed-dev
 	rm -rf build/manual
 	mkdir -p build/manual
 	cp -R README.md CONTRIBUTING.md CITATION.cff LICENSE datasets docs notebooks build/manual
+	sed -e '/^- `fastgft\./d' -e '/^  - `/d' docs/reference.md >build/manual/docs/reference.md
 	$(BIN)/mkdocs build
+
+# Needs PyTorch.
+reference: $(VENV)/.installed-dev
+	$(BIN)/python .ci/reference.py
 
 # Runs them again in place; `make test-all` only checks that they run.
 notebooks: $(VENV)/.installed-dev

@@ -40,6 +40,12 @@ def against_dense() -> Iterator[list[Any]]:
         yield [name, count, dtype.__name__, f"{1e6 * dense:,.0f} µs", *ours, flops]
 
 
+def as_users_see_it() -> Iterator[list[str]]:
+    F, x = fastgft.fit(graphs.minnesota()), signals(2642, 1, np.float64)
+    dense, fast = side_by_side(partial(np.matmul, F.basis(), x), partial(F.forward, x))
+    yield [f"{1e6 * dense:,.0f} µs", f"{1e6 * fast:,.0f} µs", f"**{dense / fast:.0f}×**"]
+
+
 def by_size() -> Iterator[list[Any]]:
     for n in (128, 256, 512, 1024):
         F, row = fastgft.fit(graphs.sensor(n)), [str(n)]
@@ -99,6 +105,8 @@ def main() -> None:
         ["transform", "signals", "type", "dense", "forward", "inverse", "flop ratio"],
         against_dense(),
     )
+    header = ["dense", "forward", "speed-up"]
+    table("The default fit and one signal, with BLAS on all threads", header, as_users_see_it())
     table(
         "Speed-up on the dense product: sensor graphs, default exact modes, float64",
         ["vertices", "1 signal", "256 signals"],

@@ -1,7 +1,9 @@
 """The manual's code runs, its links lead somewhere, and it names everything public."""
 
 import inspect
+import logging
 import re
+import runpy
 import shutil
 
 import numpy as np
@@ -34,10 +36,15 @@ def test_examples_run(page, monkeypatch, tmp_path):
         pytest.importorskip("torch")
     shutil.copytree(ROOT / "datasets", tmp_path / "datasets")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(logging, "basicConfig", lambda: None)
     names = run(page)
+    logging.getLogger("fastgft").setLevel(logging.NOTSET)
     if page.name == "README.md":
         before, after = (np.linalg.norm(names[x] - names["clean"]) for x in ("noisy", "denoised"))
         assert after < before / 3
+        assert np.std(names["rebuilt"] - names["clean"]) < 0.02 * np.std(names["clean"])
+    if page.name == "analysis.md":
+        assert names["loss"].item() < 1e-3
 
 
 @pytest.mark.parametrize(
@@ -81,6 +88,11 @@ def test_the_reference_names_everything_public():
         "fastgft.torch.GFT",
         "fastgft.torch.Filter",
     }
+
+
+def test_the_reference_has_today_s_signatures():
+    pytest.importorskip("torch")
+    assert runpy.run_path(ROOT / ".ci/reference.py")["renewed"](REFERENCE) == REFERENCE
 
 
 def test_the_citation_has_the_version():

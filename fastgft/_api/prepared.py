@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._filtering.norms import atom_norms
-from .._filtering.plan import Context, Plan
+from .._filtering.plan import Context, Estimate, Plan
 from .._inputs import checks, lazy
 from .._inputs.axes import along_axis, vertex_axis
 from .._inputs.signals import as_signal
@@ -82,7 +82,7 @@ class PreparedFilter:
     def __repr__(self) -> str:
         parts = ["transform"] * self.uses_transform + ["dense basis"] * bool(self._plan.dense)
         parts += [f"order {self.order}"] * (self.order > 0 or not parts)
-        error = "unknown" if np.isnan(self.error) else f"{self.error:.2g}"
+        error = "unknown" if self._plan.estimate is Estimate.UNKNOWN else f"{self.error:.2g}"
         bank = f"{self.n_filters} filter{'s' * (self.n_filters > 1)}"
         return f"{type(self).__name__}({bank}, {' + '.join(parts)}, error {error})"
 

@@ -95,8 +95,9 @@ def prepare(
 ) -> PreparedFilter:
     """Design a filter for a graph without fitting a transform.
 
-    It takes milliseconds where a fit takes seconds, and is as accurate. A fit pays only for
-    very narrow kernels at a loose tolerance, or where the coefficients themselves are wanted.
+    It takes a fraction of a second where a fit takes a minute, and is as accurate. A fit pays only
+    for very narrow kernels at a loose tolerance, or where the coefficients themselves are wanted.
+    Designs that follow each other on one graph share what they have measured.
 
     Parameters
     ----------

@@ -9,7 +9,7 @@ from .._runtime.caching import cached_property
 from .._runtime.errors import AccuracyWarning, warn
 from .._runtime.log import Stopwatch
 from .._runtime.progress import reporting
-from .plan import Plan
+from .plan import Estimate, Plan
 from .plan_memory import PlanMemory
 from .power_series import ComplexPlanner, gains_of
 from .real_planner import RealPlanner
@@ -84,14 +84,14 @@ class Designer:
         which = "the filter's"
         if plan.count > 1 and plan.errors is not None:
             which = f"filter {np.argmax(plan.errors)}'s"
-        if np.isfinite(plan.error):
+        if plan.estimate is Estimate.FINITE:
             accepted = float(f"{1.6 * plan.error:.1g}")
             warn(
                 f"{which} estimated error is {plan.error:.2g}, above tol={tol:g}. "
                 f"Pass tol={accepted:g} to accept that, or use a smoother kernel",
                 AccuracyWarning,
             )
-        elif np.isinf(plan.error):
+        elif plan.estimate is Estimate.UNBOUNDED:
             warn(
                 f"{which} error has no bound, and may be larger than the result: the kernel is "
                 "zero wherever it was sampled, or too narrow or too steep for any affordable "

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +32,14 @@ class RealPart:
     gains: Array | None  # (n, filters)
     cross: Array  # (pairs, filters): the imaginary parts, which mix each complex pair
     coefficients: Array | None  # (filters, order + 1)
+
+
+class Estimate(Enum):
+    """What is known of a plan's error. Users and pickles see the last two as infinity and NaN."""
+
+    FINITE = auto()
+    UNBOUNDED = auto()  # the result may be all error
+    UNKNOWN = auto()  # nothing was estimated, as for gains or a fixed order
 
 
 class Context(NamedTuple):
@@ -112,6 +121,12 @@ class Plan:
         return cls(
             **state | {name: state[name] and kind(**state[name]) for name, kind in kinds.items()}
         )
+
+    @property
+    def estimate(self) -> Estimate:
+        if np.isnan(self.error):
+            return Estimate.UNKNOWN
+        return Estimate.UNBOUNDED if np.isinf(self.error) else Estimate.FINITE
 
     @property
     def order(self) -> int:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .plan import Plan
+from .plan import Estimate, Plan
 from .responses import Response, Sample
 from .subject import Demand
 
@@ -48,8 +48,8 @@ class PlanMemory:
         for response in responses:
             response.samples.clear()
         plan = design()
-        if plan.real.coefficients is None and np.isnan(plan.error):  # gains take no designing
-            return plan
+        if plan.real.coefficients is None and plan.estimate is Estimate.UNKNOWN:
+            return plan  # gains take no designing
         samples = [list(response.samples) for response in responses]
         size = sum(2 * sample.points.nbytes for some in samples for sample in some)
         entries = [_Entry(key, formulas, samples, plan, size), *self._entries[: _MOST_PLANS - 1]]

@@ -8,6 +8,7 @@ import numpy as np
 from .._runtime.caching import cached_property
 from .._runtime.types import Array, is_instance
 from .octaves import Octave
+from .witness import Cast, Compared, Witness
 
 _PLAIN_BANKS = {
     "Abspline", "Expwin", "HalfCosine", "Heat", "Held", "Itersine", "MexicanHat", "Meyer",
@@ -73,15 +74,17 @@ class Response:
     def _is_for_real_numbers(self) -> bool:
         """Whether it starts by casting its argument to floats or, if it is PyGSP's, by ordering it.
 
-        NumPy would only warn of the cast. Python's own complex numbers refuse both.
+        NumPy would only warn of the cast, so the kernel is tried on numbers that report both.
         """
         assert self.function is not None
         try:
-            self.function(np.array([1 + 1j, 2 + 1j], object))
-        except Exception as error:
-            refusals = ["must be a string or a real number", "Cannot cast"]
-            refusals += ["not supported between"] * self.from_pygsp
-            return any(refusal in str(error) for refusal in refusals)
+            self.function(np.array([Witness(1 + 1j), Witness(2 + 1j)], object))
+        except Cast:
+            return True
+        except Compared:
+            return self.from_pygsp
+        except Exception:  # the kernel does not take objects, which tells nothing
+            return False
         return False
 
 

@@ -34,6 +34,9 @@ class FastFilter(pygsp.filters.Filter):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_unfitted": None}  # what designs have measured is found again
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _unfitted=None)  # earlier releases pickled theirs
+
     def _get_extra_repr(self) -> Any:
         return self._source._get_extra_repr()
 

@@ -15,7 +15,7 @@ DENSE_IS_INSTANT = 512
 # Up to here the exact basis takes less time to find than a fit, so the plugin uses it.
 DENSE_BEATS_A_FIT = 1000
 # Up to here dense work takes under a second. So a filter may use the exact basis without being
-# asked for an accuracy, and a fit may try whether plain Jacobi rotations end exactly.
+# asked for an accuracy, and so does a true spectrum.
 DENSE_IS_CHEAP = 1500
 # Up to here the eigenvectors of a matrix that is not symmetric take seconds, and not minutes.
 DENSE_GENERAL_LIMIT = 2000
@@ -34,6 +34,10 @@ MANY_PROBES_UP_TO = 5000
 # Up to here a fit can afford to insert steps in mid-chain, which takes quadratic time a round.
 # Shears gain more by it than rotations, so they do it for longer.
 INSERTING_ROTATIONS_UP_TO, INSERTING_SHEARS_UP_TO = 600, 1500
+# Up to here shears are inserted in small rounds, which are more accurate and take longer.
+SMALL_ROUNDS_UP_TO = 512
+# Up to here a fit tries whether plain Jacobi rotations end exactly, without screening first.
+TRYING_JACOBI_UP_TO = 1500
 # A level of the multiscale fit that is this small resolves all its frequencies by itself.
 LAST_LEVEL = 400
 # A smaller level takes seconds at most, so it is fitted with care even in a large graph.

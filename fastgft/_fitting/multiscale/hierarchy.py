@@ -36,6 +36,10 @@ _MOST_WORK = 60
 _LEAST_WORK = 3e6  # a gradient that costs less takes only milliseconds
 # A level is fitted without the relatively smaller entries. The next coarse matrix needs them all.
 _THINNING = 0.005
+_LAST_THINNING = 0.01  # of that, for the level that must resolve the lowest frequencies
+_CLUSTERED_EDGES = 6  # a vertex
+# The dimension is measured between the heat kernels that keep one mode in so many.
+_KEPT_ONE_IN, _MOST_PROBES, _PROBED_ENTRIES, _LANCZOS_STEPS = (16, 128), 8, 30_000, 100
 _FULL_EFFORT_UP_TO, _EFFORT_DECAY, _FEWEST_ITERATIONS = 3000, 0.4, 4  # of the last level
 
 
@@ -68,7 +72,7 @@ def fit_multiscale(
         keep, share = _plan(len(place) - components, _GROWTH_IF_LARGE if is_large else _GROWTH)
         if top and keep and _spectral_dimension(matrix, components) > _HIGHEST_DIMENSION:
             keep, share = 0, 1.0
-        thin = matrix if top else thinned(matrix, null, thinning if keep else thinning / 100)
+        thin = matrix if top else thinned(matrix, null, thinning * (1 if keep else _LAST_THINNING))
         effort = (QUICK if top else DEEP) if is_large and len(place) > BIG_LEVEL else CAREFUL
         level = Level(
             thin, components, keep, effort if keep else _last_effort(len(place)), top, progress
@@ -108,7 +112,9 @@ def _coupled_in_order(matrix: Sparse) -> Array:
     n = matrix.shape[0]
     coupled = np.zeros(n, bool)
     coupled[i] = coupled[j] = True
-    if len(value) > 6 * n:  # the clustering reads only so many, so the strongest go first
+    if (
+        len(value) > _CLUSTERED_EDGES * n
+    ):  # the clustering reads only so many, so the strongest go first
         strongest = np.argsort(-np.abs(value).astype(np.float16), kind="stable")
         i, j = i[strongest], j[strongest]
     order = cluster_order(n, i, j)
@@ -133,12 +139,18 @@ def _spectral_dimension(matrix: Sparse, components: int) -> float:
     counts are traces of heat kernels, by Lanczos quadrature.
     """
     n, rng = matrix.shape[0], np.random.default_rng(0)
-    probes, nodes, weights = min(8, 1 + 30_000 // n), [], []
+    probes, nodes, weights = min(_MOST_PROBES, 1 + _PROBED_ENTRIES // n), [], []
     for _ in range(probes):
-        values, vectors = ritz_pairs(matrix.dot, rng.choice([-1.0, 1.0], n), 100)
+        values, vectors = ritz_pairs(matrix.dot, rng.choice([-1.0, 1.0], n), _LANCZOS_STEPS)
         nodes.append(np.maximum(values, 0))
         weights.append(vectors[0] ** 2 * n / probes)
     times = 2.0 ** np.arange(0, 24, 0.05)
     kept = np.exp(-np.outer(times, np.concatenate(nodes))) @ np.concatenate(weights) - components
-    wide, narrow = (times[np.argmax(np.r_[kept[:-1], 0] < (n - components) / k)] for k in (16, 128))
-    return float(2 * np.log(8) / np.log(narrow / wide)) if narrow > wide else np.inf
+    wide, narrow = (
+        times[np.argmax(np.r_[kept[:-1], 0] < (n - components) / k)] for k in _KEPT_ONE_IN
+    )
+    return (
+        float(2 * np.log(_KEPT_ONE_IN[1] / _KEPT_ONE_IN[0]) / np.log(narrow / wide))
+        if narrow > wide
+        else np.inf
+    )

@@ -98,12 +98,8 @@ class Level:
         self._smallest = 0.0  # entry of the working matrix that is worth reading
         self._coarseness = effort.coarseness
         self._smoother: Operator | None = None
-        if (
-            is_top
-            and keep
-            and matrix.dtype.kind == "f"
-            and len(self._working.value) > _TREE_LIKE * self._n
-        ):
+        has_loops = len(self._working.value) > _TREE_LIKE * self._n
+        if is_top and keep and has_loops and matrix.dtype.kind == "f":
             half = float(abs(matrix).sum(axis=1).max()) / 2
             self._smoother = Operator(matrix, half, half, True, known_symmetric=True)
 
@@ -129,13 +125,8 @@ class Level:
             is_full = self._read_working_matrix(most)
             if len(self.chain) > _WORTH_TRIMMING:
                 memory.give_back()
-            watch.log(
-                "stage %d of %d: %d steps, relative error %.3g",
-                stage,
-                stages,
-                len(self.chain),
-                self.error,
-            )
+            figures = stage, stages, len(self.chain), self.error
+            watch.log("stage %d of %d: %d steps, relative error %.3g", *figures)
             yield
             # What is left around a large hub is faint and dense, and steps in it are very slow.
             if is_full and self.error < _FINEST and not self.keep and self._n > DENSE_LIMIT:
@@ -194,10 +185,8 @@ class Level:
     def _read_working_matrix(self, steps: int) -> bool:
         """Returns whether it is near its bound for a chain of so many steps."""
         self._working = None
-        weights, tiles = (
-            pivot_weights(self._curve, self.d),
-            self._tiles(_READING * self._coarseness),
-        )
+        weights = pivot_weights(self._curve, self.d)
+        tiles = self._tiles(_READING * self._coarseness)
         most = most_entries(self._matrix.nnz, steps) / 2  # of one triangle
         self._working = working_matrix(
             self._matrix, self.chain, self.d, weights, self._smallest, most, tiles, self._progress

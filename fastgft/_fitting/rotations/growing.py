@@ -16,7 +16,7 @@ from ..._linalg.matching import best_disjoint
 from ..._linalg.norms import off_diagonal_energy
 from ..._linalg.permutations import inverse_permutation
 from ..._runtime.progress import Progress
-from ..._runtime.sizes import DENSE_IS_CHEAP, DENSE_LIMIT, REREAD_LIMIT, unit_budget
+from ..._runtime.sizes import DENSE_LIMIT, REREAD_LIMIT, TRYING_JACOBI_UP_TO, unit_budget
 from ..._runtime.types import Array, Sparse
 from ..fitter import Fitter
 from ..objective import Frobenius
@@ -196,7 +196,7 @@ def may_be_exact(matrix: Sparse, budget: int, progress: Progress) -> bool:
     """Whether Jacobi rotations might diagonalise the matrix. Most fill it at once, and cannot."""
     n = matrix.shape[0]
     # On a regular graph such as a hypercube all pivots tie, and only some orders avoid the fill.
-    if n <= DENSE_IS_CHEAP or (n <= DENSE_LIMIT and np.ptp(np.diff(matrix.indptr)) == 0):
+    if n <= TRYING_JACOBI_UP_TO or (n <= DENSE_LIMIT and np.ptp(np.diff(matrix.indptr)) == 0):
         return True  # trying is cheap enough
     working = split_twins(matrix, budget // 2)[1]
     jacobi = SparseJacobi(Triangle.of(working), Frobenius.curve, 1e-9, np.inf, working.nnz, budget)

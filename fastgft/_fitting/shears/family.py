@@ -7,7 +7,7 @@ from ..._chains.spectrum import Spectrum
 from ..._linalg.norms import off_diagonal_energy
 from ..._linalg.null_space import components_of, magnitudes
 from ..._runtime.progress import Progress
-from ..._runtime.sizes import DENSE_IS_INSTANT, INSERTING_SHEARS_UP_TO, LARGE_GRAPH
+from ..._runtime.sizes import INSERTING_SHEARS_UP_TO, LARGE_GRAPH, SMALL_ROUNDS_UP_TO
 from ..._runtime.types import Array
 from ..family import Family, Sweeps, Task
 from ..fitter import Fitter
@@ -90,8 +90,7 @@ class ShearFamily(Family):
             return thorough_schedule(n)
         if n > INSERTING_SHEARS_UP_TO:
             return Schedule(stages=12, iterations=15)
-        # Small rounds are more accurate, and affordable while dense matrices take no time.
-        inserted = 1 / 8 if n <= DENSE_IS_INSTANT else 1 / 3
+        inserted = 1 / 8 if n <= SMALL_ROUNDS_UP_TO else 1 / 3
         return Schedule(stages=12, iterations=12, inserted=inserted)
 
 
