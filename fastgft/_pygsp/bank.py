@@ -35,7 +35,7 @@ class FastFilter(pygsp.filters.Filter):
         return vars(self) | {"_unfitted": None}  # what designs have measured is found again
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _unfitted=None)  # earlier releases pickled theirs
+        self.__dict__.update(state, _unfitted=None)  # earlier releases pickled theirs
 
     def _get_extra_repr(self) -> Any:
         return self._source._get_extra_repr()
