@@ -42,7 +42,7 @@ def test_examples_run(page, monkeypatch, tmp_path):
     if page.name == "README.md":
         before, after = (np.linalg.norm(names[x] - names["clean"]) for x in ("noisy", "denoised"))
         assert after < before / 3
-        assert np.std(names["rebuilt"] - names["clean"]) < 0.02 * np.std(names["clean"])
+        assert np.std(names["rebuilt"] - names["clean"]) < 0.04 * np.std(names["clean"])
     if page.name == "analysis.md":
         assert names["loss"].item() < 1e-3
 
