@@ -81,7 +81,7 @@ def gives_complex_results(source: FastGFT | PreparedFilter) -> bool:
     """For a real signal."""
     if isinstance(source, FastGFT):
         return source._data.fitted.is_complex
-    return source._plan.imaginary is not None or source._data.operator.is_complex
+    return source._plan.is_complex_on(source._data.operator)
 
 
 def fingerprint(source: FastGFT | PreparedFilter) -> int:

@@ -222,7 +222,7 @@ class PreparedFilter:
     def _lazily(self, function: Any, x: Any, axis: int, check_finite: bool, **shape: Any) -> Any:
         data, plan = self._data, self._plan
         arguments = data.as_task(), lazy.as_task(plan, uuid.uuid4().hex), check_finite
-        is_complex = plan.imaginary is not None or data.operator.is_complex
+        is_complex = plan.is_complex_on(data.operator)
         task = partial(_on_a_block, function)
         return lazy.map_signals(
             task, x, axis, data.vertices.n, *arguments, is_complex=is_complex, **shape

@@ -28,18 +28,16 @@ class UnfittedFilters:
         """``graph`` is the caller's, which may hold its true eigenvectors already."""
         self.data = GraphData(problem.quick_operator(), Vertices(problem.n, nodes))
         self.null = problem.null
-        scale = np.zeros(0) if problem.vertex_scale is None else problem.vertex_scale
-        subject = Subject.unfitted(self.data.operator, problem.null, scale)
+        subject = Subject.unfitted(self.data.operator, problem.null, problem.scale_or_empty)
         self.designer = Designer(replace(subject, eigenpairs=_eigenpairs_in(graph, problem)))
         self._kind, self._had_basis = problem.kind, has_whole_basis(graph)
 
     def serves(self, problem: Problem, nodes: list[Any] | None, graph: Any) -> bool:
         """Whether the graph is still as it was, with the same options."""
-        scale = np.zeros(0) if problem.vertex_scale is None else problem.vertex_scale
         return (
             (self._kind, self._had_basis) == (problem.kind, has_whole_basis(graph))
             and have_same_arrays(self.data.operator.matrix, problem.matrix)
-            and np.array_equal(self.designer.subject.scale, scale)
+            and np.array_equal(self.designer.subject.scale, problem.scale_or_empty)
             and self.data.vertices.labels == (None if nodes is None else tuple(nodes))
         )
 

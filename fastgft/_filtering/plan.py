@@ -133,6 +133,10 @@ class Plan:
         coefficients = self.real.coefficients
         return 0 if coefficients is None else coefficients.shape[1] - 1
 
+    def is_complex_on(self, operator: Operator) -> bool:
+        """Whether a real signal gets a complex result."""
+        return self.imaginary is not None or operator.is_complex
+
     @cached_property
     def _lengths(self) -> Array:
         """How many terms each polynomial has before it is down to rounding.

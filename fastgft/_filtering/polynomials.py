@@ -211,6 +211,11 @@ class Polynomials:
                 degree = min(highest, max(min(wanted, 4 * degree + 8), least))
         return plan
 
+    @property
+    def _least_sizes(self) -> Array:
+        """A band in a gap of the spectrum has no result for an error to be relative to."""
+        return _EMPTY * self._peaks * self._is_band
+
     def _bare_plan(self, degree: int) -> tuple[Plan, Array]:
         """With no estimate of its error; and its polynomials' coefficients."""
         series, subject = self._series, self._subject
@@ -236,8 +241,7 @@ class Polynomials:
         growth = np.sum(np.abs(coefficients * series.terms_at_bottom(degree)), axis=1)
         misses, sizes = self._by_cells(degree, progress)
         if (narrow := sizes**2 < _BROAD * subject.n * self._peaks**2).any():
-            # A band in a gap of the spectrum has no result for an error to be relative to.
-            least = _EMPTY * self._peaks * self._is_band
+            least = self._least_sizes
             enough = np.where(narrow, np.maximum(least**2, self._known_energy), np.inf)
             measured = self._measured_sizes(plan, coefficients, enough, progress)
             sizes = np.where(narrow, np.maximum(measured - misses, least), sizes)
@@ -266,8 +270,7 @@ class Polynomials:
         on = Context(subject.fitted, subject.operator, progress=progress)
         own, rival = (p.analyze(probes, on) for p in (plan, self._bare_plan(other)[0]))
         miss, *sizes = (np.linalg.norm(x, axis=(0, 1)) for x in (own - rival, own, rival))
-        least = _EMPTY * self._peaks * self._is_band
-        errors = _SEEN_MARGIN * miss / np.maximum(np.minimum(*sizes), least)
+        errors = _SEEN_MARGIN * miss / np.maximum(np.minimum(*sizes), self._least_sizes)
         return np.where(errors > _DIVERGING, np.inf, errors)
 
     def _by_cells(self, degree: int, progress: Progress) -> tuple[Array, Array]:

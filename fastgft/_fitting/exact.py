@@ -44,7 +44,7 @@ def solve_exactly(problem: Problem) -> tuple[Factorization, FitReport]:
             spectrum, condition = Spectrum.of_real(values), None
         else:
             spectrum, vectors, condition = _general_eigenpairs(problem)
-        scale = np.zeros(0) if problem.vertex_scale is None else problem.vertex_scale
+        scale = problem.scale_or_empty
         basis = dense_basis_of(vectors, scale, problem.symmetric)
         fitted = Factorization(basis, spectrum * problem.scale, np.arange(n))
         error, error_is_exact = relative_error(

@@ -148,6 +148,11 @@ class Problem:
         return self.kind not in (None, "precomputed") or self.semidefinite
 
     @property
+    def scale_or_empty(self) -> Array:
+        """``vertex_scale`` in the form that bases and filters take."""
+        return np.zeros(0) if self.vertex_scale is None else self.vertex_scale
+
+    @property
     def n(self) -> int:
         return int(self.matrix.shape[0])
 

@@ -83,8 +83,7 @@ class ScaleErrors:
     def longest_time(self) -> float:
         """That of the narrowest heat kernel by which a fit of shears will be measured."""
         problem = self._problem
-        scale = np.zeros(0) if problem.vertex_scale is None else problem.vertex_scale
-        subject = Subject.unfitted(problem.operator, problem.null, scale)
+        subject = Subject.unfitted(problem.operator, problem.null, problem.scale_or_empty)
         # A symmetric matrix's noise depends on the fit's null vectors, so it is not kept yet.
         ladder = rungs(subject, self._progress) if problem.symmetric else self._truth(subject)
         return max((rung.time for rung in ladder), default=0.0)

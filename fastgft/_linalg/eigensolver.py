@@ -75,9 +75,7 @@ def lowest_eigenpairs(
     for rows in (parts := by_magnitude(matrix) if is_singular else [np.arange(matrix.shape[0])]):
         part, part_known = operator, known
         if len(parts) > 1:
-            block = matrix[rows][:, rows]
-            half = float(abs(block).sum(axis=1).max()) / 2
-            part, part_known = Operator(block, half, half, True), known.rows(rows)
+            part, part_known = Operator.of_semidefinite(matrix[rows][:, rows]), known.rows(rows)
         if (wanted := min(count, len(rows) - part_known.total)) <= 0:
             continue
         values, vectors = _lowest(

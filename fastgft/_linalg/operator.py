@@ -51,6 +51,12 @@ class Operator:
     known_rows: Rows | None = field(default=None, repr=False)
     _layouts: dict[str, Layout] = field(default_factory=dict, init=False, repr=False)
 
+    @classmethod
+    def of_semidefinite(cls, matrix: Sparse, known_symmetric: bool = False) -> "Operator":
+        """The largest sum of a row's moduli bounds the spectrum, with no iterations."""
+        half = float(abs(matrix).sum(axis=1).max()) / 2
+        return cls(matrix, half, half, True, known_symmetric)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Operator, (self.matrix, self.centre, self.radius, self.real)
 

@@ -200,8 +200,9 @@ def _checked_tetrahedra(tetrahedra: Any, points: Array) -> Polygons:
         )
     if points.shape[1] != 3:
         raise ValueError("tetrahedra need vertices of shape (n, 3)")
-    Polygons.of_array(cells).check(len(points), "tetrahedron")
-    return Polygons.of_array(cells)
+    polygons = Polygons.of_array(cells)
+    polygons.check(len(points), "tetrahedron")
+    return polygons
 
 
 def _checked_faces(faces: Any, points: Array) -> Polygons:

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from .._linalg.null_space import components_of
 from .._runtime.errors import MeshWarning, warn
 from .._runtime.types import Array
 from ._finite_elements import elements_of
@@ -17,8 +17,7 @@ _CLOSE = 0.01  # and of a vertex's longest edge, so that a mesh far from the ori
 
 
 def _groups(n: int, pairs: Array) -> Array:
-    links = sparse.coo_array((np.ones(len(pairs)), pairs.T), (n, n))
-    return connected_components(links, directed=False)[1]
+    return components_of(sparse.csr_array((np.ones(len(pairs)), pairs.T), (n, n)))
 
 
 def first_in_its_place(points: Array, sides: Array) -> Array:

@@ -55,7 +55,7 @@ class Ladder:
     def __init__(
         self, operator: Operator, times: Array, rng: np.random.Generator, progress: Progress
     ) -> None:
-        turned = Operator(operator.matrix.T.tocsr(), operator.centre, operator.radius, False)
+        turned = operator.transposed
         self._sides = [Probes.of(side, times, rng, progress) for side in (operator, turned)]
         self._n = n = operator.matrix.shape[0]
         self._groups = groups = (1 + len(times)) // GROUP

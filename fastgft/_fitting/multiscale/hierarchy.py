@@ -112,9 +112,8 @@ def _coupled_in_order(matrix: Sparse) -> Array:
     n = matrix.shape[0]
     coupled = np.zeros(n, bool)
     coupled[i] = coupled[j] = True
-    if (
-        len(value) > _CLUSTERED_EDGES * n
-    ):  # the clustering reads only so many, so the strongest go first
+    # The clustering reads only so many edges, so the strongest go first.
+    if len(value) > _CLUSTERED_EDGES * n:
         strongest = np.argsort(-np.abs(value).astype(np.float16), kind="stable")
         i, j = i[strongest], j[strongest]
     order = cluster_order(n, i, j)

@@ -100,8 +100,7 @@ class Level:
         self._smoother: Operator | None = None
         has_loops = len(self._working.value) > _TREE_LIKE * self._n
         if is_top and keep and has_loops and matrix.dtype.kind == "f":
-            half = float(abs(matrix).sum(axis=1).max()) / 2
-            self._smoother = Operator(matrix, half, half, True, known_symmetric=True)
+            self._smoother = Operator.of_semidefinite(matrix, known_symmetric=True)
 
     def grow(self, count: int, most: int, most_work: float) -> Iterator[None]:
         """Add ``count`` rotations, pausing after each stage.

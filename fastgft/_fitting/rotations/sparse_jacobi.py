@@ -45,9 +45,8 @@ _PASS = np.dtype(
 _DECAY = 0.93  # of the threshold, from one pass to the next
 _ENTRIES_A_STEP = 24  # of the chain, beyond which the matrix counts as filling up
 _DROP_GROWTH, _COARSEST_DROP = 1.2, 0.5
-_OVERFULL = (
-    1.5  # times that many entries are never exceeded for long, unless a tolerance needs them
-)
+# So many times `most_entries` are never exceeded for long, unless a tolerance needs them.
+_OVERFULL = 1.5
 _SLICE = 20_000_000  # entries visited between two returns to Python
 _SLACK = 1.35  # of the pool, over what its rows hold
 _SHARES = 8
