@@ -77,10 +77,17 @@ def _cells(n: int) -> Any:
     rng = np.random.default_rng(0)
     centres = 0.7 * rng.standard_normal((12, 30))[rng.integers(0, 12, n)]
     points = (centres + rng.standard_normal((n, 30))).astype(np.float32)
-    halves, nearest = np.sum(points**2, axis=1) / 2, np.empty((n, 16), int)
-    for first in range(0, n, 500):  # a k-d tree is no help in so many dimensions
-        distances = halves - points[first : first + 500] @ points.T
-        nearest[first : first + 500] = np.argpartition(distances, 16)[:, :16]
+    # A k-d tree is no help in so many dimensions. The 16 nearest points lie in the 16 groups of
+    # points that come nearest, which saves sorting the rest.
+    padded = np.pad(points, ((0, -n % 50), (0, 0)), constant_values=1e3)
+    halves, nearest = np.sum(padded**2, axis=1) / 2, np.empty((n, 16), int)
+    for first in range(0, n, 100):
+        distances = halves - points[first : first + 100] @ padded.T
+        best = distances.reshape(len(distances), 50, -1).min(axis=1)
+        groups = np.argpartition(best, 16)[:, :16]
+        near = np.hstack([groups + k * best.shape[1] for k in range(50)])
+        chosen = np.argpartition(np.take_along_axis(distances, near, 1), 16)[:, :16]
+        nearest[first : first + 100] = np.take_along_axis(near, chosen, 1)
     arrows = sparse.csr_array(
         (np.ones(16 * n), (np.repeat(np.arange(n), 16), nearest.ravel())), (n, n)
     )

@@ -3,12 +3,11 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from .._fitting.problem import Problem
 from .._inputs.matrices import plain_array, square_matrix
 from .._inputs.vertices import Vertices
-from .._runtime.types import Array, is_instance
+from .._runtime.types import Array, is_instance, is_sparse
 from ..graphs._convert import adjacency_of, precomputed_matrix
 from ..graphs._finite_elements import cotangent_matrix
 from ..graphs._laplacian import charge_for, kind_for, mass_for
@@ -50,7 +49,7 @@ def matrix_problem(matrix: Any, mass: Any, find_null: bool) -> Problem:
 
 
 def _checked_mass(mass: Any, vertices: Vertices) -> Array:
-    if sparse.issparse(mass) and mass.ndim == 2:
+    if is_sparse(mass) and mass.ndim == 2:
         if mass.shape != (vertices.n,) * 2 or mass.count_nonzero() > np.count_nonzero(
             mass.diagonal()
         ):

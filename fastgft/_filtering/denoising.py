@@ -149,4 +149,5 @@ def _weights(corrections: Array, divergences: Array, usual: Array) -> Array:
     size = np.sqrt(gram.diagonal())
     root = linalg.cholesky(gram / np.outer(size, size) + 1e-12 * np.eye(len(size)))
     wanted = linalg.solve_triangular(root, (divergences + _RIDGE * usual) / size, trans="T")
-    return optimize.lsq_linear(root, wanted, np.outer(_BOUNDS, size), "bvls").x / size
+    low, high = np.outer(_BOUNDS, size)
+    return optimize.lsq_linear(root, wanted, (low, high), "bvls").x / size

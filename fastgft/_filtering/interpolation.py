@@ -48,7 +48,7 @@ class Interpolator:
             )
         self._fitted, self._vertices, self._unit = fitted, vertices, operator.radius or 1.0
         self.n = vertices.n
-        self._matrix = operator.symmetrised().matrix / self._unit
+        self._matrix = operator.symmetrised().matrix * (1 / self._unit)
         self._diagonal = self._matrix.diagonal().real[:, None].copy()
         self._isolated = self._diagonal[:, 0] <= 0
         self._diagonal[self._isolated] = 1e-200  # so that it can be divided by

@@ -209,10 +209,11 @@ class ComplexPlanner:
         """How far powers of X can enlarge a signal: 1, except for a normalized Laplacian."""
         operator = self._subject.operator
         identity = sparse.eye_array(self._subject.n)
-        size = abs(operator.matrix - operator.centre * identity) / operator.radius
+        size = abs(operator.matrix - operator.centre * identity) * (1 / operator.radius)
         if min(size.sum(axis=0).max(), size.sum(axis=1).max()) <= 1 + 1e-9:
             return 1.0
-        x, largest = np.ones(self._subject.n), 1.0
+        x: Array = np.ones(self._subject.n)
+        largest = 1.0
         for _ in range(50):
             x = size @ x
             largest = max(largest, float(np.sqrt(np.mean(x**2))))

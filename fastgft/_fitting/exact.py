@@ -124,4 +124,4 @@ def _has_merged_eigenvalues(
     doubt[np.isin(values, matrix.diagonal())] = 0  # those of a triangular part are not rounded
     everywhere = np.r_[values, values[values.imag > 0].conj()]
     gaps = KDTree(np.c_[everywhere.real, everywhere.imag]).query(np.c_[values.real, values.imag], 2)
-    return bool((doubt > gaps[0][:, 1]).any())
+    return bool((doubt > np.asarray(gaps[0])[:, 1]).any())

@@ -18,7 +18,7 @@ from .._linalg.symmetry import is_symmetric
 from .._runtime.caching import cached_property
 from .._runtime.progress import SILENT
 from .._runtime.sizes import DENSE_LIMIT
-from .._runtime.types import Array, Sparse
+from .._runtime.types import AnySparse, Array, Sparse
 from ..graphs._chung import chung_laplacian
 from ..graphs._laplacian import degrees, laplacian_of
 from ..graphs._magnetic import DEFAULT_Q, magnetic_null
@@ -223,7 +223,7 @@ class Problem:
         )
 
 
-def _gershgorin(matrix: Sparse) -> tuple[float, float]:
+def _gershgorin(matrix: AnySparse) -> tuple[float, float]:
     """The real ends of one disc around the rows' Gershgorin discs, on which ‖X‖_∞ ≤ 1."""
     diagonal = matrix.diagonal()
     reach = abs(matrix - sparse.diags_array(diagonal)).sum(axis=1)

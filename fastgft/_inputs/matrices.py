@@ -7,7 +7,7 @@ from scipy import sparse
 
 from .._linalg.symmetry import is_symmetric
 from .._runtime import memory
-from .._runtime.types import Array, Sparse, is_instance
+from .._runtime.types import Array, Sparse, is_instance, is_sparse
 
 BYTES_A_VERTEX = 500  # the least memory that any fit needs
 
@@ -40,7 +40,7 @@ def square_matrix(matrix: Any, name: str, or_hermitian: bool = False) -> Sparse:
     given = type(matrix).__name__
     if is_instance(matrix, "torch", "Tensor"):
         matrix = _from_tensor(matrix)
-    if not sparse.issparse(matrix):
+    if not is_sparse(matrix):
         try:
             matrix = np.asarray(matrix)
             matrix = matrix.astype(float) if matrix.dtype == object and matrix.ndim else matrix
@@ -81,7 +81,7 @@ def real_if_possible(matrix: Sparse) -> Sparse:
 
 def _as_csr(matrix: Any, name: str) -> Sparse:
     dtype = complex if matrix.dtype.kind == "c" else float
-    if not sparse.issparse(matrix):
+    if not is_sparse(matrix):
         return sparse.csr_array(np.asarray(matrix, dtype))
     try:
         copy = matrix.copy()

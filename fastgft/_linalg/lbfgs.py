@@ -5,7 +5,7 @@ its line search does not tolerate the rounding of a float32 objective.
 """
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import linalg
@@ -60,7 +60,7 @@ def minimize(
 
 def _direction(gradient: Array, moves: Array, changes: Array, stored: int, scaling: Array) -> Array:
     """The two-loop recursion over a ring of the latest moves."""
-    (axpy,) = linalg.get_blas_funcs(["axpy"], [moves])
+    axpy: Any = linalg.get_blas_funcs("axpy", [moves])
     ring = [
         (moves[age % len(moves)], changes[age % len(moves)])
         for age in range(max(0, stored - len(moves)), stored)

@@ -12,7 +12,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from .._runtime.progress import Progress
-from .._runtime.types import Array, Sparse
+from .._runtime.types import AnySparse, Array, Sparse
 from .dense_eigen import EQUAL, eigenspaces, orthonormal
 
 _RESIDUAL = 1e-11  # relative to the matrix's norm
@@ -54,7 +54,7 @@ def lowest_eigenspaces(
             return
 
 
-def _has_eigenvalue(matrix: Sparse, value: complex, block: Array, norm: float) -> bool:
+def _has_eigenvalue(matrix: AnySparse, value: complex, block: Array, norm: float) -> bool:
     residual = np.linalg.norm(matrix @ block - value * block, axis=0)
     return bool((residual <= 100 * _RESIDUAL * norm * np.linalg.norm(block, axis=0)).all())
 
@@ -67,7 +67,8 @@ def _right_eigenspaces(
         values, vectors = linalg.eig(matrix.toarray())
         return eigenspaces(values, vectors, norm)
     shift = _SHIFT * np.abs(matrix.diagonal()).mean() * sparse.eye_array(n)
-    factors, block = splu((matrix + shift).tocsc()), rng.standard_normal((n, width))
+    factors = splu((matrix + shift).tocsc())
+    block: Array = rng.standard_normal((n, width))
     for _ in range(_ROUNDS):
         for _ in range(_SOLVES_A_ROUND):
             block = linalg.qr(factors.solve(block), mode="economic")[0]
@@ -83,10 +84,10 @@ def _right_eigenspaces(
 
 def _left_vectors(matrix: Sparse, value: complex, right: Array, norm: float) -> Array | None:
     """By inverse iteration from the right ones, which also serves for a part of an eigenspace."""
-    shift = (value if value.imag else value.real) - 1e-12 * norm
-    factors, left = splu((matrix - shift * sparse.eye_array(len(right))).tocsc()), right
+    shift = np.full(len(right), (value if value.imag else value.real) - 1e-12 * norm)
+    factors, left = splu((matrix - sparse.diags_array(shift)).tocsc()), right
     for _ in range(2):
-        left = factors.solve(left, "H")
+        left = factors.solve(left, "H")  # type: ignore[call-overload]
         if not np.isfinite(left).all():  # as on a one-way path, which is as defective as can be
             return None
         left = linalg.qr(left, mode="economic")[0]

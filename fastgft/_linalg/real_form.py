@@ -7,7 +7,7 @@ becomes a symmetric one that has each eigenvalue twice, and a unitary matrix an 
 import numpy as np
 from scipy import sparse
 
-from .._runtime.types import Array, Sparse
+from .._runtime.types import AnySparse, Array, Sparse
 
 _TIMES_I = np.array([[0.0, -1.0], [1.0, 0.0]])
 
@@ -30,7 +30,7 @@ def real_array(matrix: Array) -> Array:
     return np.kron(matrix.real, np.eye(2)) + np.kron(matrix.imag, _TIMES_I)
 
 
-def real_matrix(matrix: Sparse) -> Sparse:
+def real_matrix(matrix: AnySparse) -> Sparse:
     parts = sparse.kron(matrix.real, np.eye(2), "csr"), sparse.kron(matrix.imag, _TIMES_I, "csr")
     return sparse.csr_array(parts[0] + parts[1], dtype=float)
 

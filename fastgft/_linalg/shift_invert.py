@@ -9,7 +9,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, splu
 
 from .._runtime.progress import Progress, interruptibly
-from .._runtime.types import Array, Sparse
+from .._runtime.types import AnySparse, Array
 from .operator import Operator
 
 # These make the matrix invertible. A sliver in a mesh can make its norm a billion typical entries.
@@ -29,7 +29,7 @@ def factors_cheaply(operator: Operator) -> bool:
     return operator.centre == operator.radius > 0 and is_narrow(operator)
 
 
-def factored(matrix: Sparse, progress: Progress) -> Any:
+def factored(matrix: AnySparse, progress: Progress) -> Any:
     """LU factors without pivoting."""
     factor = partial(splu, matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
     return interruptibly(factor, progress)

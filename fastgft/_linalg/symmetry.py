@@ -9,7 +9,7 @@ def is_symmetric(matrix: Sparse) -> bool:
     """Hermitian, if it is complex."""
     matrix = matrix.tocsr()
     turned = matrix.T.tocsr().conj(copy=False)
-    return have_same_arrays(matrix, turned) or bool((matrix != turned).nnz == 0)
+    return have_same_arrays(matrix, turned) or not (matrix != turned).nnz  # type: ignore[attr-defined]
 
 
 def have_same_arrays(first: Sparse, second: Sparse) -> bool:

@@ -50,8 +50,8 @@ def cotangent_matrix(graph: Any) -> tuple[Sparse, Array]:
         weights, sizes = _of_tetrahedra(points, cells)
     else:
         weights, sizes = _of_triangles(points, cells, getattr(graph, "is_repaired", False))
-    ends = tuple(cells[:, side].ravel() for side in np.array([*combinations(range(corners), 2)]).T)
-    edges = sparse.csr_array((weights.ravel(), ends), (n, n))
+    i, j = (cells[:, side].ravel() for side in np.array([*combinations(range(corners), 2)]).T)
+    edges = sparse.csr_array((weights.ravel(), (i, j)), (n, n))
     edges = edges + edges.T
     matrix = sparse.csr_array(sparse.diags_array(edges.sum(axis=1)) - edges)
     matrix.eliminate_zeros()

@@ -29,7 +29,7 @@ def magnetic_null(matrix: Sparse) -> Array:
     roots = np.unique(component, return_index=True)[1]
     stem = sparse.csr_array((np.ones(len(roots)), (0 * roots, roots)), (1, n))
     forest = sparse.block_array([[size, sparse.csr_array((n, 1))], [stem, None]], format="csr")
-    parent = breadth_first_order(forest, n)[1][:n]
+    parent = breadth_first_order(forest.astype(float, copy=False), n)[1][:n]
     parent[roots] = roots
     null = -np.sign(np.asarray(matrix[np.arange(n), parent]).ravel())
     null[roots] = 1

@@ -18,7 +18,7 @@ from ..._linalg.lbfgs import minimize, preconditioner
 from ..._linalg.norms import energy
 from ..._linalg.permutations import inverse_permutation
 from ..._runtime.progress import Progress
-from ..._runtime.types import Array, Sparse
+from ..._runtime.types import AnySparse, Array, Sparse, Triplets
 from ..growth import TOO_FINE, grow
 from ..objective import Frobenius
 from ..refinement.product_error import ProductError
@@ -62,7 +62,7 @@ def _triangular_core(
     smallest: float,
     progress: Progress,
     previous: Array | None = None,
-) -> tuple[Array, Sparse]:
+) -> tuple[Array, Triplets]:
     """An order of the coordinates, and the diagonal and largest forward entries of ŪᵀMŪ."""
     basis, n = Basis(chain), chain.n
     working = large_entries(
@@ -71,7 +71,7 @@ def _triangular_core(
     off = np.flatnonzero(working.row != working.col)
     off = off[np.argsort(-np.abs(working.data[off]), kind="stable")]
 
-    def part(kept: Array) -> Sparse:
+    def part(kept: Array) -> Triplets:
         return sparse.coo_array(
             (working.data[kept], (working.row[kept], working.col[kept])), (n, n)
         )
@@ -86,7 +86,7 @@ def _triangular_core(
     return order, part(np.r_[np.flatnonzero(working.row == working.col), forward(order)])
 
 
-def _heaviest_first(weights: Sparse) -> Array:
+def _heaviest_first(weights: AnySparse) -> Array:
     """Greedily, the coordinate whose row outweighs its column most among those left."""
     balance = (weights - weights.T).tocsr()
     surplus, order = balance.sum(axis=1), np.empty(balance.shape[0], np.int64)
@@ -99,7 +99,7 @@ def _heaviest_first(weights: Sparse) -> Array:
 
 
 def _refined(
-    matrix: Sparse, chain: GChain, core: Sparse, scaling: Array, error: float, progress: Progress
+    matrix: Sparse, chain: GChain, core: Triplets, scaling: Array, error: float, progress: Progress
 ) -> GChain:
     """Each rotation goes to `ProductError` as three shears: −tan(θ/2), sin θ and −tan(θ/2)."""
     count = len(chain)
@@ -114,7 +114,7 @@ def _refined(
         pairs=np.r_[pairs, pairs[::-1]],
         split=len(pairs),
         a=shears(chain.angle),
-        positions=core.coords,
+        positions=(core.row, core.col),
         penalty=np.zeros(chain.n),
         order=cluster_order(chain.n, chain.i, chain.j),
         error=error,

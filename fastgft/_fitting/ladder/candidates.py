@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._chains.chain import INDEX, TChain
 from ..._runtime.jit import lean_kernel
-from ..._runtime.types import Array, Sparse
+from ..._runtime.types import Array, Triplets
 
 _LONGEST_WALK = 3
 _WINDOW = 5  # a walk leaves a coordinate by one of its steps at most this far from where it came
@@ -17,11 +17,11 @@ _EDGES_A_VERTEX = 1.5
 
 
 def with_candidates(
-    chain: TChain, edges: Sparse, count: int, rng: np.random.Generator
+    chain: TChain, edges: Triplets, count: int, rng: np.random.Generator
 ) -> tuple[TChain, Array]:
     """``chain`` with about ``count`` shears of a = 0 among its own, and which are its own.
 
-    A sample of the matrix's off-diagonal entries, ``edges`` in COO form, stands before and after
+    A sample of the matrix's off-diagonal entries, ``edges``, stands before and after
     the chain, so that walks can follow the graph too.
     """
     size, sampled = np.sqrt(np.abs(edges.data)), int(_EDGES_A_VERTEX * chain.n)

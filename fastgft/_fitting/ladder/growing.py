@@ -66,7 +66,7 @@ class LadderFit:
         self._problem, self._rng, self._progress = problem, rng, progress
         operator, n = problem.target_operator, problem.n
         self._unit = unit = float(operator.matrix.diagonal().mean())
-        self._matrix = matrix = operator.matrix / unit
+        self._matrix = matrix = operator.matrix * (1 / unit)
         self._edges = edges = sparse.coo_array(matrix - sparse.diags_array(matrix.diagonal()))
         # A light vertex's edges matter as much as any, only at a lower frequency.
         edges.data /= np.clip(abs(edges).sum(axis=1), 1e-300, 1)[edges.row]

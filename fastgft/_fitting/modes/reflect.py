@@ -5,6 +5,7 @@ disturbs the other coordinates least and keeps the basis orthonormal.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import linalg, optimize
@@ -54,6 +55,7 @@ def _dense_reflectors(images: Array) -> tuple[Array, Array, Array]:
 def householder_form(columns: Array) -> tuple[Array, Array]:
     """V and W such that I − VᴴWV starts with these orthonormal columns, up to their signs."""
     count = columns.shape[1]
-    packed, coupling, _ = linalg.get_lapack_funcs("geqrt", [columns])(count, columns)
+    geqrt: Any = linalg.get_lapack_funcs("geqrt", [columns])
+    packed, coupling, _ = geqrt(count, columns)
     packed[:count] = np.tril(packed[:count], -1) + np.eye(count)
     return np.ascontiguousarray(packed.T.conj()), np.ascontiguousarray(np.triu(coupling))

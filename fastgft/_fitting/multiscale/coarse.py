@@ -13,7 +13,7 @@ def coarse_matrix(triangle: Triangle, null: Array | None) -> Sparse:
     diagonal, i, j, value = triangle
     value = value.astype(np.result_type(value, float))
     half = sparse.csr_array((value, (i.view(np.int32), j.view(np.int32))), (len(diagonal),) * 2)
-    half += sparse.diags_array(diagonal / 2)
+    half = half + sparse.diags_array(diagonal / 2)
     return _with_null_vector(sparse.csr_array(half + half.T.conj(copy=False)), null)
 
 

@@ -108,7 +108,7 @@ def projected(
     weight = np.pad(1 / np.sqrt(d), (0, n - count), constant_values=1)
     sieve = _Sieve(weight, np.arange(n, dtype=np.int32), smallest)
     if matrix.dtype.kind == "c":
-        matrix, vectors = real_matrix(matrix), real_matrix(vectors.T).T
+        matrix, vectors = real_matrix(matrix), real_matrix(vectors.T).T.tocsr()
         tiles, sieve = tiles.real_form(), _real_form(sieve)
     turned = sparse.csr_array(vectors.T)
     turned.sort_indices()

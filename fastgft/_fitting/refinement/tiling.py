@@ -14,7 +14,7 @@ from ..._chains.chain import INDEX
 from ..._runtime.progress import Progress
 from ..._runtime.simd import lane_count, new_tile
 from ..._runtime.threads import run_jobs
-from ..._runtime.types import Array, Sparse
+from ..._runtime.types import AnySparse, Array
 from .cones import new_marks
 
 # Stands in for zero in a tile, so that products never reach the slow subnormal range.
@@ -31,7 +31,7 @@ class Rows(NamedTuple):
     value: Array
 
     @classmethod
-    def of(cls, matrix: Sparse, dtype: type) -> "Rows":
+    def of(cls, matrix: AnySparse, dtype: type) -> "Rows":
         matrix = sparse.csr_array(matrix)
         indices = matrix.indices
         column = indices.view(INDEX) if indices.dtype == np.int32 else indices.astype(INDEX)

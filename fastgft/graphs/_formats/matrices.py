@@ -14,6 +14,7 @@ from scipy import sparse
 
 from ..._inputs.npz import read_array, read_arrays
 from ..._runtime import memory
+from ..._runtime.types import is_sparse
 from .parsed import Parsed, Reading, adjacency_of_edges, check_declared_size
 from .tables import read_table
 
@@ -65,7 +66,8 @@ def read_matrix_market(text: str, reading: Reading) -> Parsed:
         )
     banner_line = f"%%MatrixMarket matrix {'coordinate' if listed else 'array'} {kind} {plain}"
     try:
-        matrix = scipy.io.mmread(io.BytesIO(f"{banner_line}\n{body}\n".encode()), spmatrix=False)
+        stream = io.BytesIO(f"{banner_line}\n{body}\n".encode())
+        matrix: Any = scipy.io.mmread(stream, spmatrix=False)  # dense unless it is listed
     except (ValueError, OverflowError) as error:
         raise ValueError(f"its Matrix Market entries do not match its size line. {error}") from None
     if not listed or (
@@ -103,17 +105,18 @@ def read_npz(data: bytes, reading: Reading) -> Parsed:
 def read_matlab(data: bytes, reading: Reading) -> Parsed:
     if data.startswith(b"MATLAB 7.3"):
         raise ValueError("MATLAB's version 7.3 files are not supported; save it again with -v7")
+    stream: Any = io.BytesIO(data)  # SciPy takes open files too, though its stubs know only paths
     try:
-        listed = scipy.io.whosmat(io.BytesIO(data))
+        listed = scipy.io.whosmat(stream)
     except Exception as error:
         raise ValueError(f"this MATLAB file is damaged or cut short ({error})") from None
     for name, shape, kind in listed:
         size = max(shape) if kind in ("sparse", "logical") else math.prod(shape)
         memory.require(8 * size, f"the variable {name}, of shape {shape},", "check the file")
-    loaded = scipy.io.loadmat(io.BytesIO(data), struct_as_record=False, spmatrix=False)
+    loaded = scipy.io.loadmat(stream, struct_as_record=False, spmatrix=False)
     variables = dict(_flattened(loaded))
     matrix = _the_adjacency(variables, reading)
-    if sparse.issparse(matrix):
+    if is_sparse(matrix):
         check_declared_size(matrix.shape[0], matrix.nnz)
     return matrix, None
 

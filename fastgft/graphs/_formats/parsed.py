@@ -70,10 +70,8 @@ def adjacency_of_edges(
     return matrix if directed else undirected(matrix, reading.notes)
 
 
-def mirrored(
-    i: Array, j: Array, weights: Array | None, both_ways: Array
-) -> tuple[Array, Array, Array | None]:
-    """Arrows for edges of which some go ``both_ways``."""
+def mirrored(i: Array, j: Array, weights: Any, both_ways: Array) -> tuple[Array, Array, Any]:
+    """Arrows for edges of which some go ``both_ways``. The weights may be None."""
     back = both_ways & (i != j)
     return (
         np.r_[i, j[back]],
@@ -120,7 +118,8 @@ def _looks_directed(matrix: Sparse, notes: list[str]) -> bool:
 def undirected(matrix: Sparse, notes: list[str]) -> Sparse:
     """An edge wherever there is an arrow, with the larger weight if there are two."""
     turned = matrix.T.tocsr()
-    if differing := (matrix != turned).multiply(matrix.multiply(turned)).count_nonzero():
+    unequal: Any = matrix != turned
+    if differing := unequal.multiply(matrix.multiply(turned)).count_nonzero():
         notes.append(
             f"{differing // 2:,} edges have two weights, one each way; the larger was kept"
         )
