@@ -94,6 +94,22 @@ def _cells(n: int) -> Any:
     return arrows.maximum(arrows.T) - sparse.eye_array(n)
 
 
+def _outliers(n: int) -> Any:
+    """Gaussian weights on normal points in the plane, of which the outermost hardly hang on."""
+    points = np.random.default_rng(0).standard_normal((n, 2))
+    distances, nearest = spatial.KDTree(points).query(points, range(2, 12))
+    weights = np.exp(-((distances / np.median(distances)) ** 2)).ravel()
+    arrows = sparse.csr_array((weights, (np.repeat(np.arange(n), 10), nearest.ravel())), (n, n))
+    return arrows.maximum(arrows.T)
+
+
+def _arrows(n: int, spread: float) -> Any:
+    """Five random arrows a vertex, with weights exp(``spread`` · normal)."""
+    arrows = nx.adjacency_matrix(nx.gnm_random_graph(n, 5 * n, seed=0, directed=True)).astype(float)
+    arrows.data = np.exp(spread * np.random.default_rng(0).standard_normal(arrows.nnz))
+    return arrows
+
+
 _SHAPES = {
     "grid": _grid,
     "sphere": _sphere,
@@ -102,6 +118,9 @@ _SHAPES = {
     "social": lambda n: _weighted(nx.barabasi_albert_graph(n, 3, seed=0)),
     "star": lambda n: _weighted(nx.star_graph(n - 1)),
     "cells": _cells,
+    "outliers": _outliers,
+    "arrows": lambda n: _arrows(n, 0),
+    "heavy": lambda n: _arrows(n, 2),
 }
 
 

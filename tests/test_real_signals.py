@@ -156,6 +156,13 @@ def test_long_diffusions_are_true(kind):
         assert relative(y, linalg.expm(-t * matrix.toarray()) @ x) < 2e-3
 
 
+def test_a_diffusion_that_does_not_converge_says_so(monkeypatch):
+    monkeypatch.setattr("fastgft._linalg.diffusion._MOST_STEPS", 4)
+    matrix = fastgft.laplacian(np.roll(np.eye(90), 1, axis=1) * np.r_[1e5, np.ones(89)])
+    with pytest.warns(fastgft.FitWarning, match="did not converge"):
+        next(diffusions(Operator(matrix, 1e5, 1e5, False), noise(90, 4), [300], 1e-3, SILENT))
+
+
 def test_shears_on_an_undirected_graph_resolve_low_frequencies():
     F = fastgft.fit(graphs.sensor(300), transforms="T")
     assert F.method == "multiscale" and F.worst_scale_error < 0.2

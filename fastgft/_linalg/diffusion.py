@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import linalg, sparse, special
 
+from .._runtime.errors import FitWarning, warn
 from .._runtime.progress import Progress
 from .._runtime.simd import lane_count
 from .._runtime.types import Array, Sparse
@@ -81,9 +82,17 @@ def _implicitly(matrix: Sparse, x: Array, duration: float, tol: float, progress:
     while True:
         result, doubt = implicit_steps(matrix, x, duration, count, progress)
         allowed = tol * np.linalg.norm(result) + 1e-6 * np.linalg.norm(x)
-        if doubt <= allowed or count >= _MOST_STEPS:
-            return result.astype(x.dtype)
+        if doubt <= allowed:
+            break
+        if count >= _MOST_STEPS:
+            warn(
+                "the graph's true heat kernels did not converge, since some modes turn very many "
+                "times before they die away; the errors at the lowest frequencies are unreliable",
+                FitWarning,
+            )
+            break
         count *= 2
+    return result.astype(x.dtype)
 
 
 def implicit_steps(

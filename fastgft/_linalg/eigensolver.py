@@ -1,7 +1,8 @@
-"""The lowest eigenpairs of a sparse Hermitian matrix, by Chebyshev-filtered subspace iteration.
+"""The lowest eigenpairs of a sparse Hermitian matrix.
 
-It needs only products with the matrix, and its block finds repeated eigenvalues. Where the matrix
-can be factored cheaply, `by_shift_invert` gives it a start that has converged already.
+Lanczos iterations come first, on the inverse or on a low-pass polynomial, since they are several
+times quicker. Chebyshev-filtered subspace iteration checks what they find, and does the work where
+they fail. It needs only products with the matrix, and its block finds repeated eigenvalues.
 """
 
 from collections.abc import Callable
@@ -14,13 +15,15 @@ from scipy import linalg
 from .._runtime.progress import Progress
 from .._runtime.simd import lane_count
 from .._runtime.sizes import DENSE_IS_INSTANT, LARGE_GRAPH
-from .._runtime.threads import run_jobs
+from .._runtime.threads import run_jobs, serial_blas
 from .._runtime.types import Array, Sparse
+from .low_pass import LowPass
 from .null_space import by_magnitude
 from .operator import Operator
 from .real_form import complex_rows, real_rows
 from .recurrence import as_tiles, chebyshev_steps, from_tiles
-from .shift_invert import by_shift_invert, factors_cheaply, nearly_singular_factors
+from .restarted_lanczos import most_amplified
+from .shift_invert import factoring_beats, factors_cheaply, nearly_singular_factors, shifted_inverse
 from .signs import conventional_signs
 
 MOST_PRODUCTS = 200_000
@@ -28,6 +31,7 @@ _TOLERANCE = 1e-12  # on a residual, relative to the matrix's norm
 _REACH = 12  # one filtering raises the bottom of the spectrum by exp(twice this) over the cut
 # Inverse iteration takes over beyond this degree, if a wanted value is below this share of the cut.
 _LONGEST, _APART, _MOST_SOLVES = 2000, 0.9, 300
+_GAIN_OF_A_BLOCK = 3  # a product takes so many times longer for one vector alone than in a block
 _SLICE = 20_000_000  # entries of the matrix visited between two returns to Python
 
 
@@ -108,7 +112,9 @@ def _lowest(
         return linalg.eigh(shifted, subset_by_index=(0, count - 1))
 
     can_factor = factors_cheaply(operator)
-    start = by_shift_invert(operator, count, deflate, rng, progress) if can_factor else None
+    start = _by_lanczos(
+        operator, count, deflate, most_products * width / _GAIN_OF_A_BLOCK, rng, progress
+    )
     block = rng.standard_normal((n, width)).astype(matrix.dtype) if start is None else start
     products, factors = 0, None
     low = operator.centre - operator.radius
@@ -140,6 +146,30 @@ def _lowest(
             degree = min(degree, most_products - products)
             block = _filtered(operator, block, 2 * fraction - 1, degree, progress)
         products += degree
+
+
+def _by_lanczos(
+    operator: Operator,
+    count: int,
+    deflate: Callable[[Array], Array],
+    most_products: float,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> Array | None:
+    """The ``count`` lowest eigenvectors, or None if so many products of one vector do not do."""
+    given = operator, count, deflate, rng, progress
+    low_pass = (
+        None
+        if factors_cheaply(operator)
+        else LowPass.above(count, operator, deflate, rng, progress)
+    )
+    if low_pass is None or factoring_beats(operator, low_pass.degree):
+        found = most_amplified(shifted_inverse(operator, progress), *given)
+        return found[1] if found else None
+    with serial_blas():  # its idle threads would spin on the cores that the products need
+        found = most_amplified(low_pass.apply, *given, most_products / low_pass.degree)
+    # A gain of 1 or less may be that of any mode above the cut.
+    return found[1] if found and found[0].min() > 1 else None
 
 
 def _filtered(
