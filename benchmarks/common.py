@@ -7,6 +7,7 @@ import os
 import resource
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
@@ -24,6 +25,7 @@ from fastgft._cli.timing import median_seconds
 from fastgft.graphs._convert import to_pygsp
 
 FAMILIES = {"sensor": graphs.sensor, "community": graphs.community, "er": graphs.erdos_renyi}
+HERE = Path(__file__).parents[1]
 HAS_PYFAUST = importlib.util.find_spec("pyfaust") is not None
 
 warnings.simplefilter("ignore", fastgft.FitWarning)
@@ -118,6 +120,7 @@ _SHAPES = {
     "social": lambda n: _weighted(nx.barabasi_albert_graph(n, 3, seed=0)),
     "star": lambda n: _weighted(nx.star_graph(n - 1)),
     "cells": _cells,
+    "tree": lambda n: nx.adjacency_matrix(nx.full_rary_tree(5, n)),
     "outliers": _outliers,
     "arrows": lambda n: _arrows(n, 0),
     "heavy": lambda n: _arrows(n, 2),
@@ -206,11 +209,27 @@ def peak_memory() -> str:
     return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9:.2f} GB"
 
 
-def with_package(checkout: Path, code: str, **environment: str) -> Any:
+def with_package(
+    checkout: Path, code: str, patience: float | None = None, **environment: str
+) -> Any:
     """Run code on the fastgft of any checkout, such as a release's; it prints a line of JSON."""
     env = os.environ | {"PYTHONPATH": str(checkout.resolve())} | environment
-    output = subprocess.check_output([sys.executable, "-P", "-c", code], env=env, text=True)
+    command = [sys.executable, "-P", "-c", code]
+    output = subprocess.check_output(command, env=env, text=True, timeout=patience)
     return json.loads(output.splitlines()[-1])
+
+
+def on_graph(checkout: Path, code: str, found: Any, patience: float, form: str) -> str:
+    """A table's cell from `with_package`, whose code finds the graph's ``adjacency`` loaded."""
+    with tempfile.TemporaryDirectory() as folder:
+        sparse.save_npz(path := f"{folder}/graph.npz", found.W, compressed=False)
+        code = f"from scipy import sparse\nadjacency = sparse.load_npz({path!r})\n{code}"
+        try:
+            return form.format(*with_package(checkout, code, patience))
+        except subprocess.TimeoutExpired:
+            return f"unfinished after {patience:g} s"
+        except subprocess.CalledProcessError:
+            return "failed"
 
 
 def in_a_new_process(function: Callable[..., Any], *args: Any) -> Any:

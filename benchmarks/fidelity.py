@@ -1,7 +1,6 @@
 """The default fit at every scale and on real signals, beside its peers."""
 
 import argparse
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -18,10 +17,10 @@ from .common import (
     eigtj,
     graph,
     in_a_new_process,
+    on_graph,
     peak_memory,
     table,
     timed,
-    with_package,
     with_signals,
 )
 
@@ -36,6 +35,7 @@ GRAPHS = [
     "autzen",
     "volume-27000",
     "star-20000",
+    "outliers-10000",
     *(f"{kind}-{n}" for kind in ("social", "cells") for n in (3000, 30_000, 100_000)),
 ]
 DENSE_UP_TO, PYFAUST_UP_TO = 5000, 3000
@@ -97,19 +97,16 @@ def measure(name: str, peers: bool) -> tuple[list[Any], list[list[Any]]]:
     return row, signals
 
 
-def by_release(checkout: Path, name: str) -> str:
+def by_release(checkout: Path, name: str, patience: float) -> str:
     code = """
-import json, os, resource, time, fastgft
-from scipy import sparse
+import json, resource, time, fastgft
 fastgft.fit(fastgft.graphs.sensor(2500), alpha=0.3)
-adjacency, start = sparse.load_npz(os.environ["GRAPH"]), time.perf_counter()
+start = time.perf_counter()
 F = fastgft.fit(adjacency)
 seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 print(json.dumps([F.scale_errors()[1].max(), seconds, peak / 1e6]))
 """
-    with tempfile.TemporaryDirectory() as folder:
-        sparse.save_npz(path := f"{folder}/graph.npz", graph(name).W, compressed=False)
-        return "{:.3f}, {:.3g} s, {:.2f} GB".format(*with_package(checkout, code, GRAPH=path))
+    return on_graph(checkout, code, graph(name), patience, "{:.3f}, {:.3g} s, {:.2f} GB")
 
 
 def main() -> None:
@@ -117,6 +114,7 @@ def main() -> None:
     parser.add_argument("graphs", nargs="*", default=GRAPHS, help="such as sensor-1000000")
     parser.add_argument("--alone", action="store_true", help="leave out the peers")
     parser.add_argument("--release", type=Path, help="a checkout of another version, to compare")
+    parser.add_argument("--patience", type=float, default=300, help="seconds for the release")
     arguments, signals = parser.parse_args(), []
     in_a_new_process(compile_kernels)
 
@@ -127,7 +125,7 @@ def main() -> None:
             if not row:  # its file is missing
                 continue
             if arguments.release:
-                row.insert(6, by_release(arguments.release, name))
+                row.insert(6, by_release(arguments.release, name, arguments.patience))
             yield row
 
     header = ["graph", "vertices", "worst-scale error", "error of L", "fit time", "peak memory"]

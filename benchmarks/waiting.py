@@ -10,9 +10,8 @@ import numpy as np
 
 import fastgft
 
-from .common import graph, table, timed, with_package
+from .common import HERE, graph, table, timed, with_package
 
-HERE = Path(__file__).parents[1]
 README = (HERE / "README.md").read_text("utf-8")
 EXAMPLE = README.partition("```python\n")[2].partition("```")[0]
 FIRST_CALLS = {

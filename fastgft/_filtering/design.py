@@ -17,6 +17,10 @@ from .responses import RealFormResponse, Response
 from .samples import NEEDS_EIGENVALUES
 from .subject import DEFAULT_TOL, WIDEST_SPREAD, Demand, Subject
 
+_SENSITIVITY = 1000  # a filter through an exact basis is off by at most this times the error of L
+_ROUNDING = 1e-13
+_ROUNDED_UP = 1.6  # so that a suggested tolerance is above the error even when cut to one digit
+_BYTES_A_GAIN = 40
 _EXACT = 1e-11  # a basis with a smaller error needs no correction
 _FINE_FOR_FLOAT32 = 1e-4  # a smaller tol is computed in float64, whatever the signal
 
@@ -49,7 +53,9 @@ class Designer:
                 "an array of gains has no polynomial correction: use order=0 or 'auto', "
                 "or pass the filter as a function"
             )
-        memory.require(40 * count * subject.n, f"a bank of {count:,} filters", "use fewer")
+        memory.require(
+            _BYTES_A_GAIN * count * subject.n, f"a bank of {count:,} filters", "use fewer"
+        )
         if operator.radius == 0 and not fixed:  # a multiple of the identity
             values = [response(np.full(subject.n, operator.centre))[:1] for response in responses]
             return Plan.of(None, np.array(values)).with_errors(0.0)
@@ -58,7 +64,7 @@ class Designer:
         if fitted is None or not (demand.order == 0 or fixed or self._is_exact(demand)):
             return self._memory.recall(responses, demand, lambda: self._design(responses, demand))
         gains = np.array([gains_of(r, fitted.eigenvalues, operator) for r in responses])
-        error = 1e3 * subject.fit_error + 1e-13 if self._is_exact(demand) else np.nan
+        error = _SENSITIVITY * subject.fit_error + _ROUNDING if self._is_exact(demand) else np.nan
         return Plan.of(gains, None, fitted.spectrum.pairs).with_errors(error)
 
     def _design(self, responses: list[Response], demand: Demand) -> Plan:
@@ -73,7 +79,7 @@ class Designer:
         subject = self.subject
         if demand.order or subject.fitted is None or subject.spread > WIDEST_SPREAD:
             return False
-        limit = min(_EXACT, 1e-3 * (demand.tol or 1))
+        limit = min(_EXACT, (demand.tol or 1) / _SENSITIVITY)
         return len(subject.fitted.exact) == subject.n or subject.fit_error * subject.spread < limit
 
     def checked_plan(self, responses: list[Response], demand: Demand) -> Plan:
@@ -85,7 +91,7 @@ class Designer:
         if plan.count > 1 and plan.errors is not None:
             which = f"filter {np.argmax(plan.errors)}'s"
         if plan.estimate is Estimate.FINITE:
-            accepted = float(f"{1.6 * plan.error:.1g}")
+            accepted = float(f"{_ROUNDED_UP * plan.error:.1g}")
             warn(
                 f"{which} estimated error is {plan.error:.2g}, above tol={tol:g}. "
                 f"Pass tol={accepted:g} to accept that, or use a smoother kernel",

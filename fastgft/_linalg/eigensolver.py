@@ -17,7 +17,7 @@ from .._runtime.simd import lane_count
 from .._runtime.sizes import DENSE_IS_INSTANT, LARGE_GRAPH
 from .._runtime.threads import run_jobs, serial_blas
 from .._runtime.types import Array, Sparse
-from .low_pass import LowPass
+from .low_pass import SHARES, LowPass
 from .null_space import by_magnitude
 from .operator import Operator
 from .real_form import complex_rows, real_rows
@@ -31,6 +31,7 @@ _TOLERANCE = 1e-12  # on a residual, relative to the matrix's norm
 _REACH = 12  # one filtering raises the bottom of the spectrum by exp(twice this) over the cut
 # Inverse iteration takes over beyond this degree, if a wanted value is below this share of the cut.
 _LONGEST, _APART, _MOST_SOLVES = 2000, 0.9, 300
+_SPARE_COLUMNS, _CLEARANCE = 8, 1.2  # beyond the wanted modes, and over their highest eigenvalue
 _GAIN_OF_A_BLOCK = 3  # a product takes so many times longer for one vector alone than in a block
 _SLICE = 20_000_000  # entries of the matrix visited between two returns to Python
 
@@ -105,7 +106,7 @@ def _lowest(
 ) -> tuple[Array, Array]:
     matrix, lanes = operator.matrix, lane_count(np.float64)
     n, norm = matrix.shape[0], abs(operator.centre) + operator.radius
-    width = -(-(count + max(8, count // 3)) // lanes) * lanes
+    width = -(-(count + max(_SPARE_COLUMNS, count // 3)) // lanes) * lanes
     if most_products == 0 or n <= DENSE_IS_INSTANT or 3 * width > n:
         # The deflated directions are moved above the spectrum.
         shifted = matrix.toarray() + 2 * norm * (np.eye(n) - deflate(np.eye(n)))
@@ -132,8 +133,8 @@ def _lowest(
             block = np.hstack([block, rng.standard_normal((n, width - count))])
             continue
         # The filter damps all above the cut, which must clear a repeated last eigenvalue.
-        cut = max(values[-1], low + 1.2 * (values[count - 1] - low))
-        fraction = np.clip((cut - low) / (2 * operator.radius), 1e-12, 0.9)
+        cut = max(values[-1], low + _CLEARANCE * (values[count - 1] - low))
+        fraction = np.clip((cut - low) / (2 * operator.radius), *SHARES)
         degree = int(_REACH / np.sqrt(fraction)) + 1
         # Very uneven weights crowd eigenvalues near zero, where no polynomial can part them.
         is_crowded = degree > _LONGEST and values[converged] < _APART * values[-1]

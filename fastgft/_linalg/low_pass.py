@@ -11,6 +11,7 @@ from .lanczos import ritz_pairs
 from .operator import Operator
 from .real_form import complex_rows, real_rows
 
+SHARES = 1e-12, 0.9  # the least and the most of the spectrum's interval that a filter may pass
 _REACH = 2  # the bottom of the spectrum gains about exp(twice this); 1 and 4 take a little longer
 _SPARE_MODES = 20  # the count of modes below a frequency is random, so the cut leaves room
 _STEPS = (100, 400, 1600)  # of Lanczos, tried in turn
@@ -46,7 +47,7 @@ class LowPass(NamedTuple):
             if (cut := int(np.searchsorted(modes, 2 * count + _SPARE_MODES)) + 1) >= _RESOLVED:
                 break
         share = (values[min(cut, len(values) - 1)] - operator.centre) / (2 * operator.radius) + 0.5
-        return cls(operator, float(np.clip(share, 1e-12, 0.9)))
+        return cls(operator, float(np.clip(share, *SHARES)))
 
     @property
     def degree(self) -> int:

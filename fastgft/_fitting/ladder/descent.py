@@ -24,6 +24,11 @@ _LONGEST_MOVE = 0.3
 _LOST = 3.0  # the `Slopes.worst_error` at which the descent has run away
 _USUAL_NOISE = 1.5  # hubs and many sinks can make it ten times as large
 _DAMPING = 0.01  # times the median curvature, added so that a flat direction gets no huge move
+_FLAT = 1e-9  # added too, in case the median is zero
+_LEAST_SQUARE = (
+    0.1  # of a slope; a parameter whose slopes vanish would otherwise move without limit
+)
+_BRAKING, _MOST_NOISE = 16, 1e6  # a descent that ran away assumes so many times the noise
 
 
 class _Mover:
@@ -35,7 +40,7 @@ class _Mover:
 
     def __init__(self, momentum: Array, curvature: Array, row_error: float, noise: float) -> None:
         typical = np.median(curvature) if len(curvature) else 0
-        self._inverse = (1 / (curvature + _DAMPING * typical + 1e-9)).astype(np.float32)
+        self._inverse = (1 / (curvature + _DAMPING * typical + _FLAT)).astype(np.float32)
         self._surprise = self._inverse * np.float32((1 - _MEMORY) * 2 * LANES / row_error)
         self._momentum, self._square = momentum, np.full_like(self._inverse, noise)
         self._caution = math.sqrt(min(1, _USUAL_NOISE / noise))
@@ -49,7 +54,7 @@ class _Mover:
         self._momentum += (1 - _MEMORY) * (slope - self._momentum)
         self._square *= _MEMORY
         self._square += slope * slope * self._surprise
-        move = self._momentum * self._inverse / np.sqrt(self._square + 0.1)
+        move = self._momentum * self._inverse / np.sqrt(self._square + _LEAST_SQUARE)
         return move.clip(-_LONGEST_MOVE, _LONGEST_MOVE) * (-rate * self._caution)
 
 
@@ -85,7 +90,7 @@ class Descent:
                 ladder.forget_errors()
             slopes = ladder.slopes(steps, sensitivity.lean, spectrum)
             if not slopes.worst_error < _LOST:
-                self.model, self._noise = fallback, min(16 * self._noise, 1e6)
+                self.model, self._noise = fallback, min(_BRAKING * self._noise, _MOST_NOISE)
                 self._momentum = np.zeros(len(fallback.shears), np.float32)
                 self._eigenvalue_momentum[:] = 0
                 ladder.forget_errors()

@@ -32,15 +32,16 @@ from .passes import Steps
 from .probes import kernel_times
 
 _ROUNDS, _ROUNDS_WITH_PAIRS = 80, 40  # at alpha = 1
-_STEPS_A_ROUND, _LAST_STEPS = 16, 160
+_STEPS_A_ROUND = 16
+_LAST_ROUNDS, _LAST_STEPS = 4, 160  # in all of those rounds, which exchange no shears
 _FULL_LENGTH, _WHOLE_LADDER = 0.4, 0.7  # the shares of the rounds after which these are reached
 _CANDIDATES = 10  # in each round, for each shear of the budget
 _SCORING_TILES = 4
 _EXCHANGED = 0.04  # the share of the chain that a round removes, until the last third
 _SLOTS = 3  # a round gives a coordinate at most so many shears, which would else share one gain
-_VERTICES_A_SCALING = 8
+_VERTICES_A_SCALING, _STEPS_A_SCALING = 8, 32
 _PENALTY, _HIGHEST_PENALTY = 2e-3, 0.2
-_CONDITION_AIM, _ROUNDS_A_CHECK = 75.0, 5
+_CONDITION_AIM, _CONDITION_TOL, _ROUNDS_A_CHECK = 75.0, 0.1, 5
 _ROUNDS_A_PAIRING = 8
 _SHORTEST_LADDER = 1000
 _TIE_BREAK = 0.1
@@ -70,7 +71,7 @@ class LadderFit:
         self._edges = edges = sparse.coo_array(matrix - sparse.diags_array(matrix.diagonal()))
         # A light vertex's edges matter as much as any, only at a lower frequency.
         edges.data /= np.clip(abs(edges).sum(axis=1), 1e-300, 1)[edges.row]
-        self._scalings = min(n // _VERTICES_A_SCALING, budget // 32)
+        self._scalings = min(n // _VERTICES_A_SCALING, budget // _STEPS_A_SCALING)
         self._shears = budget - self._scalings
         self._effort = max(1, np.sqrt(budget / unit_budget(n)))
         self._history = [off_diagonal_energy(operator.matrix)]
@@ -149,12 +150,12 @@ class LadderFit:
     def _watch_condition(self) -> None:
         """A nearly defective matrix is fitted best by a basis that is nearly singular."""
         chain = balanced(self._descent.model, self._scalings, self._rng)
-        if Basis(chain).estimate_condition(0.1) > _CONDITION_AIM:
+        if Basis(chain).estimate_condition(_CONDITION_TOL) > _CONDITION_AIM:
             self._penalty = min(_HIGHEST_PENALTY, 2 * self._penalty)
 
     def _finished(self) -> FittedChain:
         descent = self._descent
-        for pace in np.split(np.linspace(1, 0, _LAST_STEPS), 4):
+        for pace in np.split(np.linspace(1, 0, _LAST_STEPS), _LAST_ROUNDS):
             self._aim(1)
             model = descent.model
             sensitivity = self._ladder.sensitivity(Steps.of(model.shears), model.spectrum)

@@ -20,6 +20,7 @@ from .probes import LANES, Probes
 _SHARPNESS = 3  # a heat kernel's weight tends to its error over the worst, to this power
 _INERTIA = 0.8  # of the weights; without it the rungs take turns to be neglected
 _MOST_LEAN = 0.8
+_NOISE = 1e-6  # the rounding of float32 in a relative error
 _THREADED_STEPS = 3000  # in a shorter chain, waking another thread takes longer than it saves
 # The least tλ. The narrowest kernel hardly tells this from zero, yet can still raise it.
 _LOWEST = 0.02
@@ -99,7 +100,7 @@ class Ladder:
         """
         self._penalty = penalty
         if self._passes.all():
-            self._errors = np.sqrt(self._misses / (self._passes * LANES * self._energies)) + 1e-6
+            self._errors = np.sqrt(self._misses / (self._passes * LANES * self._energies)) + _NOISE
             self._least_errors = np.minimum(self._least_errors, self._errors)
             self.forget_errors()
         longest = self._start * (self._times.max() / self._start) ** min(1, reach)

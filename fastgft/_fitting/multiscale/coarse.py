@@ -7,6 +7,9 @@ from scipy.sparse.linalg import LinearOperator, cg
 from ..._runtime.types import Array, Sparse
 from ..rotations.sparse_jacobi import Triangle
 
+_DAMPING = 1e-3  # of the null vector's mean square
+_TOLERANCE, _ITERATIONS = 1e-4, 30  # of the conjugate gradients that restore the null vector
+
 
 def coarse_matrix(triangle: Triangle, null: Array | None) -> Sparse:
     """Both halves in double precision, with this null vector."""
@@ -39,7 +42,7 @@ def _with_null_vector(matrix: Sparse, z: Array | None) -> Sparse:
         return matrix
     size = abs(matrix)
     squares = np.abs(z) ** 2
-    reach = size @ squares + 1e-3 * np.mean(squares) * size.diagonal() + 1e-300
+    reach = size @ squares + _DAMPING * np.mean(squares) * size.diagonal() + 1e-300
     right = -(matrix @ z).view(float)  # the system is linear over the real numbers only
 
     def change(y: Array) -> Array:
@@ -48,7 +51,7 @@ def _with_null_vector(matrix: Sparse, z: Array | None) -> Sparse:
 
     system = LinearOperator((len(right),) * 2, change, dtype=float)
     jacobi = sparse.diags_array(np.repeat(1 / reach, len(right) // len(z)))
-    y = cg(system, right, rtol=1e-4, maxiter=30, M=jacobi)[0].view(z.dtype)
+    y = cg(system, right, rtol=_TOLERANCE, maxiter=_ITERATIONS, M=jacobi)[0].view(z.dtype)
     for own, other in ((y, z), (z, y)):
         matrix.data += size.data * _by_row(matrix, own) * other.conj()[matrix.indices]
     return matrix

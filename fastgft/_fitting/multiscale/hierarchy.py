@@ -40,6 +40,8 @@ _LAST_THINNING = 0.01  # of that, for the level that must resolve the lowest fre
 _CLUSTERED_EDGES = 6  # a vertex
 # The dimension is measured between the heat kernels that keep one mode in so many.
 _KEPT_ONE_IN, _MOST_PROBES, _PROBED_ENTRIES, _LANCZOS_STEPS = (16, 128), 8, 30_000, 100
+_TIMES = 2.0 ** np.arange(0, 24, 0.05)  # of those heat kernels, for entries of at most 1
+_FINEST_NOTED = 1e-4  # the least relative error that the history can tell
 _FULL_EFFORT_UP_TO, _EFFORT_DECAY, _FEWEST_ITERATIONS = 3000, 0.4, 4  # of the last level
 
 
@@ -57,7 +59,9 @@ def fit_multiscale(
     def note(frequencies: Array) -> None:
         values[place] = frequencies
         # ‖S − S̄‖² is about ‖S‖² − Σd², a difference that says nothing once it is tiny.
-        if (value := max(objective.energy - values @ values, objective.goal(1e-4))) < history[-1]:
+        if (
+            value := max(objective.energy - values @ values, objective.goal(_FINEST_NOTED))
+        ) < history[-1]:
             history.append(float(value))
 
     note(values)
@@ -143,10 +147,9 @@ def _spectral_dimension(matrix: Sparse, components: int) -> float:
         values, vectors = ritz_pairs(matrix.dot, rng.choice([-1.0, 1.0], n), _LANCZOS_STEPS)
         nodes.append(np.maximum(values, 0))
         weights.append(vectors[0] ** 2 * n / probes)
-    times = 2.0 ** np.arange(0, 24, 0.05)
-    kept = np.exp(-np.outer(times, np.concatenate(nodes))) @ np.concatenate(weights) - components
+    kept = np.exp(-np.outer(_TIMES, np.concatenate(nodes))) @ np.concatenate(weights) - components
     wide, narrow = (
-        times[np.argmax(np.r_[kept[:-1], 0] < (n - components) / k)] for k in _KEPT_ONE_IN
+        _TIMES[np.argmax(np.r_[kept[:-1], 0] < (n - components) / k)] for k in _KEPT_ONE_IN
     )
     return (
         float(2 * np.log(_KEPT_ONE_IN[1] / _KEPT_ONE_IN[0]) / np.log(narrow / wide))

@@ -47,6 +47,10 @@ _TREE_LIKE = 1.5
 _COARSENING, _COARSEST = 1.4, 4  # of the cutoffs of cones that are too wide: each time, and in all
 _ROW_PIVOTS = 4  # a row's entries add up to about so many pivots
 _FLOOR_REACHED = 0.75  # the share of the last level's stages after which its floor is at the bottom
+_FIRST_SHARE, _LAST_RANK = 0.25, 4  # of the frequencies below that floor, at first and in the end
+_LOWEST_FREQUENCY = 1e-9  # of the mean one; a floor needs to resolve nothing lower
+_LEAST_DIVISOR = 1e-3  # floors; a null vector's frequency counts as this when it divides
+_BAND = 4  # the ratio of the frequencies within a tile
 _WORTH_TRIMMING = 100_000  # steps; after fewer, returning memory takes longer than it is worth
 _SINGLE_RANGE = 1e4  # float32 serves while the mean frequency is at most so many floors
 
@@ -195,9 +199,12 @@ class Level:
 
     def _curve_after(self, done: float) -> Curve:
         """The objective. The last level's floor falls to the bottom in its first stages."""
-        rank = self.keep or max(4, int((self._n / 4) ** (1 - min(1, done / _FLOOR_REACHED))))
+        falling = (self._n * _FIRST_SHARE) ** (1 - min(1, done / _FLOOR_REACHED))
+        rank = self.keep or max(_LAST_RANK, int(falling))
         rank = min(self._n - 1, rank + self._components)
-        floor = _FLOOR * max(float(np.partition(self.d, rank)[rank]), 1e-9 * self._unit)
+        floor = _FLOOR * max(
+            float(np.partition(self.d, rank)[rank]), _LOWEST_FREQUENCY * self._unit
+        )
         return Curve((self._unit + floor) ** (_POWER + 1), floor, _POWER, _BETA)
 
     @property
@@ -205,14 +212,14 @@ class Level:
         return np.float32 if _SINGLE_RANGE * self._curve.floor > self._unit else np.float64
 
     def _tiles(self, precision: float, chosen: Array | slice = slice(None)) -> Tiles:
-        """Tiles of neighbours within a factor of 4 in frequency, whose cones are alike.
+        """Tiles of neighbours within one band of frequencies, whose cones are alike.
 
         A low column needs a finer cutoff because its frequency is small, and a hub's because its
         weight in the objective is large.
         """
         floor, dtype = self._curve.floor, self._dtype
         d = np.maximum(self.d[chosen], 0) + floor
-        band = np.floor(np.log(d / floor) / np.log(4))
+        band = np.floor(np.log(d / floor) / np.log(_BAND))
         order = np.argsort(band, kind="stable").astype(INDEX)
         bands = np.split(order, np.flatnonzero(np.diff(band[order])) + 1)
         columns = [tile for part in bands for tile in tiles_of(part, dtype)]
@@ -228,7 +235,7 @@ class Level:
         makes the result close to the Schur complement, whose low eigenvalues are the true ones.
         """
         kept = np.sort(np.argsort(self.d, kind="stable")[: self.keep + self._components])
-        d = np.maximum(self.d, 1e-3 * self._curve.floor)
+        d = np.maximum(self.d, _LEAST_DIVISOR * self._curve.floor)
         tiles = self._tiles(self._effort.vector_cutoff, kept)
         vectors = synthesized(self.chain, self._corrected(kept, d), tiles, self._progress)
         cutoff = self._effort.matrix_cutoff * self.error
