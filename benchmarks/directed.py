@@ -21,8 +21,6 @@ GRAPHS = [
     "montevideo-bus",
     "uneven-400",
     "directed-sensor-5000",
-    "arrows-5000",
-    "heavy-5000",
 ]
 EXACT_UP_TO = 3000
 

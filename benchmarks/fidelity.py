@@ -36,6 +36,8 @@ GRAPHS = [
     "volume-27000",
     "star-20000",
     "outliers-10000",
+    "arrows-5000",
+    "heavy-5000",
     *(f"{kind}-{n}" for kind in ("social", "cells") for n in (3000, 30_000, 100_000)),
 ]
 DENSE_UP_TO, PYFAUST_UP_TO = 5000, 3000

@@ -15,7 +15,8 @@ from .common import HERE, graph, table, timed, with_package
 README = (HERE / "README.md").read_text("utf-8")
 EXAMPLE = README.partition("```python\n")[2].partition("```")[0]
 FIRST_CALLS = {
-    "the README's example": EXAMPLE.replace("F.worst_scale_error", "F"),  # which 0.2 lacks
+    "the README's example": EXAMPLE,
+    "Minnesota": "import fastgft; fastgft.fit(fastgft.graphs.minnesota())",
     "200 vertices": "import fastgft; fastgft.fit(fastgft.graphs.sensor(200))",
     "64, directed": "import fastgft; fastgft.fit(fastgft.graphs.sensor(64, directed=True))",
 }
@@ -42,6 +43,8 @@ def first_calls(checkouts: dict[str, Path]) -> Iterator[list[str]]:
     for name, code in FIRST_CALLS.items():
         row = [name]
         for checkout in checkouts.values():
+            if code is EXAMPLE and checkout != HERE:  # it may use names that a release lacks
+                continue
             with tempfile.TemporaryDirectory() as empty:
                 _, seconds = timed(
                     with_package, checkout, f"{code}\nprint(0)", NUMBA_CACHE_DIR=empty

@@ -159,18 +159,13 @@ def _by_lanczos(
 ) -> Array | None:
     """The ``count`` lowest eigenvectors, or None if so many products of one vector do not do."""
     given = operator, count, deflate, rng, progress
-    low_pass = (
-        None
-        if factors_cheaply(operator)
-        else LowPass.above(count, operator, deflate, rng, progress)
-    )
-    if low_pass is None or factoring_beats(operator, low_pass.degree):
-        found = most_amplified(shifted_inverse(operator, progress), *given)
-        return found[1] if found else None
-    with serial_blas():  # its idle threads would spin on the cores that the products need
-        found = most_amplified(low_pass.apply, *given, most_products / low_pass.degree)
-    # A gain of 1 or less may be that of any mode above the cut.
-    return found[1] if found and found[0].min() > 1 else None
+    if not factors_cheaply(operator):
+        low_pass = LowPass.above(count, operator, deflate, rng, progress)
+        if not factoring_beats(operator, low_pass.degree):
+            most_calls = most_products / low_pass.degree
+            with serial_blas():  # its idle threads would spin on the cores that the products need
+                return most_amplified(low_pass.apply, *given, most_calls, least_gain=1)
+    return most_amplified(shifted_inverse(operator, progress), *given)
 
 
 def _filtered(

@@ -27,8 +27,12 @@ def most_amplified(
     rng: np.random.Generator,
     progress: Progress,
     most_calls: float = np.inf,
-) -> tuple[Array, Array] | None:
-    """The ``count`` largest gains in the range of ``deflate``, and their vectors; or None."""
+    least_gain: float = 0.0,
+) -> Array | None:
+    """The ``count`` eigenvectors with the largest gains in the range of ``deflate``, or None.
+
+    A gain up to the ``least_gain`` says nothing of its eigenvalue, so to find one is to fail.
+    """
     n = operator.matrix.shape[0]
     found, calls = np.zeros((n, 0)), 0
 
@@ -56,6 +60,8 @@ def most_amplified(
 
     try:
         gains, found = largest(count, _FINE)
+        if gains.min() <= least_gain:
+            return None
         # Lanczos can miss a copy of a repeated eigenvalue, so what is left is searched until it
         # holds nothing lower than what was found. A rough search mostly settles that.
         while largest(1, _ROUGH)[0][0] * (1 + _ROUGH) > gains.min():
@@ -66,4 +72,4 @@ def most_amplified(
             gains[worst], found[:, worst] = gain, new[:, 0]
     except (ArpackError, _OutOfCalls):
         return None
-    return gains, found
+    return found
