@@ -104,6 +104,7 @@ def test_a_cluster_gets_the_transform_once_a_worker():
 def test_a_batch_of_any_width_is_its_signals_one_by_one(monkeypatch, large, dtype):
     if large:
         monkeypatch.setattr(program, "LARGE_GRAPH", 0)
+        monkeypatch.setattr(program, "_STEPS_A_PHASE", 0)
         monkeypatch.setattr(operator, "_SHARED_ENTRIES", 0)
     F = fastgft.fit(fastgft.graphs.sensor(900), method="greedy")
     bank = F.prepare([lambda lam: np.exp(-lam), np.cos])

@@ -173,7 +173,9 @@ def test_a_bad_out_is_refused():
             F.forward(x, out=out)
 
 
-def test_threads_share_one_large_signal_without_changing_it(monkeypatch):
+@pytest.mark.parametrize("steps", [0, 10**9], ids=["in regions", "in one piece"])
+def test_threads_share_one_large_signal_without_changing_it(monkeypatch, steps):
+    monkeypatch.setattr("fastgft._chains.program._STEPS_A_PHASE", steps)
     monkeypatch.setattr("fastgft._chains.program.LARGE_GRAPH", 500)
     F, x = fastgft.fit(fastgft.graphs.sensor(900), method="greedy"), noise(900)
     for run, dense in ((F.forward, F.basis().T), (F.inverse, F.basis())):

@@ -16,6 +16,8 @@ from .reflectors import Reflectors
 # In steps. One signal wants long runs of like stars; a tile wants its rows to stay in the cache.
 _WINDOW = {False: 65536, True: 4096}
 _REGIONS = 4
+# With fewer, as where a graph has no local structure, threads would mostly wait for each other.
+_STEPS_A_PHASE = 1000
 
 
 def is_shared(n: int) -> bool:
@@ -47,9 +49,10 @@ def _scheduled(n: int, steps: Steps, tiled: bool) -> _StepFields:
     vertex_row, task = schedule.first_use(n, i, j, order), np.zeros(len(i), np.int64)
     if not tiled and is_shared(n):
         region = inverse_permutation(neighbours).astype(np.int64) * _REGIONS // n
-        task = schedule.region_tasks(i, j, region, _REGIONS)
-        order = order[np.argsort(task[order], kind="stable")]
-        vertex_row = inverse_permutation(np.lexsort((vertex_row, region))).astype(INDEX)
+        by_region = schedule.region_tasks(i, j, region, _REGIONS)
+        if _STEPS_A_PHASE * (by_region.max(initial=0) // _REGIONS) <= len(i):
+            task, order = by_region, order[np.argsort(by_region[order], kind="stable")]
+            vertex_row = inverse_permutation(np.lexsort((vertex_row, region))).astype(INDEX)
     star_of, centre, rank = schedule.find_stars(n, i, j, order, task, len(b) > 0, _WINDOW[tiled])
     stars = np.argsort(rank, kind="stable")
     order = order[np.argsort(inverse_permutation(stars)[star_of[order]], kind="stable")]
