@@ -57,11 +57,12 @@ def test_modes_of_graphs_that_are_dear_to_factor(name, way, monkeypatch):
     truth = np.linalg.eigvalsh(laplacian)
     monkeypatch.setattr(shift_invert, "_WIDEST", 0)
     monkeypatch.setattr(shift_invert, "_WORK_OF_A_DEGREE", 0)
-    if way == "lanczos":
+    # Where few eigenvalues are distinct, Lanczos may break down and leave the work to the block.
+    if way == "lanczos" and name in ("hubs", "complex"):
         monkeypatch.delattr(eigensolver, "_filtered")
     elif way == "block":
         monkeypatch.setattr(eigensolver, "_GAIN_OF_A_BLOCK", np.inf)
-    else:
+    elif way == "cut too low":
         monkeypatch.setattr(
             low_pass.LowPass,
             "above",

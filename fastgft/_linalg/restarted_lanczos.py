@@ -1,6 +1,8 @@
 """The lowest eigenvectors by ARPACK, from a function of the matrix that makes them the largest."""
 
 from collections.abc import Callable
+from inspect import signature
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -13,6 +15,8 @@ from .operator import Operator
 _FINE, _ROUGH = 1e-13, 1e-3  # relative tolerances on a gain
 _TIED = 1e-9  # gains that differ by less belong to one eigenvalue
 _RESTARTS, _SPARE_VECTORS = 60, 20
+# Where few eigenvalues are distinct, ARPACK draws new starts. Older SciPy cannot seed those.
+_TAKES_A_SEED = "rng" in signature(eigsh).parameters
 
 
 class _OutOfCalls(Exception):
@@ -52,9 +56,10 @@ def most_amplified(
     def largest(wanted: int, tol: float) -> tuple[Array, Array]:
         start = outside(rng.standard_normal(n))
         room = min(n, wanted + max(_SPARE_VECTORS, wanted // 2))
-        new_gains, new = eigsh(
-            function, wanted, which="LA", v0=start, ncv=room, tol=tol, maxiter=_RESTARTS
-        )
+        options: dict[str, Any] = {"v0": start, "ncv": room, "tol": tol, "maxiter": _RESTARTS}
+        if _TAKES_A_SEED:
+            options["rng"] = np.random.default_rng(0)
+        new_gains, new = eigsh(function, wanted, which="LA", **options)
         # ARPACK does not know that a complex matrix is Hermitian.
         return new_gains, linalg.qr(new, mode="economic")[0] if operator.is_complex else new
 
