@@ -22,10 +22,13 @@ _BYTES_OF_FILL = 100  # times the square of the bandwidth
 _WIDEST = 40  # the square of the bandwidth, over n; a surface stays below this and a solid does not
 
 
+def _bandwidth(operator: Operator) -> float:
+    """It bounds the size of the graph's separators, on which the fill depends."""
+    return operator.rows.bandwidth / (1 + operator.is_complex)
+
+
 def is_narrow(operator: Operator) -> bool:
-    """The bandwidth bounds the size of the graph's separators, on which the fill depends."""
-    n, width = operator.matrix.shape[0], operator.rows.bandwidth / (1 + operator.is_complex)
-    return width**2 <= _WIDEST * n
+    return _bandwidth(operator) ** 2 <= _WIDEST * operator.matrix.shape[0]
 
 
 def factors_cheaply(operator: Operator) -> bool:
@@ -34,7 +37,7 @@ def factors_cheaply(operator: Operator) -> bool:
 
 def factoring_beats(operator: Operator, degree: int) -> bool:
     """Whether the inverse is quicker than a polynomial of this degree, as in a mesh of slivers."""
-    width = operator.rows.bandwidth / (1 + operator.is_complex)
+    width = _bandwidth(operator)
     is_quicker = width**3 < _WORK_OF_A_DEGREE * degree * operator.matrix.nnz
     fits = _BYTES_OF_FILL * width**2 < memory.allowance()
     return operator.centre == operator.radius and is_quicker and fits

@@ -25,9 +25,8 @@ _LOST = 3.0  # the `Slopes.worst_error` at which the descent has run away
 _USUAL_NOISE = 1.5  # hubs and many sinks can make it ten times as large
 _DAMPING = 0.01  # times the median curvature, added so that a flat direction gets no huge move
 _FLAT = 1e-9  # added too, in case the median is zero
-_LEAST_SQUARE = (
-    0.1  # of a slope; a parameter whose slopes vanish would otherwise move without limit
-)
+# Added to a slope's square, or a parameter whose slopes vanish would move without limit.
+_LEAST_SQUARE = 0.1
 _BRAKING, _MOST_NOISE = 16, 1e6  # a descent that ran away assumes so many times the noise
 
 

@@ -59,9 +59,8 @@ def fit_multiscale(
     def note(frequencies: Array) -> None:
         values[place] = frequencies
         # ‖S − S̄‖² is about ‖S‖² − Σd², a difference that says nothing once it is tiny.
-        if (
-            value := max(objective.energy - values @ values, objective.goal(_FINEST_NOTED))
-        ) < history[-1]:
+        value = max(objective.energy - values @ values, objective.goal(_FINEST_NOTED))
+        if value < history[-1]:
             history.append(float(value))
 
     note(values)
