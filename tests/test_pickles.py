@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fastgft
+from fastgft._api.internals import fingerprint
 
 from .support import KINDS, ROOT, python
 
@@ -86,7 +87,7 @@ def released(version, again):
         return pickle.loads(pickle.dumps(objects)) if again else objects, dict(arrays)
 
 
-@pytest.fixture(scope="module", params=product(["0.2.0", "0.3.0"], [False, True]), ids=str)
+@pytest.fixture(scope="module", params=product(["0.2.0", "0.3.0", "0.4.0"], [False, True]), ids=str)
 def later(request):
     return released(*request.param)
 
@@ -122,3 +123,26 @@ def test_the_adjoint_inside_an_operator_of_release_0_2_0():
     adjoint = pickle.loads((folder / "0.2.0-adjoint.pickle").read_bytes())
     basis = fastgft.load(folder / "v1-directed.npz").basis()
     assert_allclose(adjoint(np.eye(len(basis))), np.linalg.inv(basis).T, atol=1e-10)
+
+
+@pytest.mark.parametrize("again", [False, True])
+def test_every_kind_of_filter_of_release_0_4_0(again):
+    objects, expected = released("0.4.0", again)
+    names = [name for name in objects if f"{name} synthesis" in expected]
+    assert len(names) == 11
+    for name in names:
+        assert_allclose(objects[name](IDENTITY), expected[name], atol=1e-11)
+        result = objects[name].synthesize(expected[name])
+        assert_allclose(result, expected[f"{name} synthesis"], atol=1e-10)
+    W = objects["wavelets"]
+    assert_array_equal(W.frequencies, expected["frequencies"])
+    assert_allclose(W.denoise(expected["noisy"], 0.1), expected["denoised"], atol=1e-4)
+    assert_allclose(objects["kernel"](np.arange(5.0)), expected["kernel"], atol=1e-14)
+
+
+def test_exported_programs_still_find_their_transforms_and_filters():
+    objects, expected = released("0.4.0", False)
+    names = [name for name in objects if f"{name} fingerprint" in expected]
+    assert len(names) == 20
+    for name in names:
+        assert fingerprint(objects[name]) == expected[f"{name} fingerprint"], name
