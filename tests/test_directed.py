@@ -161,8 +161,10 @@ def test_exact_modes_are_true_on_both_sides(name, method):
     values, right, left = F.eigenvalues[:k], F.basis()[:, :k], F.forward(np.eye(len(matrix)))[:k]
     assert k in (6, 7)  # a pair is not split
     assert_allclose(abs(values), np.sort(abs(linalg.eigvals(matrix)))[:k], atol=1e-9)
-    assert_allclose(matrix @ right, right * values, atol=1e-8)
-    assert_allclose(left @ matrix, values[:, None] * left, atol=1e-8)
+    allowed = 1e-11 * np.abs(matrix).sum(axis=1).max()
+    for side, product in ((right, matrix @ right), (left.T, matrix.T @ left.T)):
+        residuals = np.linalg.norm(product - side * values, axis=0)
+        assert (residuals <= allowed * np.linalg.norm(side, axis=0)).all()
     assert F.error == pytest.approx(relative(F.filter(np.eye(len(matrix)), lambda x: x, 0), matrix))
     x, operator = noise(len(matrix)), F.as_operator()
     assert_allclose(operator.H @ x, F.forward(np.eye(len(x))).conj().T @ x, atol=1e-10)
@@ -182,6 +184,12 @@ def test_exact_modes_that_stop_short_say_why(graph, cause):
     with pytest.warns(FitWarning) as caught:
         assert fastgft.fit(graph, exact_modes=5, method="greedy").n_exact_modes == 1
     assert any("only 1 of" in str(w.message) and cause in str(w.message) for w in caught)
+
+
+def test_an_eigensolver_that_runs_out_of_steps_says_so(monkeypatch):
+    monkeypatch.setattr("fastgft._linalg.oblique_modes._ROUNDS", 1)
+    with pytest.warns(FitWarning, match="did not converge"):
+        fastgft.fit(mostly_two_way(200), exact_modes=8, complex_pairs=True, method="greedy")
 
 
 @pytest.mark.parametrize("heavy", [1, 1e6])

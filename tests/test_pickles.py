@@ -146,3 +146,10 @@ def test_exported_programs_still_find_their_transforms_and_filters():
     assert len(names) == 20
     for name in names:
         assert fingerprint(objects[name]) == expected[f"{name} fingerprint"], name
+
+
+@pytest.mark.parametrize("version", ["0.2.0", "0.3.0"])
+def test_an_accelerated_bank_that_was_pickled_with_its_designer(version):
+    bank = pickle.loads(OLD.with_name(f"{version}-bank.pickle").read_bytes())
+    values, vectors = np.linalg.eigh(bank.G.L.toarray())
+    assert_allclose(bank.filter(IDENTITY), vectors * np.cos(values) @ vectors.T, atol=1e-9)

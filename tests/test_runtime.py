@@ -4,7 +4,10 @@ import os
 import pickle
 import re
 import shutil
+import threading
 import warnings
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import dask.array as da
 import numpy as np
@@ -12,11 +15,13 @@ import pytest
 import xarray
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from threadpoolctl import threadpool_info
 
 import fastgft
 from fastgft._chains import kernels
 from fastgft._fitting.multiscale import sparse_products
 from fastgft._runtime import cgroups, memory, threads
+from fastgft._runtime.blas import serial_blas
 from fastgft._runtime.disk_cache import sources_of
 
 from .support import ROOT, N, fitted, noise, python
@@ -108,12 +113,79 @@ def test_outdated_compiled_files_are_removed(package):
 
 
 @pytest.mark.slow
-def test_a_rename_inside_numba_costs_only_time(package):
-    rename = "import numba.core.caching as c; del c.IndexDataCacheFile"
-    assert in_copy(package.parent, f"{rename}; {CALL}") == "1 0"
+@pytest.mark.parametrize(
+    "change",
+    [
+        "import numba.core.caching as c; del c.Cache.flush, c._Cache.flush",
+        "import sys; sys.modules['fastgft._runtime.disk_cache'] = None",
+    ],
+    ids=["a method", "an import"],
+)
+def test_numba_s_own_cache_takes_over_if_its_insides_change(package, change):
+    for hits in "01":
+        assert in_copy(package.parent, f"{change}; {CALL}") == f"1 {hits}"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "change",
+    [
+        "import numba.core.codegen as c; del c.JITCodeLibrary",
+        "import fastgft._runtime.compiler as c; "
+        "c._KernelCode._optimize_functions = lambda self, module: self._renamed",
+    ],
+    ids=["at import", "while compiling"],
+)
+def test_numba_s_own_compiler_takes_over_if_its_insides_change(package, change):
     edit(package / "constant.py", "K = 1", "K = 22")
-    rename = "import numba.core.codegen as c; del c.JITCodeLibrary"
-    assert in_copy(package.parent, f"{rename}; {CALL}") == "22 0"
+    assert in_copy(package.parent, f"{change}; {CALL}") == "22 0"
+
+
+def blas_threads():
+    return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+
+
+def test_limits_that_overlap_in_threads_hold_for_each_and_are_undone():
+    before, seen = blas_threads(), []
+    first_is_in, second_is_in, first_is_out = (threading.Event() for _ in range(3))
+
+    def first():
+        with serial_blas():
+            first_is_in.set()
+            second_is_in.wait(60)
+        first_is_out.set()
+
+    def second():
+        first_is_in.wait(60)
+        with serial_blas():
+            second_is_in.set()
+            first_is_out.wait(60)
+            seen.extend(blas_threads())
+
+    with ThreadPoolExecutor(2) as pool:
+        for job in [pool.submit(first), pool.submit(second)]:
+            job.result()
+        assert (seen, blas_threads()) == ([1] * len(before), before)
+
+
+def test_each_thread_sets_and_undoes_a_limit_of_its_own(monkeypatch):
+    """MKL's limit holds only for the thread that set it."""
+    limited = set()
+
+    @contextmanager
+    def like_mkl(*_):
+        limited.add(threading.get_ident())
+        yield
+        limited.remove(threading.get_ident())
+
+    def is_limited():
+        with serial_blas():
+            return threading.get_ident() in limited
+
+    monkeypatch.setattr("fastgft._runtime.blas.threadpool_limits", like_mkl)
+    with serial_blas(), ThreadPoolExecutor(1) as pool:
+        assert is_limited() and pool.submit(is_limited).result()
+    assert not limited
 
 
 def test_it_works_where_no_cache_can_be_written(copy_of_package):
@@ -263,3 +335,20 @@ def test_code_is_not_kept_under_a_source_that_came_after_the_import(package):
     upgrade = f"import fastgft.caller, pathlib; pathlib.Path({str(helper)!r}).write_text({newer!r})"
     assert in_copy(package.parent, f"{upgrade}; {CALL}") == "22 0"
     assert in_copy(package.parent, CALL) == "122 0"
+
+
+def test_sparse_factors_are_freed():
+    code = """
+import gc, psutil
+from scipy import sparse
+from fastgft._linalg.factors import Factors
+from fastgft._runtime import memory, progress
+line = sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(200, 200))
+sizes = []
+for _ in range(8):
+    entries = Factors(sparse.kronsum(line, line), progress.SILENT).entries
+    gc.collect(), memory.give_back()
+    sizes.append(psutil.Process().memory_info().rss)
+print((sizes[-1] - sizes[1]) / (8 * entries))
+"""
+    assert float(python(code)) < 2  # six sets of factors would be left

@@ -15,8 +15,8 @@ from .._inputs.matrices import square_matrix
 from .._linalg.lanczos import extreme_eigenvalues, tridiagonals
 from .._linalg.norms import normalised
 from .._linalg.symmetry import is_symmetric
+from .._runtime.blas import serial_blas
 from .._runtime.progress import Progress, reporting
-from .._runtime.threads import serial_blas
 from .._runtime.types import Sparse
 from .forms import FastCholesky, FastSchur
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._linalg.real_form import real_array
+from .._runtime.blas import serial_blas
 from .._runtime.caching import cached_property
-from .._runtime.threads import serial_blas
 from .._runtime.types import Array
 from .basis import Basis
 from .chain import GChain, TChain, UChain

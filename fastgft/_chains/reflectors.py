@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._runtime.threads import serial_blas
+from .._runtime.blas import serial_blas
 from .._runtime.types import Array
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._api.internals import known_worst_scale_error, operator_of, scale_ladder
 from .._api.transform import FastGFT
-from .._runtime.threads import serial_blas
+from .._runtime.blas import serial_blas
 
 _LARGEST_DENSE = 2**25  # entries; far beyond any cache, so the time is proportional from here on
 

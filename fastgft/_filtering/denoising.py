@@ -14,9 +14,9 @@ from scipy import linalg, optimize
 from .._inputs.axes import by_parts
 from .._linalg.operator import Operator
 from .._linalg.real_form import complex_rows, real_rows
+from .._runtime.blas import serial_blas
 from .._runtime.progress import Progress
 from .._runtime.simd import NARROW_LANES
-from .._runtime.threads import serial_blas
 from .._runtime.types import Array
 from .norms import probe_blocks
 from .octaves import Octave, top_of

@@ -15,8 +15,8 @@ from scipy import linalg, sparse
 
 from .._chains.factorization import Factorization
 from .._linalg.operator import Operator
+from .._runtime.blas import serial_blas
 from .._runtime.caching import cached_property
-from .._runtime.threads import serial_blas
 from .._runtime.types import Array
 from .plan import Plan
 from .series import Series

@@ -18,9 +18,9 @@ from scipy import sparse
 from .._chains.factorization import Factorization
 from .._inputs.axes import by_parts
 from .._inputs.vertices import Vertices
+from .._linalg.factors import Factors
 from .._linalg.null_space import components_of, null_if_semidefinite
 from .._linalg.operator import Operator
-from .._linalg.shift_invert import factored
 from .._runtime.progress import Progress
 from .._runtime.types import Array
 
@@ -139,7 +139,7 @@ class Interpolator:
             free = np.flatnonzero(~self._isolated & (bool(tau) | ~mask))
             columns = np.flatnonzero(mask_of.ravel() == k)
             if len(free):
-                factors = factored(system[free][:, free], Progress())
+                factors = Factors(system[free][:, free], Progress())
                 right = -(self._matrix @ start[:, columns])[free]
                 change[np.ix_(free, columns)] = factors.solve(right)
         return change

@@ -11,7 +11,7 @@ from .._chains.factorization import Factorization
 from .._chains.reflectors import Reflectors
 from .._chains.spectrum import Spectrum
 from .._linalg.null_space import null_projection
-from .._linalg.oblique_modes import Eigenspace, lowest_eigenspaces
+from .._linalg.oblique_modes import Eigenspace, Eigenspaces, lowest_eigenspaces
 from .._linalg.permutations import inverse_permutation
 from .._runtime.caching import cached_property
 from .._runtime.progress import Progress
@@ -71,26 +71,28 @@ class Assembly:
         if fitted.basis.kind.orthonormal or count >= asked:
             return
         real = sum(space.right.shape[1] for space in self._usable_spaces)
-        if len(self._usable_spaces) < len(self._spaces) and count >= real:
+        if len(self._usable_spaces) < len(self._found.spaces) and count >= real:
             reason = "the next eigenvalue is complex, which needs complex_pairs=True"
+        elif not self._found.converged and count >= real:
+            reason = "the eigensolver did not converge for the next, which may be defective"
         else:
             reason = "the next is defective, or would leave the basis ill conditioned"
         yield f"only {count} of the exact_modes={asked} were made exact: {reason}"
 
     @cached_property
-    def _spaces(self) -> list[Eigenspace]:
+    def _found(self) -> Eigenspaces:
         problem, n = self._problem, self._problem.n
         count = self._settings.exact_modes or min(int(3 * np.log2(n)), n // 3)
         null = null_projection(problem.target, self._modes.null).toarray()
         self._progress.phase("exact modes", 1)
         # The seed is fixed, so that the modes do not depend on how many chains were tried.
         rng = np.random.default_rng(0)
-        return list(lowest_eigenspaces(problem.target, count, null, rng, self._progress))
+        return lowest_eigenspaces(problem.target, count, null, rng, self._progress)
 
     @property
     def _usable_spaces(self) -> list[Eigenspace]:
         allowed = self._settings.complex_pairs
-        return list(takewhile(lambda space: allowed or not space.value.imag, self._spaces))
+        return list(takewhile(lambda space: allowed or not space.value.imag, self._found.spaces))
 
     def _where_they_help(self, fit: FittedChain, best: Factorization) -> Factorization:
         errors, constants = self._measure(best), len(best.exact)

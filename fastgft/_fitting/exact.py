@@ -20,9 +20,9 @@ from .._linalg.dense_eigen import (
 from .._linalg.null_space import by_magnitude, null_projection
 from .._linalg.permutations import inverse_permutation
 from .._runtime import memory
+from .._runtime.blas import serial_blas
 from .._runtime.errors import FitWarning, warn
 from .._runtime.progress import Progress
-from .._runtime.threads import serial_blas
 from .._runtime.types import Array, Sparse
 from .complaints import conditioning_complaints
 from .problem import Problem

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from .._chains.factorization import Factorization
 from .._chains.report import FitReport
+from .._runtime.blas import serial_blas
 from .._runtime.errors import FitWarning, warn
 from .._runtime.log import Stopwatch
 from .._runtime.progress import Progress, reporting
-from .._runtime.threads import serial_blas
 from .choice import choice_complaints, multiscale_if_it_suits
 from .complaints import accuracy_complaints, conditioning_complaints, shortfall_complaints
 from .exact import solve_exactly

@@ -5,7 +5,7 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from .._runtime.threads import serial_blas
+from .._runtime.blas import serial_blas
 from .._runtime.types import Array
 from .null_space import by_magnitude
 from .operator import Operator

@@ -10,8 +10,8 @@ from .._runtime.errors import FitWarning, warn
 from .._runtime.progress import Progress
 from .._runtime.simd import lane_count
 from .._runtime.types import Array, Sparse
+from .factors import Factors
 from .operator import Operator
-from .shift_invert import factored
 
 _SLICE = 1000  # terms of a Taylor series between two returns to Python
 # A hub or a heavy edge makes the series long. Beyond this many terms, implicit steps are quicker.
@@ -103,9 +103,9 @@ def implicit_steps(
     The size of its error comes too: that of the next terms, which the steps leave out.
     """
     system = sparse.eye_array(len(x)) + duration / count / _ROOT * matrix
-    factors = factored(system, progress)  # an M-matrix needs no pivoting
+    factors = Factors(system, progress)  # an M-matrix needs no pivoting
     *coefficients, left_out = np.diff(special.eval_laguerre(np.arange(6), _ROOT))
-    x, doubt = np.array(x, float, order="F"), 0.0
+    x, doubt = np.array(x, float), 0.0
     for _ in range(count):
         power = x
         for coefficient in coefficients:

@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from .._runtime.blas import serial_blas
 from .._runtime.progress import Progress
 from .._runtime.simd import lane_count
 from .._runtime.sizes import DENSE_IS_INSTANT, LARGE_GRAPH
-from .._runtime.threads import run_jobs, serial_blas
+from .._runtime.threads import run_jobs
 from .._runtime.types import Array, Sparse
 from .low_pass import SHARES, LowPass
 from .null_space import by_magnitude

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .._runtime.progress import Progress
 from .._runtime.types import Array, Sparse
-from .shift_invert import factored
+from .factors import Factors
 
 _ROUNDINGS = 1e-12, 1e-7  # of the matrix's norm: that of float64, and of entries made in float32
 
@@ -74,16 +74,16 @@ def null_if_semidefinite(matrix: Sparse) -> Array | None:
         return None
     for rounding in _ROUNDINGS:
         try:
-            factors = factored(matrix + rounding * norm * sparse.eye_array(n), Progress())
+            factors = Factors(matrix + rounding * norm * sparse.eye_array(n), Progress())
         except RuntimeError:  # a pivot is zero
             continue
-        if (factors.U.diagonal().real > 0).all() and (factors.perm_r == factors.perm_c).all():
+        if factors.is_definite:
             break
     else:
         return None
     component = components_of(matrix)
     null = np.random.default_rng(0).uniform(0.5, 1.5, n).astype(matrix.dtype)
     for _ in range(12):
-        null = unit_on_each(component, factors.solve(null))
+        null = unit_on_each(component, factors.solve(null[:, None])[:, 0])
     residuals = np.sqrt(np.bincount(component, np.abs(matrix @ null) ** 2))
     return null * (residuals <= rounding * norm)[component]

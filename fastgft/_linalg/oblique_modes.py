@@ -4,7 +4,6 @@ Subspace iteration with the inverse finds the eigenvalues. Unlike Arnoldi's meth
 copy of a repeated one, and a directed Laplacian's zero is repeated once for each closed class.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,9 @@ from .._runtime.progress import Progress
 from .._runtime.types import AnySparse, Array, Sparse
 from .dense_eigen import EQUAL, eigenspaces, orthonormal
 
-_RESIDUAL = 1e-11  # relative to the matrix's norm
+# Relative to the matrix's norm. Subspace iteration may stall near the second, and inverse iteration
+# at each eigenvalue then reaches the first.
+_RESIDUAL, _FOUND = 1e-11, 1e-9
 _SHIFT = 1e-4  # of the mean diagonal, to make the matrix invertible
 _ROUNDS, _SOLVES_A_ROUND = 30, 4
 _WORST_CONDITION = 1e4  # of an eigenvalue; beyond it the left vectors cannot be trusted
@@ -29,34 +30,39 @@ class Eigenspace(NamedTuple):
     left: Array
 
 
+class Eigenspaces(NamedTuple):
+    """If they are too few though the iterations ``converged``, the next eigenvalue is defective."""
+
+    spaces: list[Eigenspace]
+    converged: bool
+
+
 def lowest_eigenspaces(
     matrix: Sparse, count: int, null: Array, rng: np.random.Generator, progress: Progress
-) -> Iterator[Eigenspace]:
+) -> Eigenspaces:
     """By ascending modulus, until ``count`` modes are listed; a complex one counts twice.
 
-    They end sooner at an eigenvalue that is defective, or did not converge. The known ``null``
-    vectors, orthonormal columns, lead the eigenspace of zero.
+    The known ``null`` vectors, orthonormal columns, lead the eigenspace of zero.
     """
     norm = float(abs(matrix).sum(axis=1).max())
+    spaces: list[Eigenspace] = []
     for value, block in _right_eigenspaces(matrix, count, norm, rng, progress):
-        is_zero = abs(value) <= EQUAL * norm
+        if _residual(matrix, value, block) > _FOUND * norm:
+            return Eigenspaces(spaces, False)
         width = 2 if value.imag else 1
-        right = orthonormal(block, null if is_zero else None)[:, : -(-count // width)]
-        left = _left_vectors(matrix, value, right, norm)
-        if left is None or not (
-            _has_eigenvalue(matrix, value, right, norm)
-            and _has_eigenvalue(matrix.T, value.conjugate(), left, norm)
-        ):
-            return
-        yield Eigenspace(0j if is_zero else value, right, left)
+        space = _polished(matrix, value, block, null, -(-count // width), norm)
+        if space is None:
+            break
+        spaces.append(space)
         progress.advance()
-        if (count := count - width * right.shape[1]) <= 0:
-            return
+        if (count := count - width * space.right.shape[1]) <= 0:
+            break
+    return Eigenspaces(spaces, True)
 
 
-def _has_eigenvalue(matrix: AnySparse, value: complex, block: Array, norm: float) -> bool:
-    residual = np.linalg.norm(matrix @ block - value * block, axis=0)
-    return bool((residual <= 100 * _RESIDUAL * norm * np.linalg.norm(block, axis=0)).all())
+def _residual(matrix: AnySparse, value: complex, block: Array) -> float:
+    residuals = np.linalg.norm(matrix @ block - value * block, axis=0)
+    return float((residuals / np.linalg.norm(block, axis=0)).max())
 
 
 def _right_eigenspaces(
@@ -82,16 +88,28 @@ def _right_eigenspaces(
     return [(value, block @ part) for value, part in eigenspaces(values, mixing, norm)]
 
 
-def _left_vectors(matrix: Sparse, value: complex, right: Array, norm: float) -> Array | None:
-    """By inverse iteration from the right ones, which also serves for a part of an eigenspace."""
-    shift = np.full(len(right), (value if value.imag else value.real) - 1e-12 * norm)
-    factors, left = splu((matrix - sparse.diags_array(shift)).tocsc()), right
+def _polished(
+    matrix: Sparse, value: complex, block: Array, null: Array, most: int, norm: float
+) -> Eigenspace | None:
+    """Up to ``most`` modes by inverse iteration on both sides; None if they are defective."""
+    is_zero = abs(value) <= EQUAL * norm
+    value = 0j if is_zero else value
+    shift = np.full(len(block), (value if value.imag else value.real) - 1e-12 * norm)
+    factors = splu((matrix - sparse.diags_array(shift)).tocsc())
+    if _residual(matrix, value, block := orthonormal(block)) > 0.01 * _RESIDUAL * norm:
+        block = factors.solve(block)
+    if not np.isfinite(block).all():  # as on a one-way path, which is as defective as can be
+        return None
+    left = right = orthonormal(block, null if is_zero else None)[:, :most]
     for _ in range(2):
         left = factors.solve(left, "H")  # type: ignore[call-overload]
-        if not np.isfinite(left).all():  # as on a one-way path, which is as defective as can be
+        if not np.isfinite(left).all():
             return None
         left = linalg.qr(left, mode="economic")[0]
     overlap = right.conj().T @ left
     if linalg.svdvals(overlap)[-1] < 1 / _WORST_CONDITION:
         return None
-    return left @ np.linalg.inv(overlap)
+    left = left @ np.linalg.inv(overlap)
+    value = value if is_zero else complex(np.vdot(left, matrix @ right) / right.shape[1])
+    worst = max(_residual(matrix, value, right), _residual(matrix.T, value.conjugate(), left))
+    return Eigenspace(value, right, left) if worst <= _RESIDUAL * norm else None

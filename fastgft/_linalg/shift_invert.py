@@ -1,16 +1,15 @@
 """Factoring a Laplacian, which is cheap where there is little fill, as on a surface."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from .._runtime import memory
-from .._runtime.progress import Progress, interruptibly
-from .._runtime.types import AnySparse, Array
+from .._runtime.progress import Progress
+from .._runtime.types import Array
+from .factors import Factors
 from .operator import Operator
 
 # These make the matrix invertible. A sliver in a mesh can make its norm a billion typical entries.
@@ -43,20 +42,15 @@ def factoring_beats(operator: Operator, degree: int) -> bool:
     return operator.centre == operator.radius and is_quicker and fits
 
 
-def factored(matrix: AnySparse, progress: Progress) -> Any:
-    """LU factors without pivoting."""
-    factor = partial(splu, matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-    return interruptibly(factor, progress)
-
-
 def nearly_singular_factors(operator: Operator, progress: Progress) -> Any:
     """Their inverse sets apart all eigenvalues that are not zero to rounding."""
     identity = sparse.eye_array(operator.matrix.shape[0])
-    return factored(operator.matrix + _LEAST_SHIFT * 2 * operator.radius * identity, progress)
+    return Factors(operator.matrix + _LEAST_SHIFT * 2 * operator.radius * identity, progress)
 
 
 def shifted_inverse(operator: Operator, progress: Progress) -> Callable[[Array], Array]:
     """It amplifies a mode by about one over its eigenvalue."""
     n, typical = operator.matrix.shape[0], np.median(operator.matrix.diagonal().real)
     shift = max(_SHIFT * typical, _LEAST_SHIFT * 2 * operator.radius)
-    return factored(operator.matrix + shift * sparse.eye_array(n), progress).solve
+    factors = Factors(operator.matrix + shift * sparse.eye_array(n), progress)
+    return lambda x: factors.solve(x[:, None])[:, 0]

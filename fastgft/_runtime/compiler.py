@@ -2,11 +2,12 @@
 
 Numba optimises each function by itself, then again in its module, and then turns it into machine
 code. A part that only kernels call is linked into them, where all that happens once more. Leaving
-out the repeats makes the first call a third quicker. It takes Numba's private names, so `jit` uses
-the usual compiler if this module fails.
+out the repeats makes the first call a third quicker. It takes Numba's private names, so the usual
+compiler takes over if this module fails.
 """
 
 import gc
+from functools import partial
 from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
@@ -31,7 +32,17 @@ class _PartCode(_KernelCode):
 
 
 class QuickCompiler(Compiler):
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self._usual = partial(Compiler, *args, **options)
+
     def compile_extra(self, function: Any) -> Any:
+        try:
+            return self._quickly(function)
+        except (AttributeError, TypeError):  # Numba's insides have changed
+            return self._usual().compile_extra(function)
+
+    def _quickly(self, function: Any) -> Any:
         kind = _PartCode if self.state.flags.no_cpython_wrapper else _KernelCode
         self.state.library = kind(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()

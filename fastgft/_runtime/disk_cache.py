@@ -1,8 +1,8 @@
 """Keeping compiled code on disk. Whatever goes wrong here costs time, and never a call.
 
 Numba's own cache looks only at a kernel's own file, raises if a cached file is damaged, and keeps
-the files of kernels that have moved. Mending that takes its private names, so `jit` runs without
-a cache if this module fails.
+the files of kernels that have moved. Mending that takes its private names, so `jit` falls back to
+Numba's cache if this module fails.
 """
 
 import hashlib
@@ -89,6 +89,9 @@ class DiskCache(FunctionCache):
         super().__init__(function)
         self._function, self._stem = function, self._impl.filename_base
         self._own_name = ""
+        # Later failures are silent, so this is where a renamed part of Numba must show.
+        files = _CheckedFiles(self.cache_path, self._stem, "")
+        _ = self._cache_file, self.flush, files._dump, files._source_stamp
         _KERNELS.add((self.cache_path, self._stem))
 
     def _name_files(self) -> None:

@@ -43,10 +43,13 @@ def kernel(function: Callable[..., Any], counted: bool = True) -> Any:
     if numba.config.DISABLE_JIT:
         return _without_compiler
     compiled = numba.njit(nogil=True, _nrt=counted, **_OPTIONS)(function)
-    with suppress(Exception):  # there is no such folder, or Numba has changed its private names
+    try:
         from .disk_cache import DiskCache
 
-        compiled._cache = DiskCache(function)
+        _, compiled._cache = compiled._cache, DiskCache(function)
+    except Exception:  # Numba has changed its private names, or there is no such folder
+        with suppress(RuntimeError):
+            compiled.enable_caching()
     return compiled
 
 

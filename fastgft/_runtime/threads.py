@@ -9,14 +9,13 @@ import os
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import suppress
 from functools import cache
 from typing import Any, TypeVar
 
 import numba
-from threadpoolctl import threadpool_limits
 
 from . import cgroups
 
@@ -32,9 +31,6 @@ class _Process:
     def reset(self) -> None:
         self.pool = ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, "fastgft", self._enrol)
         self.helper_ids: list[int] = []
-        self.lock = threading.Lock()
-        self.blas_users = 0
-        self.blas_limit = ExitStack()
 
     def _enrol(self) -> None:
         self.helper_ids.append(threading.get_native_id())
@@ -119,19 +115,3 @@ def run_jobs(job: Callable[[int], _Result], count: int, threaded: bool = True) -
 
     share(work, count if threaded else 1)
     return results
-
-
-@contextmanager
-def serial_blas() -> Iterator[None]:
-    """Keep BLAS on one thread, so that its rounding does not depend on the thread count."""
-    with _process.lock:
-        if _process.blas_users == 0:
-            _process.blas_limit.enter_context(threadpool_limits(1, "blas"))
-        _process.blas_users += 1
-    try:
-        yield
-    finally:
-        with _process.lock:
-            _process.blas_users -= 1
-            if _process.blas_users == 0:
-                _process.blas_limit.close()
