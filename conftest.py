@@ -11,7 +11,7 @@ import pytest
 from hypothesis import settings
 
 import fastgft
-from fastgft._api import unfitted
+from fastgft._api import latest
 
 collect_ignore = [] if find_spec("torch") else ["fastgft/torch.py", "fastgft/_torch"]
 matplotlib.use("Agg")
@@ -33,5 +33,5 @@ def isolated(monkeypatch, tmp_path):
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.setenv("FASTGFT_CACHE", str(tmp_path / "cache"))
         yield
-    unfitted._latest.clear()  # or a design would outlive a test's patches
+    latest._latest.clear()  # or a design would outlive a test's patches
     plt.close("all")

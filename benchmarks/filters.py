@@ -19,11 +19,11 @@ from scipy.sparse.linalg import expm_multiply, splu
 
 import fastgft
 from fastgft import graphs
-from fastgft._api.internals import operator_of
+from fastgft._api.internals import fitted_matrix
 from fastgft._cli.timing import median_seconds
 from fastgft._filtering import real_planner
 from fastgft._filtering.bank import nodes_of
-from fastgft._filtering.series import Series
+from fastgft._linalg.series import Series
 from fastgft.graphs._convert import to_pygsp
 
 from .common import available, side_by_side, table, timed
@@ -59,7 +59,7 @@ def at_equal_error(name: str, graph: Any) -> Iterator[list[Any]]:
     graph.estimate_lmax()
     F = fastgft.fit(graph, method="auto" if graph.N <= DENSE_UP_TO else "greedy")
     batch = np.random.default_rng(0).standard_normal((graph.N, 64))
-    one, few, operator = batch[:, 0].copy(), batch[:, :2].copy(), operator_of(F)
+    one, few, operator = batch[:, 0].copy(), batch[:, :2].copy(), fitted_matrix(F).operator
     for label, h in kernels(graph).items():
         series = Series(h.evaluate(nodes_of(operator, 8192)))
 

@@ -40,6 +40,17 @@ _MOVED = {
     "_fitting.other.api": "_api.fit_forms",
 }
 _RENAMED = {"Record": "TransformData", "Report": "FitReport"}
+_RETIRED = "_filtering.subject", "_filtering.density"
+
+
+class Retired:
+    """Stands in for a class that is gone.
+
+    Up to release 0.3.0 an accelerated bank pickled its designer too, which it now throws away.
+    """
+
+    def __new__(cls, *_: Any) -> "Retired":
+        return super().__new__(cls)
 
 
 def _find(module: str, name: str) -> Any:
@@ -58,7 +69,9 @@ class _OldPath(ModuleType):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):
             raise AttributeError(name)
-        return _find(_MOVED[self.__name__.removeprefix("fastgft.")], _RENAMED.get(name, name))
+        if (old := self.__name__.removeprefix("fastgft.")) in _RETIRED:
+            return Retired
+        return _find(_MOVED[old], _RENAMED.get(name, name))
 
 
-sys.modules.update({f"fastgft.{old}": _OldPath(f"fastgft.{old}") for old in _MOVED})
+sys.modules.update({f"fastgft.{old}": _OldPath(f"fastgft.{old}") for old in (*_MOVED, *_RETIRED)})

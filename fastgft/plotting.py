@@ -10,11 +10,12 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ._api.bands import frequencies_of
-from ._api.internals import dense_flops, operator_of, true_band_energy
+from ._api.internals import dense_flops, fitted_matrix, true_band_energy
 from ._api.prepared import PreparedFilter
 from ._api.transform import FastGFT
 from ._api.wavelets import Wavelets
 from ._inputs import checks
+from ._inputs.adapter import Signal
 from ._inputs.vertices import Vertices
 from ._linalg.symmetry import is_symmetric
 from ._runtime import memory
@@ -69,7 +70,7 @@ def plot_signal(graph: Any, x: Any, *, coords: Any = None, ax: Any = None, **sty
     """
     adjacency, nodes = adjacency_of(graph)
     n = adjacency.shape[0]
-    values = Vertices(n, nodes).signal(x, 0)
+    values = np.asarray(Signal(x, 0, Vertices(n, nodes)).values)
     if values.shape != (n,):
         raise ValueError(f"the signal has shape {values.shape}, but the graph has {n} vertices")
     if values.dtype.kind == "c":
@@ -246,7 +247,10 @@ def plot_wavelets(
             f"wavelets must come from fastgft.wavelets, not be a {type(wavelets).__name__}"
         )
     adjacency, nodes = adjacency_of(graph)
-    x, count = Vertices(adjacency.shape[0], nodes).signal(x, 0), wavelets.n_filters
+    x, count = (
+        np.asarray(Signal(x, 0, Vertices(adjacency.shape[0], nodes)).values),
+        wavelets.n_filters,
+    )
     if x.shape != adjacency.shape[:1]:
         raise ValueError(f"plot_wavelets takes one signal of the graph, not the shape {x.shape}")
     w = wavelets(x).reshape(len(x), count)
@@ -293,10 +297,10 @@ def plot_eigenvalues(F: FastGFT, true: Any = None, *, ax: Any = None) -> Any:
     if true is None:
         n = F.n_vertices
         memory.require(32 * n * n, f"finding all {n:,} true eigenvalues", "pass some as true=")
-        matrix = operator_of(F).matrix
+        matrix = fitted_matrix(F).entries
         true = (linalg.eigvalsh if is_symmetric(matrix) else linalg.eigvals)(matrix.toarray())
     true, ax = np.asarray(true), _axes(ax)
-    if F.directed and not operator_of(F).real:
+    if F.directed and not fitted_matrix(F).is_real:
         ax.plot(true.real, true.imag, "o", markerfacecolor="none", color="0.55", label="true")
         ax.plot(F.eigenvalues.real, F.eigenvalues.imag, ".", color="C3", label="fitted")
         ax.set(xlabel="Re λ", ylabel="Im λ")

@@ -15,8 +15,8 @@ ROWS = [
     ["_linalg"],
     ["_inputs"],
     ["graphs", "_chains"],
-    ["_filtering", "_storage"],
-    ["_fitting"],
+    ["_matrix"],
+    ["_filtering", "_fitting", "_storage"],
     ["_api"],
     ["_torch"],
     ["_pygsp", "plotting", "torch"],
@@ -59,6 +59,16 @@ def test_imports_run_one_way():
     assert ("_api", "_fitting") in parts
     assert {(a, b) for a, b in parts if a != b and RANK[a] <= RANK[b]} == set()
     TopologicalSorter(graph).prepare()  # raises if there is a cycle within a part
+
+
+def test_nothing_that_needs_no_fit_imports_the_fitting():
+    graph = imports()
+    waiting = [("_api", name) for name in ("unfitted", "wavelets", "true_bands")]
+    reached = set(waiting)
+    while waiting:
+        waiting += (new := graph[waiting.pop()] - reached)
+        reached |= new
+    assert {module[0] for module in reached} & {"_matrix", "_fitting"} == {"_matrix"}
 
 
 def test_the_top_level_is_small():

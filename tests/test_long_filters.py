@@ -10,7 +10,7 @@ from scipy import linalg
 
 import fastgft
 from fastgft import graphs
-from fastgft._api import prepared, unfitted
+from fastgft._api import latest, prepared
 from fastgft._filtering import real_planner
 from fastgft._linalg import operator
 from fastgft._runtime import progress
@@ -30,7 +30,7 @@ def no_dense(monkeypatch):
 def test_designs_share_one_graph_and_do_not_depend_on_each_other():
     matrix, x = graphs.sensor(300).W, noise(300)
     first, second = (fastgft.prepare(matrix, heat(t)) for t in (400, 30))
-    assert first._data is second._data
+    assert first._operator is second._operator
     assert_array_equal(second(x), fastgft.prepare(matrix.copy(), heat(30))(x))
 
 
@@ -47,7 +47,7 @@ def test_a_changed_graph_or_option_is_noticed():
 def test_what_is_shared_goes_with_the_graph():
     graph = graphs.sensor(60)
     fastgft.prepare(graph, heat(1))
-    shared = weakref.ref(unfitted._latest[0][1])
+    shared = weakref.ref(latest._latest[0].designer)
     del graph
     gc.collect()
     assert shared() is None

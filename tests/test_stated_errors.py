@@ -17,8 +17,9 @@ from scipy import linalg
 
 import fastgft
 from fastgft import AccuracyWarning, graphs
-from fastgft._api import unfitted
-from fastgft._filtering import density, real_planner
+from fastgft._api import latest
+from fastgft._filtering import real_planner
+from fastgft._matrix import density
 
 from .support import gaussian_weights, noise, quiet_fit, relative
 
@@ -50,7 +51,7 @@ def designer(name, fit):
     """A new one, which remembers nothing."""
     if fit:
         return pickle.loads(pickled_fit(name)).prepare
-    unfitted._latest.clear()
+    latest._latest.clear()
     return partial(fastgft.prepare, spectrum(name)[0])
 
 

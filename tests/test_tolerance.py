@@ -18,7 +18,7 @@ from scipy import linalg
 
 import fastgft
 from fastgft import AccuracyWarning, graphs
-from fastgft._api.internals import operator_of
+from fastgft._api.internals import fitted_matrix
 from fastgft._filtering import real_planner
 from fastgft._filtering.bank import fine_node_count, nodes_of
 from fastgft._linalg import operator
@@ -275,6 +275,6 @@ def test_one_signal_on_several_threads(monkeypatch, terms):
 
 def test_a_notch_that_one_node_hits_is_not_lost_on_finer_nodes(no_dense):
     F = fresh()[1]
-    for node in nodes_of(operator_of(F), fine_node_count(SIZE))[3000:3003]:
+    for node in nodes_of(fitted_matrix(F).operator, fine_node_count(SIZE))[3000:3003]:
         with pytest.warns(AccuracyWarning, match="estimated error"):
             F.prepare(lambda lam, node=node: np.abs(lam - node) > 1e-5)

@@ -1,16 +1,12 @@
 """A signal's energy by band of frequency."""
 
-import uuid
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from .._inputs import lazy
-from .._inputs.axes import vertex_axis
-from .._inputs.signals import as_signal
-from .._inputs.vertices import Vertices, is_xarray
+from .._inputs.adapter import Signal
 from .._runtime.errors import AccuracyWarning, warn
 from .._runtime.types import Array
 from .._storage.contents import TransformData
@@ -42,28 +38,9 @@ def checked_edges(edges: Any, frequencies: Array) -> Array:
     return edges
 
 
-def by_signal(function: Callable[..., Array], x: Any, bands: int, *args: Any) -> Any:
-    """Bands for signals whose vertices come first, from a ``function`` of their columns.
-
-    Dask arrays stay lazy.
-    """
-    if not lazy.is_lazy(x):
-        columns = as_signal(x).reshape(len(x), x.size // len(x))
-        return function(columns, *args).reshape(bands, *x.shape[1:])
-    x, task = x.rechunk({0: -1}), lazy.as_task((function, bands, args), uuid.uuid4().hex)
-    chunks, empty = ((bands,), *x.chunks[1:]), np.zeros((0,) * x.ndim)
-    return x.map_blocks(_of_a_block, task, chunks=chunks, meta=empty)
-
-
-def _of_a_block(x: Array, task: tuple[Any, ...]) -> Any:
-    return by_signal(task[0], x, task[1], *task[2])
-
-
-def vertices_first(x: Any, vertices: Vertices, axis: int) -> Any:
-    """A signal as an array, lazy or not."""
-    x = vertices.in_order(x, axis).data if is_xarray(x) else x
-    x = x if lazy.is_lazy(x) else vertices.signal(x, axis)
-    return np.moveaxis(x, vertex_axis(x.shape, axis, vertices.n), 0)
+def by_band(signal: Signal, function: Callable[..., Array], bands: int, *args: Any) -> Any:
+    """The ``function``'s bands come first, and then the signal's other axes."""
+    return np.moveaxis(signal.map(function, *args, bands=bands), signal.axis, 0)
 
 
 def fitted_energies(x: Array, data: TransformData, edges: Array) -> Array:
@@ -72,7 +49,7 @@ def fitted_energies(x: Array, data: TransformData, edges: Array) -> Array:
     stops = np.r_[
         np.searchsorted(frequencies, edges[:-1]), np.searchsorted(frequencies, edges[-1], "right")
     ]
-    power = np.abs(transformed(x, 0, data, False, True)).astype(float) ** 2
+    power = np.abs(transformed(x, data, False, True)).astype(float) ** 2
     bands = [slice(*ends) for ends in pairwise(stops)]
     if data.fitted.basis.kind.orthonormal and (top := np.abs(frequencies).max()):
         # A wide band counts as its lowest octave, since what leaks within it does no harm.
@@ -96,6 +73,5 @@ def fitted_energies(x: Array, data: TransformData, edges: Array) -> Array:
 def _high_energy(x: Array, data: TransformData, top: float) -> Array:
     """The true sum of each mode's energy times (λ/top) to twice `_PRODUCTS`."""
     for _ in range(_PRODUCTS):
-        x = data.operator.matrix @ x / top
-    scale = data.fitted.basis.vertex_scale
-    return np.sum(np.abs(x * scale[:, None] if len(scale) else x) ** 2, axis=0)
+        x = data.matrix.entries @ x / top
+    return np.sum(np.abs(x * data.matrix.scale_column) ** 2, axis=0)

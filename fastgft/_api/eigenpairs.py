@@ -5,15 +5,13 @@ from scipy import linalg
 
 from .._linalg.dense_eigen import ascending
 from .._linalg.eigensolver import Known, lowest_eigenpairs
-from .._linalg.null_space import null_projection
-from .._linalg.operator import Operator
 from .._linalg.signs import conventional_signs
+from .._matrix.graph_matrix import GraphMatrix
 from .._runtime import memory
 from .._runtime.progress import reporting
 from .._runtime.sizes import DENSE_GENERAL_LIMIT
 from .._runtime.types import Array
 from .._storage.contents import TransformData
-from ..graphs._magnetic import magnetic_null
 from .products import transformed
 
 
@@ -23,34 +21,30 @@ def check_count(k: int, n: int) -> None:
     memory.require(100 * n * k, f"finding {k:,} modes of {n:,} vertices", "ask for fewer")
 
 
-def lowest_modes(data: TransformData, null: Array | None, k: int) -> tuple[Array, Array]:
-    """`FastGFT.modes`; ``null`` is as in `Subject`.
+def lowest_modes(data: TransformData, k: int) -> tuple[Array, Array]:
+    """`FastGFT.modes`.
 
     The fit's exact modes come from its basis, so that they agree with `FastGFT.forward`.
     """
-    fitted, operator, n = data.fitted, data.operator, data.vertices.n
+    fitted, matrix, n = data.fitted, data.matrix, data.matrix.n
     check_count(k, n)
     count = int(np.sum(fitted.exact[:k] == np.arange(len(fitted.exact[:k]))))
     values, vectors = fitted.eigenvalues[:count], np.zeros((n, 0))
     if count:
-        vectors = transformed(np.eye(n, count), 0, data, True, False)
+        vectors = transformed(np.eye(n, count), data, True, False)
     if not values.imag.any():
-        values, vectors = values.real, vectors if operator.is_complex else vectors.real
-    if count == k and not operator.real:
+        values, vectors = values.real, vectors if matrix.is_complex else vectors.real
+    if count == k and not matrix.is_real:
         return values.copy(), vectors / np.linalg.norm(vectors, axis=0)
     if count == k and fitted.basis.kind.orthonormal:
         return values.copy(), vectors
 
-    scale = fitted.basis.vertex_scale[:, None] if len(fitted.basis.vertex_scale) else 1.0
-    if data.report.laplacian == "magnetic":
-        null = magnetic_null(operator.matrix)
+    scale = matrix.scale_column
     if fitted.basis.kind.orthonormal:
-        values, vectors = hermitian_modes(operator, null, k, (values, vectors * scale))
+        values, vectors = hermitian_modes(matrix, k, (values, vectors * scale))
         return values, vectors / scale
     # The exact modes of shears need not be orthogonal, so they give only their signs.
-    values, found = (
-        hermitian_modes(operator, null, k) if operator.real else general_modes(operator, k)
-    )
+    values, found = hermitian_modes(matrix, k) if matrix.is_real else general_modes(matrix, k)
     overlaps = np.sum(found[:, :count].conj() * vectors * scale, axis=0)
     overlaps = overlaps if np.iscomplexobj(found) else overlaps.real
     found[:, :count] *= np.where(overlaps == 0, 1, np.sign(overlaps))
@@ -58,11 +52,10 @@ def lowest_modes(data: TransformData, null: Array | None, k: int) -> tuple[Array
 
 
 def hermitian_modes(
-    operator: Operator, null: Array | None, k: int, first: tuple[Array, Array] | None = None
+    matrix: GraphMatrix, k: int, first: tuple[Array, Array] | None = None
 ) -> tuple[Array, Array]:
     """Those of the symmetrised matrix, of which the ``first`` may be known."""
-    operator, n = operator.symmetrised(), operator.matrix.shape[0]
-    spread = null_projection(operator.matrix, np.zeros(n) if null is None else null)
+    operator, spread = matrix.operator if matrix.is_complex else matrix.symmetric, matrix.null
     if first is None or len(first[0]) < spread.shape[1]:
         vectors = spread[:, :k].toarray()
         first = np.zeros(vectors.shape[1]), vectors * conventional_signs(vectors)
@@ -82,15 +75,15 @@ def hermitian_modes(
     return np.r_[first[0], values], np.hstack([first[1], vectors])
 
 
-def general_modes(operator: Operator, k: int) -> tuple[Array, Array]:
+def general_modes(matrix: GraphMatrix, k: int) -> tuple[Array, Array]:
     """Densely, since that gives an answer even where an eigenvalue is defective."""
-    if operator.matrix.shape[0] > DENSE_GENERAL_LIMIT:
+    if matrix.n > DENSE_GENERAL_LIMIT:
         raise ValueError(
             f"beyond {DENSE_GENERAL_LIMIT:,} vertices, the modes of a matrix that is not symmetric "
             f"cannot always be found; fit with exact_modes={k} and complex_pairs=True to get "
             "those that can, or use laplacian='magnetic' or 'chung'"
         )
-    values, vectors = linalg.eig(operator.matrix.toarray())
+    values, vectors = linalg.eig(matrix.entries.toarray())
     lowest = ascending(values)[:k]
     values, vectors = values[lowest], vectors[:, lowest] * conventional_signs(vectors[:, lowest])
     return (values, vectors) if values.imag.any() else (values.real, vectors.real)

@@ -6,9 +6,9 @@ from .._fitting.algorithm_1 import PaperOptions
 from .._fitting.pipeline import solve
 from .._fitting.problem import Problem
 from .._fitting.settings import DEFAULT_ALPHA, FitSettings, checked_settings
-from .._inputs.vertices import Vertices
+from .._linalg.operator import Operator
 from .._storage.contents import TransformData
-from .problems import matrix_problem, problem_of
+from .matrices import bare_matrix, matrix_of
 from .transform import FastGFT
 
 
@@ -124,7 +124,7 @@ def fit(
     >>> F.n_transforms, F.error < 0.05
     (384, True)
     """
-    problem, nodes = problem_of(graph, laplacian, weight, q, mass)
+    problem = Problem(matrix_of(graph, laplacian, weight, q, mass, for_fit=True))
     settings = checked_settings(
         problem,
         alpha=alpha,
@@ -138,7 +138,7 @@ def fit(
         seed=seed,
         progress=progress,
     )
-    return _transform(problem, settings, nodes)
+    return _transform(problem, settings)
 
 
 def fit_matrix(
@@ -198,7 +198,7 @@ def fit_matrix(
     >>> fastgft.fit_matrix([[2, 1], [1, 2]]).eigenvalues.round(12)
     array([1., 3.])
     """
-    problem = matrix_problem(M, mass, find_null=method == "multiscale")
+    problem = Problem(bare_matrix(M, mass, as_laplacian=method == "multiscale"))
     settings = checked_settings(
         problem,
         alpha=alpha,
@@ -211,9 +211,12 @@ def fit_matrix(
         seed=seed,
         progress=progress,
     )
-    return _transform(problem, settings, None)
+    return _transform(problem, settings)
 
 
-def _transform(problem: Problem, settings: FitSettings, nodes: list[Any] | None) -> FastGFT:
+def _transform(problem: Problem, settings: FitSettings) -> FastGFT:
     fitted, report = solve(problem, settings)
-    return FastGFT(TransformData(fitted, problem.operator, report, Vertices(problem.n, nodes)))
+    # Only what a file would keep is kept, so that a saved transform gives the very same results.
+    own = problem.matrix.operator
+    stated = Operator(own.matrix, own.centre, own.radius, own.real)
+    return FastGFT(TransformData.of(fitted, stated, report, problem.matrix.vertices, True))

@@ -6,28 +6,26 @@ These are functions, so that users do not find them among the methods.
 import hashlib
 import io
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._chains.report import FitReport
-from .._filtering.subject import Demand
-from .._filtering.true_spectrum import TrueSpectrum
+from .._filtering.demand import Demand
+from .._inputs.adapter import Signal
 from .._inputs.vertices import Vertices
-from .._linalg.operator import Operator
+from .._matrix.graph_matrix import GraphMatrix
 from .._runtime.types import Array
 from .._storage import file
-from ..graphs._magnetic import magnetic_null
+from .._storage.contents import TransformData
 from .prepared import PreparedFilter
-from .problems import require_real_spectrum
 from .transform import FastGFT
 from .true_bands import true_bands
 
 
-def operator_of(F: FastGFT) -> Operator:
-    """The true matrix and the bounds of its spectrum."""
-    return F._data.operator
+def fitted_matrix(F: FastGFT) -> GraphMatrix:
+    """The true matrix."""
+    return F._data.matrix
 
 
 def description_of(F: FastGFT) -> str:
@@ -62,11 +60,7 @@ def prepared(F: FastGFT, h: Any, demand: Demand) -> PreparedFilter:
 
 def true_band_energy(F: FastGFT, x: Any, edges: Array) -> Array:
     """`fastgft.band_energy` for the matrix that was fitted."""
-    operator, subject = F._data.operator, F._designer.subject
-    require_real_spectrum(operator.real, "a true spectrum needs")
-    null = magnetic_null(operator.matrix) if F.laplacian == "magnetic" else subject.null
-    spectrum = TrueSpectrum(operator, null, subject.scale)
-    return true_bands(spectrum, F._data.vertices, x, edges, 0)[1]
+    return true_bands(F._data.matrix, x, edges, 0)[1]
 
 
 def filtered(bank: PreparedFilter, x: Array, axis: int, synthesis: bool, adjoint: bool) -> Array:
@@ -74,14 +68,14 @@ def filtered(bank: PreparedFilter, x: Array, axis: int, synthesis: bool, adjoint
 
     An adjoint lets NaN pass, as PyTorch expects of a gradient.
     """
-    return bank._run(x, axis, synthesis != adjoint, not adjoint, adjoint)
+    return bank._run(Signal(x, axis, bank._vertices), synthesis != adjoint, not adjoint, adjoint)
 
 
 def gives_complex_results(source: FastGFT | PreparedFilter) -> bool:
     """For a real signal."""
     if isinstance(source, FastGFT):
         return source._data.fitted.is_complex
-    return source._plan.is_complex_on(source._data.operator)
+    return source._plan.is_complex_on(source._operator)
 
 
 def fingerprint(source: FastGFT | PreparedFilter) -> int:
@@ -91,7 +85,7 @@ def fingerprint(source: FastGFT | PreparedFilter) -> int:
         for name, value in sorted(waiting.pop().items()):
             if isinstance(value, dict):
                 waiting.append(value)
-            elif name != "nodes" and name not in FitReport.__annotations__:
+            elif name not in ("nodes", "bounds_are_checked", *FitReport.__annotations__):
                 digest.update(name.encode() + np.asarray("" if value is None else value).tobytes())
     return int.from_bytes(digest.digest()[:8]) >> 2
 
@@ -101,7 +95,9 @@ def as_bytes(F: FastGFT) -> bytes:
     try:
         return file.to_bytes(F._data)
     except TypeError:
-        return file.to_bytes(replace(F._data, vertices=Vertices(F.n_vertices, None)))
+        data, unlabelled = F._data, Vertices(F.n_vertices, None)
+        bare = TransformData.of(data.fitted, data.matrix.stated, data.report, unlabelled)
+        return file.to_bytes(bare)
 
 
 def from_bytes(content: bytes, name: str) -> FastGFT:

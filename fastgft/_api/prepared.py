@@ -1,22 +1,23 @@
 """PreparedFilter: a designed filter bound to its transform."""
 
-import uuid
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._filtering.norms import atom_norms
-from .._filtering.plan import Context, Estimate, Plan
-from .._inputs import checks, lazy
-from .._inputs.axes import along_axis, vertex_axis
-from .._inputs.signals import as_signal
-from .._inputs.vertices import is_xarray, labelled_like
+from .._filtering.plan import Estimate, Plan
+from .._filtering.plan_state import plan_from, plan_of_first_release, plan_state
+from .._filtering.ways import Context
+from .._inputs import checks
+from .._inputs.adapter import Signal
+from .._linalg.operator import Operator
+from .._matrix.graph_matrix import GraphMatrix
+from .._matrix.stored import StoredMatrix
 from .._pickling import restore
 from .._runtime.errors import AccuracyWarning, warn
 from .._runtime.progress import reporting
 from .._runtime.types import Array
-from .._storage.contents import GraphData, TransformData
+from .._storage.contents import TransformData
 from .._storage.state import State, data_from, graph_from, graph_state, state_of
 
 _FLOAT32_ERROR = 5e-8
@@ -30,23 +31,29 @@ class PreparedFilter:
     so it can be pickled even if they cannot.
     """
 
-    def __init__(self, data: TransformData | GraphData, plan: Plan) -> None:
-        self._data, self._plan = data, plan
+    def __init__(self, matrix: GraphMatrix, plan: Plan, data: TransformData | None = None) -> None:
+        # Of the matrix it keeps only what a pickle would, so that measurements can be freed.
+        self._operator, self._vertices = matrix.operator, matrix.vertices
+        self._plan, self._data = plan, data
+
+    def _state(self) -> State:
+        state = {} if self._data is None else state_of(self._data)
+        own = {"plan": plan_state(self._plan), "bounds_are_checked": True}
+        return state | graph_state(self._operator, self._vertices) | own
 
     def __reduce__(self) -> tuple[Any, ...]:
-        data = self._data
-        state = state_of(data) if isinstance(data, TransformData) else graph_state(data)
-        return restore, ("PreparedFilter", state | {"plan": self._plan.state()})
+        return restore, ("PreparedFilter", self._state())
 
     @classmethod
     def _from_state(cls, state: State) -> "PreparedFilter":
-        n = len(state["matrix_indptr"]) - 1
-        data = data_from(state) if "chain" in state else graph_from(state, n)
-        return cls(data, Plan.from_state(state["plan"]))
+        return cls(*restored_parts(state))
 
     def __setstate__(self, state: State) -> None:
         """Release 0.1.0 pickled the attributes as they were."""
-        self._data, self._plan = state["_record"], state["_plan"]
+        data = state["_record"]
+        self._operator, self._vertices = data.matrix.stated, data.matrix.vertices
+        self._plan, self._data = plan_of_first_release(state["_plan"]), data
+        self._plan = _distrusted_if_refuted(self._plan, data.matrix)
 
     @property
     def n_filters(self) -> int:
@@ -61,7 +68,7 @@ class PreparedFilter:
     @property
     def uses_transform(self) -> bool:
         """False if a polynomial or a dense basis does the work without the fitted transform."""
-        return self._plan.real.gains is not None and self._plan.dense is None
+        return self._plan.uses_transform
 
     @property
     def errors(self) -> Array:
@@ -80,8 +87,7 @@ class PreparedFilter:
         return float(self._plan.error)
 
     def __repr__(self) -> str:
-        parts = ["transform"] * self.uses_transform + ["dense basis"] * bool(self._plan.dense)
-        parts += [f"order {self.order}"] * (self.order > 0 or not parts)
+        parts = [way.description for way in self._plan.real]
         error = "unknown" if self._plan.estimate is Estimate.UNKNOWN else f"{self.error:.2g}"
         bank = f"{self.n_filters} filter{'s' * (self.n_filters > 1)}"
         return f"{type(self).__name__}({bank}, {' + '.join(parts)}, error {error})"
@@ -104,16 +110,8 @@ class PreparedFilter:
         ValueError
             If the signal's length or labels do not match the graph, or it is not finite.
         """
-        if is_xarray(x):
-            x = self._data.vertices.in_order(x, axis)
-            return labelled_like(x, self(x.data, axis=axis, check_finite=check_finite))
-        bank = self.n_filters > 1
-        self._warn_of_float32(x)
-        if lazy.is_lazy(x):
-            return self._lazily(_analyze, x, axis, check_finite, adds=self.n_filters * bank)
-        vertices = self._data.vertices
-        result = self._run(vertices.signal(x, axis), axis, False, check_finite)
-        return vertices.label_like(x, result, axis, same_columns=not bank)
+        signal = Signal(x, axis, self._vertices)
+        return signal.labelled(self._run(signal, False, check_finite), self.n_filters == 1)
 
     def synthesize(self, w: Any, *, axis: int = 0, check_finite: bool = True) -> Any:
         """The bank's synthesis, as in `FastGFT.synthesize`.
@@ -135,25 +133,18 @@ class PreparedFilter:
         ValueError
             For a bad signal, or a last axis that does not match the bank.
         """
-        bank, vertices = self.n_filters > 1, self._data.vertices
         # The axis counts as it did in the signal that was analysed.
-        axis = axis - 1 if bank and axis < 0 else axis
-        if is_xarray(w):
-            w, axis = vertices.in_order(w, axis), axis % w.ndim
-            return labelled_like(w, self.synthesize(w.data, axis=axis, check_finite=check_finite))
-        self._warn_of_float32(w)
-        given = w if lazy.is_lazy(w) else vertices.signal(w, axis)
-        if bank and (given.ndim < 2 or given.shape[-1] != self.n_filters):
+        is_bank = self.n_filters > 1
+        signal = Signal(w, axis - 1 if is_bank and axis < 0 else axis, self._vertices)
+        shape = signal.values.shape
+        if is_bank and (len(shape) < 2 or shape[-1] != self.n_filters):
             raise ValueError(
                 f"the bank has {self.n_filters} filters, so the last axis must have that length, "
-                f"but the shape is {given.shape}"
+                f"but the shape is {shape}"
             )
-        if bank and axis == given.ndim - 1:
-            raise ValueError(f"axis {axis} is the bank's, so it cannot hold the vertices")
-        if lazy.is_lazy(w):
-            return self._lazily(_synthesize, w, axis, check_finite, removes=bank)
-        result = self._run(given, axis, True, check_finite)
-        return vertices.label_like(w, result, axis, same_columns=not bank)
+        if is_bank and signal.axis == len(shape) - 1:
+            raise ValueError(f"axis {signal.axis} is the bank's, so it cannot hold the vertices")
+        return signal.labelled(self._run(signal, True, check_finite), not is_bank)
 
     def norms(self, tol: float = 0.05) -> Array:
         """The norm of every atom: of what each filter makes of a unit impulse at each vertex.
@@ -188,61 +179,69 @@ class PreparedFilter:
         >>> np.allclose(np.sum(W.norms() ** 2, axis=1), 1, atol=0.01)  # as in any tight frame
         True
         """
-        tol, data = min(checks.positive_number(tol, "tol"), 1.0), self._data
+        tol = min(checks.positive_number(tol, "tol"), 1.0)
         with reporting("auto") as progress:
-            on = Context(data.fitted, data.operator, progress=progress)
-            norms = atom_norms(self._plan, data.vertices.n, tol, on)
+            on = Context(
+                self._data.fitted if self._data else None, self._operator, progress=progress
+            )
+            norms = atom_norms(self._plan, self._vertices.n, tol, on)
         return norms if self.n_filters > 1 else norms[:, 0]
 
     def _run(
-        self, x: Array, axis: int, synthesis: bool, check_finite: bool, transposed: bool = False
-    ) -> Array:
-        data, plan, function = self._data, self._plan, _synthesize if synthesis else _analyze
-        on = Context(data.fitted, data.operator, check_finite, transposed)
-        terms = plan.terms(x, data.operator, synthesis)
-        if terms * (data.operator.matrix.nnz + plan.count * data.vertices.n) < _LONG:
-            return function(x, axis, data.vertices.n, plan, on)
-        with reporting("auto") as progress:
-            progress.phase("filtering", terms)
-            return function(x, axis, data.vertices.n, plan, on._replace(progress=progress))
-
-    def _warn_of_float32(self, x: Any) -> None:
-        if (tol := self._plan.tol) is None or tol >= _FLOAT32_ERROR:
-            return
-        dtypes: Any = getattr(x, "dtypes", getattr(x, "dtype", float))
-        if all(
-            str(dtype) in ("float16", "float32", "complex64") for dtype in np.atleast_1d(dtypes)
-        ):
+        self, signal: Signal, synthesis: bool, check_finite: bool, transposed: bool = False
+    ) -> Any:
+        plan, is_bank, tol = self._plan, self.n_filters > 1, self._plan.tol
+        if tol is not None and tol < _FLOAT32_ERROR and signal.values.dtype.char in "efF":
             warn(
                 f"a float32 result is rounded to about {_FLOAT32_ERROR:g}, so it cannot reach "
                 f"tol={tol:g}. Pass the signal as float64, or raise tol",
                 AccuracyWarning,
             )
-
-    def _lazily(self, function: Any, x: Any, axis: int, check_finite: bool, **shape: Any) -> Any:
-        data, plan = self._data, self._plan
-        arguments = data.as_task(), lazy.as_task(plan, uuid.uuid4().hex), check_finite
-        is_complex = plan.is_complex_on(data.operator)
-        task = partial(_on_a_block, function)
-        return lazy.map_signals(
-            task, x, axis, data.vertices.n, *arguments, is_complex=is_complex, **shape
+        return signal.map(
+            _filtered,
+            plan,
+            self._data,
+            self._operator,
+            (synthesis, check_finite, transposed),
+            is_complex=plan.is_complex_on(self._operator),
+            adds=plan.count if is_bank and not synthesis else 0,
+            removes=is_bank and synthesis,
         )
 
 
-def _on_a_block(
-    function: Any, x: Any, axis: int, data: TransformData | GraphData, plan: Plan, check: bool
+def _filtered(
+    x: Array, plan: Plan, data: TransformData | None, operator: Operator, how: tuple[bool, ...]
 ) -> Array:
-    on = Context(data.fitted, data.operator, check)
-    return function(as_signal(x), axis, data.vertices.n, plan, on)
+    """Columns through a plan. A single filter has no axis of its own."""
+    synthesis, check_finite, transposed = how
+    on = Context(data.fitted if data else None, operator, check_finite, transposed)
+    x = x[..., None] if synthesis and plan.count == 1 else x
+    terms = plan.terms(x, operator, synthesis)
+    if terms * (operator.matrix.nnz + plan.count * len(x)) < _LONG:
+        result = plan.run(x, on, synthesis)
+    else:
+        with reporting("auto") as progress:
+            progress.phase("filtering", terms)
+            result = plan.run(x, on._replace(progress=progress), synthesis)
+    return result if synthesis or plan.count > 1 else result[..., 0]
 
 
-def _analyze(x: Array, axis: int, n: int, plan: Plan, on: Context) -> Array:
-    result = along_axis(plan.analyze, x, axis, n, on)
-    return result if plan.count > 1 else result[..., 0]
+def restored_parts(state: State) -> tuple[StoredMatrix, Plan, TransformData | None]:
+    """A plan needs the very bounds that it was designed on, whether or not they hold."""
+    plan, n = plan_from(state["plan"]), len(state["matrix_indptr"]) - 1
+    data = data_from(state, is_checked=True) if "chain" in state else None
+    matrix = data.matrix if data else StoredMatrix(*graph_from(state, n), is_checked=True)
+    if not state.get("bounds_are_checked"):
+        plan = _distrusted_if_refuted(plan, matrix)
+    return matrix, plan, data
 
 
-def _synthesize(w: Array, axis: int, n: int, plan: Plan, on: Context) -> Array:
-    axis = vertex_axis(w.shape, axis, n)
-    w = np.moveaxis(w if plan.count > 1 else w[..., None], axis, 0)
-    columns = w.reshape(n, w.size // (n * plan.count), plan.count)
-    return np.moveaxis(plan.synthesize(columns, on).reshape(w.shape[:-1]), 0, axis)
+def _distrusted_if_refuted(plan: Plan, matrix: StoredMatrix) -> Plan:
+    if plan.order == 0 or not matrix.is_refuted:
+        return plan
+    warn(
+        "an earlier release designed this filter for bounds that miss one of the matrix's "
+        "eigenvalues, so its results may be far off. Design it again",
+        AccuracyWarning,
+    )
+    return plan.with_errors(np.inf)

@@ -7,28 +7,26 @@ import numpy as np
 from .._chains.basis import Basis
 from .._chains.complex_basis import ComplexBasis
 from .._chains.factorization import Factorization
-from .._inputs.axes import along_axis, by_parts, vertex_axis
-from .._inputs.signals import as_signal
+from .._inputs.adapter import Signal
+from .._inputs.axes import by_parts
 from .._runtime.types import Array
 from .._storage.contents import TransformData
 
 
-def transformed(
-    x: Any, axis: int, data: TransformData, backward: bool, check_finite: bool, out: Any = None
-) -> Array:
-    """`FastGFT.forward`, or if ``backward`` `FastGFT.inverse`, of an unlabelled signal."""
-    fitted, n, x = data.fitted, data.vertices.n, as_signal(x)
-    if out is not None:
-        vertex_axis(x.shape, axis, n)
-        _check_out(out, x, np.result_type(x, np.complex64) if fitted.is_complex else x.dtype)
-    is_plain_batch = x.ndim == 2 and axis == 0 and len(x) == n and x.dtype.kind == "f"
-    can_write = out is None or (type(out) is np.ndarray and out.flags.carray)
-    if is_plain_batch and can_write and not fitted.is_complex:
-        return _product(x, fitted.basis, backward, check_finite, out)
-    result = along_axis(_columns, x, axis, n, fitted, backward, check_finite)
+def transform_signal(
+    signal: Signal, data: TransformData, backward: bool, check_finite: bool, out: Any
+) -> Any:
+    """`FastGFT.forward`, or if ``backward`` `FastGFT.inverse`."""
+    x, is_complex = signal.values, data.fitted.is_complex
     if out is None:
-        return result
-    out[...] = result
+        return signal.map(transformed, data, backward, check_finite, is_complex=is_complex)
+    if signal.is_lazy:
+        raise TypeError("out= cannot hold the lazy result of a Dask array")
+    _check_out(out, x, np.result_type(x, np.complex64) if is_complex else x.dtype)
+    is_plain_batch = x.ndim == 2 and signal.axis == 0 and out.dtype.kind == "f"
+    if is_plain_batch and type(out) is np.ndarray and out.flags.carray:
+        return _product(x, data.fitted.basis, backward, check_finite, out)
+    out[...] = signal.map(transformed, data, backward, check_finite)
     return out
 
 
@@ -53,7 +51,9 @@ def _product(
     return basis.apply(x, backward, False, check_finite, out)
 
 
-def _columns(x: Array, fitted: Factorization, backward: bool, check_finite: bool) -> Array:
+def transformed(x: Array, data: TransformData, backward: bool, check_finite: bool) -> Array:
+    """The same for columns."""
+    fitted = data.fitted
     if isinstance(fitted.basis, ComplexBasis):
         return _product(x, fitted.basis, backward, check_finite)
     paired = len(fitted.spectrum.pairs) > 0

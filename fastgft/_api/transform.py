@@ -9,30 +9,27 @@ from typing import Any, Literal
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from .._filtering.demand import Demand
 from .._filtering.design import Designer
-from .._filtering.interpolation import Filling, Interpolator
-from .._filtering.plan import Context
+from .._filtering.interpolation import Filling, Interpolator, filled
 from .._filtering.reference import measured_error, probes_for
 from .._filtering.responses import responses_of
-from .._filtering.scales import ladder_errors, rungs
-from .._filtering.subject import Demand, Subject
-from .._inputs import checks, lazy
-from .._inputs.axes import along_axis
-from .._inputs.signals import as_signal
-from .._inputs.vertices import coefficients, is_xarray, unlabelled
+from .._filtering.ways import Context
+from .._fitting.scales import ScaleErrors
+from .._inputs import checks
+from .._inputs.adapter import Signal
 from .._pickling import restore
 from .._runtime import memory
 from .._runtime.caching import cached_property
-from .._runtime.progress import Progress
+from .._runtime.progress import SILENT
 from .._runtime.types import Array
 from .._storage import file
 from .._storage.contents import TransformData
 from .._storage.state import State, data_from, state_of
-from .bands import by_signal, checked_edges, fitted_energies, frequencies_of, vertices_first
+from .bands import by_band, checked_edges, fitted_energies, frequencies_of
 from .eigenpairs import lowest_modes
-from .gaps import interpolated
 from .prepared import PreparedFilter
-from .products import adjoint, transformed
+from .products import adjoint, transform_signal
 
 Order = int | Literal["auto"]
 
@@ -60,7 +57,7 @@ class FastGFT:
     def __init__(self, data: TransformData) -> None:
         if not isinstance(data, TransformData):
             raise TypeError("a FastGFT is made by fastgft.fit, fit_matrix or load")
-        self._data, self._basis = data, data.fitted.basis
+        self._data, self._basis, self._vertices = data, data.fitted.basis, data.matrix.vertices
         dtypes = "dfDF" if data.fitted.is_complex else "df"
         if len(data.fitted.spectrum.pairs):  # their coefficients take a further step
             dtypes = ""
@@ -72,12 +69,11 @@ class FastGFT:
 
     @cached_property
     def _designer(self) -> Designer:
-        data = self._data
-        return Designer(Subject.of_fit(data.fitted, data.operator, self.laplacian, self.error))
+        return Designer(self._data.matrix, self._data.fitted, self.error)
 
     @cached_property
     def _interpolator(self) -> Interpolator:
-        return Interpolator(self._data.fitted, self._data.operator, self._data.vertices)
+        return Interpolator(self._data.fitted, self._data.matrix)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return restore, ("FastGFT", state_of(self._data))
@@ -105,7 +101,7 @@ class FastGFT:
 
     @property
     def _dense_flops(self) -> int:
-        return (8 if self._data.operator.is_complex else 2) * self.n_vertices**2
+        return (8 if self._data.matrix.is_complex else 2) * self.n_vertices**2
 
     @cached_property
     def _eigenvalues(self) -> Array:
@@ -169,7 +165,7 @@ class FastGFT:
     @property
     def n_vertices(self) -> int:
         """The length of a signal."""
-        return self._data.vertices.n
+        return self._vertices.n
 
     @property
     def directed(self) -> bool:
@@ -179,7 +175,7 @@ class FastGFT:
     @property
     def nodes(self) -> list[Any]:
         """The vertices' labels in the order of a signal: ``list(G)`` for a NetworkX graph."""
-        return self._data.vertices.nodes
+        return self._vertices.nodes
 
     @property
     def history(self) -> Array:
@@ -247,12 +243,8 @@ class FastGFT:
         plain = type(x) is np.ndarray and (x.shape, x.dtype) in self._plain
         if plain and out is None and axis == 0:
             return self._one(x, False, check_finite)
-        x = self._data.vertices.in_order(x, axis).data if is_xarray(x) else x
-        if lazy.is_lazy(x):
-            return self._lazily(x, axis, False, check_finite, out)
-        return transformed(
-            self._data.vertices.signal(x, axis), axis, self._data, False, check_finite, out
-        )
+        signal = Signal(x, axis, self._vertices)
+        return transform_signal(signal, self._data, False, check_finite, out)
 
     def inverse(
         self, x_hat: Any, axis: int = 0, *, check_finite: bool = True, out: Array | None = None
@@ -285,19 +277,8 @@ class FastGFT:
         plain = type(x_hat) is np.ndarray and (x_hat.shape, x_hat.dtype) in self._plain
         if plain and out is None and axis == 0:
             return self._one(x_hat, True, check_finite)
-        x_hat = unlabelled(x_hat, axis) if is_xarray(x_hat) else x_hat
-        if lazy.is_lazy(x_hat):
-            return self._lazily(x_hat, axis, True, check_finite, out)
-        return transformed(coefficients(x_hat, axis), axis, self._data, True, check_finite, out)
-
-    def _lazily(self, x: Any, axis: int, backward: bool, check_finite: bool, out: Any) -> Any:
-        if out is not None:
-            raise TypeError("out= cannot hold the lazy result of a Dask array")
-        arguments = self._data.as_task(), backward, check_finite
-        is_complex = self._data.fitted.is_complex
-        return lazy.map_signals(
-            transformed, x, axis, self.n_vertices, *arguments, is_complex=is_complex
-        )
+        signal = Signal(x_hat, axis, self._vertices, "coefficients")
+        return transform_signal(signal, self._data, True, check_finite, out)
 
     def prepare(self, h: Any, order: Order = "auto", *, tol: float | None = None) -> PreparedFilter:
         """Design a filter or a bank once, so that a loop need not pay for it.
@@ -327,7 +308,8 @@ class FastGFT:
         return self._prepared(h, Demand.checked(order, tol))
 
     def _prepared(self, h: Any, demand: Demand) -> PreparedFilter:
-        return PreparedFilter(self._data, self._designer.checked_plan(responses_of(h), demand))
+        plan = self._designer.checked_plan(responses_of(h), demand)
+        return PreparedFilter(self._data.matrix, plan, self._data)
 
     def filter(
         self,
@@ -457,7 +439,7 @@ class FastGFT:
         >>> F.atoms([np.sin, np.cos, np.tanh], [5, 9]).shape
         (64, 2, 3)
         """
-        known = self._data.vertices
+        known = self._vertices
         several = isinstance(vertices, Iterable) and not known.has(vertices)
         positions = known.positions(list(vertices) if several else [vertices])
         impulses = np.zeros((known.n, len(positions)))
@@ -492,11 +474,11 @@ class FastGFT:
         the series was cut but not its coefficients. Any other kernel needs the true eigenvectors:
         at most 2,000, with a condition number under 1e10. All this takes seconds.
         """
-        subject, responses = self._designer.subject, responses_of(h)
-        probes = probes_for(subject.n)
+        matrix, responses = self._data.matrix.real_form, responses_of(h)
+        probes = probes_for(matrix.n)
         plan = self._designer.plan(responses, Demand.checked(order, tol))
-        result = plan.analyze(probes, Context(subject.fitted, subject.operator))
-        return measured_error(result, probes, responses, subject.operator, subject.scale)
+        result = plan.analyze(probes, Context(self._data.fitted.real_form, matrix.operator))
+        return measured_error(result, probes, responses, matrix)
 
     def scale_errors(self) -> tuple[Array, Array]:
         """Measure how true the transform is at each scale, from the widest to the narrowest.
@@ -537,8 +519,7 @@ class FastGFT:
         return frequencies, errors
 
     def _scale_ladder(self) -> Iterator[tuple[float, float]]:
-        subject = self._designer.subject
-        return ladder_errors(subject, rungs(subject, Progress()))
+        return ScaleErrors(self._data.matrix, SILENT).one_by_one(self._data.fitted)
 
     def modes(self, k: int) -> tuple[Array, Array]:
         """The k lowest eigenvalues and eigenvectors of the true matrix, not of the fit.
@@ -578,7 +559,7 @@ class FastGFT:
         >>> vectors.shape
         (400, 50)
         """
-        return lowest_modes(self._data, self._designer.subject.null, checks.whole_number(k, "k", 1))
+        return lowest_modes(self._data, checks.whole_number(k, "k", 1))
 
     def band_energy(self, x: Any, edges: Any = None, *, axis: int = 0) -> tuple[Array, Any]:
         """A signal's energy in each band of frequency: its power spectrum.
@@ -624,8 +605,8 @@ class FastGFT:
         array([64.,  0.,  0.])
         """
         edges = checked_edges(edges, frequencies_of(self.eigenvalues))
-        x = vertices_first(x, self._data.vertices, axis)
-        return edges, by_signal(fitted_energies, x, len(edges) - 1, self._data, edges)
+        signal = Signal(x, axis, self._vertices)
+        return edges, by_band(signal, fitted_energies, len(edges) - 1, self._data, edges)
 
     def interpolate(
         self,
@@ -685,7 +666,10 @@ class FastGFT:
             tol=checks.positive_number(tol, "tol"),
             leave_unreachable=checks.flag(leave_unreachable, "leave_unreachable"),
         )
-        return interpolated(x, axis, self._data, self._interpolator, filling)
+        signal, is_complex = Signal(x, axis, self._vertices, "gaps"), self._data.matrix.is_complex
+        return signal.labelled(
+            signal.map(filled, self._interpolator, filling, is_complex=is_complex)
+        )
 
     def basis(self) -> Array:
         """The fitted basis B as a dense array.
@@ -749,7 +733,7 @@ def adjoint_of(F: FastGFT, y: Any, axis: int, backward: bool) -> Array:
 
     A pickle of `FastGFT.as_operator` names this function, so it must stay here.
     """
-    return along_axis(adjoint, as_signal(y), axis, F.n_vertices, F._data.fitted, backward)
+    return Signal(np.asarray(y), axis, F._vertices).map(adjoint, F._data.fitted, backward)
 
 
 def load(path: str | PathLike[str]) -> FastGFT:

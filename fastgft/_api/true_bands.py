@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from .._filtering.true_spectrum import TrueSpectrum
-from .._inputs import lazy
-from .._inputs.vertices import Vertices
-from .._runtime.progress import SILENT, reporting
+from .._inputs.adapter import Signal
+from .._matrix.graph_matrix import GraphMatrix
+from .._runtime.progress import SILENT, Progress, reporting
 from .._runtime.types import Array
-from .bands import by_signal, checked_edges, vertices_first
-from .problems import problem_of, require_real_spectrum
-from .unfitted import unfitted_filters
+from .bands import by_band, checked_edges
+from .latest import designer_for
+from .matrices import matrix_of, require_real_spectrum
 
 
 def band_energy(
@@ -63,22 +63,22 @@ def band_energy(
     >>> bool(np.isclose(energy.sum(), np.sum(G.coords[:, 0] ** 2)))
     True
     """
-    problem, nodes = problem_of(graph, laplacian, weight, q, mass)
-    require_real_spectrum(problem.symmetric, "a true spectrum needs")
-    filters = unfitted_filters(problem, nodes, graph)
-    spectrum = TrueSpectrum(filters.data.operator, filters.null, filters.designer.subject.scale)
-    return true_bands(spectrum, filters.data.vertices, x, edges, axis)
+    matrix = designer_for(matrix_of(graph, laplacian, weight, q, mass), graph).matrix
+    return true_bands(matrix, x, edges, axis)
 
 
-def true_bands(
-    spectrum: TrueSpectrum, vertices: Vertices, x: Any, edges: Any, axis: int
-) -> tuple[Array, Any]:
-    x = vertices_first(x, vertices, axis)
+def true_bands(matrix: GraphMatrix, x: Any, edges: Any, axis: int) -> tuple[Array, Any]:
+    require_real_spectrum(matrix.is_real, "a true spectrum needs")
+    signal, spectrum = Signal(x, axis, matrix.vertices), TrueSpectrum(matrix)
     with reporting("auto") as progress:
         if edges is None:
             edges = checked_edges(None, spectrum.extent(progress))
             limits = np.r_[-np.inf, edges[1:-1], np.inf]  # the spectrum's ends are only estimates
         else:
             edges = limits = checked_edges(edges, np.zeros(0))
-        followed = SILENT if lazy.is_lazy(x) else progress
-        return edges, by_signal(spectrum.energies, x, len(edges) - 1, limits, followed)
+        followed = SILENT if signal.is_lazy else progress
+        return edges, by_band(signal, _energies, len(edges) - 1, spectrum, limits, followed)
+
+
+def _energies(x: Array, spectrum: TrueSpectrum, edges: Array, progress: Progress) -> Array:
+    return spectrum.energies(x, edges, progress)

@@ -1,31 +1,27 @@
 """`wavelets`: a tight frame of octaves in one call, and denoising with it."""
 
-import uuid
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from .._filtering.demand import Demand
 from .._filtering.denoising import Denoiser
 from .._filtering.noise_level import NoiseLevel
 from .._filtering.octaves import frame, modes_left, top_of
 from .._filtering.plan import Plan
 from .._filtering.responses import responses_of
-from .._filtering.subject import Demand
-from .._inputs import checks, lazy
-from .._inputs.axes import along_axis, vertex_axis
-from .._inputs.signals import as_signal
-from .._inputs.vertices import is_xarray, labelled_like
-from .._linalg.null_space import null_projection
+from .._inputs import checks
+from .._inputs.adapter import Signal
+from .._matrix.graph_matrix import GraphMatrix
 from .._pickling import restore
 from .._runtime.errors import NonFiniteSignalError
 from .._runtime.progress import Progress, reporting
-from .._runtime.types import Array, is_instance
-from .._storage.contents import GraphData
-from .._storage.state import State, graph_from, graph_state
-from .prepared import PreparedFilter
-from .problems import problem_of, require_real_spectrum
-from .unfitted import UnfittedFilters, unfitted_filters
+from .._runtime.types import Array
+from .._storage.state import State
+from .latest import designer_for
+from .matrices import matrix_of, require_real_spectrum
+from .prepared import PreparedFilter, restored_parts
 
 _FEW_MODES = 4
 # Each further octave lengthens the polynomials by √2. These have degrees near 5,000 and 60,000.
@@ -41,22 +37,20 @@ class Wavelets(PreparedFilter):
     high, and `synthesize` puts the signal together again.
     """
 
-    def __init__(self, data: GraphData, plan: Plan, denoising_depth: int) -> None:
-        super().__init__(data, plan)
-        self._octaves = frame(top_of(data.operator), plan.count - 1)
+    def __init__(self, matrix: GraphMatrix, plan: Plan, denoising_depth: int) -> None:
+        super().__init__(matrix, plan)
+        self._octaves = frame(top_of(matrix.operator), plan.count - 1)
         self._denoising_depth = denoising_depth
         # Made when first needed, for real signals and for complex ones.
         self._denoisers: dict[bool, Denoiser] = {}
         self._noise_levels: dict[bool, NoiseLevel] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        own = {"plan": self._plan.state(), "denoising_depth": self._denoising_depth}
-        return restore, ("Wavelets", graph_state(self._data) | own)
+        return restore, ("Wavelets", self._state() | {"denoising_depth": self._denoising_depth})
 
     @classmethod
     def _from_state(cls, state: State) -> "Wavelets":
-        data = graph_from(state, len(state["matrix_indptr"]) - 1)
-        return cls(data, Plan.from_state(state["plan"]), state["denoising_depth"])
+        return cls(*restored_parts(state)[:2], state["denoising_depth"])
 
     @property
     def kernels(self) -> list[Any]:
@@ -106,26 +100,14 @@ class Wavelets(PreparedFilter):
         >>> bool(np.std(fastgft.wavelets(G).denoise(noisy) - clean) < 0.25)
         True
         """
-        vertices = self._data.vertices
-        if is_xarray(y):
-            y = vertices.in_order(y, axis)
-            return labelled_like(y, self.denoise(y.data, sigma, axis=axis))
-        if is_instance(sigma, "pandas", "Series") and is_instance(y, "pandas", "DataFrame"):
-            sigma = sigma.reindex(y.axes[1 - axis % 2])
-        given = y if lazy.is_lazy(y) else vertices.signal(y, axis)
-        axis = vertex_axis(given.shape, axis, vertices.n)
-        sigmas = None if sigma is None else _checked_sigma(sigma, given.shape, axis)
-        if lazy.is_lazy(y):
-            task = lazy.as_task(self, uuid.uuid4().hex)
-            return lazy.map_signals(_denoised_block, y, axis, vertices.n, task, each=sigmas)
-        with reporting("auto") as progress:
-            result = along_axis(self._denoised, given, axis, vertices.n, sigmas, progress)
-        return vertices.label_like(y, result, axis, same_columns=True)
+        signal = Signal(y, axis, self._vertices)
+        sigmas = None if sigma is None else _checked_sigma(sigma, signal)
+        return signal.labelled(signal.map(_denoised, self, each=sigmas))
 
     def _denoised(self, y: Array, sigmas: Array | None, progress: Progress) -> Array:
         if not np.isfinite(y).all():
             raise NonFiniteSignalError(hint="")
-        operator, is_complex = self._data.operator, y.dtype.kind == "c"
+        operator, is_complex = self._operator, y.dtype.kind == "c"
         if operator.radius == 0 or y.size == 0:
             return y.copy()
         centred = _without_background(y.astype(np.result_type(y, float)), operator.matrix)
@@ -136,13 +118,14 @@ class Wavelets(PreparedFilter):
         if is_complex not in self._denoisers:
             depth = self._denoising_depth
             self._denoisers[is_complex] = Denoiser(operator, depth, is_complex, progress)
-        denoiser, sigmas = self._denoisers[is_complex], sigmas.ravel() * centred.any(axis=0)
+        denoiser, sigmas = self._denoisers[is_complex], sigmas * centred.any(axis=0)
         progress.phase("denoising", denoiser.terms * y.shape[1] * (1 + is_complex))
         return (y - denoiser.noise_in(centred, sigmas, progress)).astype(y.dtype)
 
 
-def _denoised_block(y: Any, axis: int, bank: Wavelets, sigmas: Array | None = None) -> Array:
-    return along_axis(bank._denoised, as_signal(y), axis, y.shape[axis], sigmas, Progress())
+def _denoised(y: Array, bank: Wavelets, sigmas: Array | None = None) -> Array:
+    with reporting("auto") as progress:
+        return bank._denoised(y, sigmas, progress)
 
 
 def _without_background(y: Array, laplacian: Any) -> Array:
@@ -153,15 +136,15 @@ def _without_background(y: Array, laplacian: Any) -> Array:
     return np.where(after <= 1.01 * before, centred, y)
 
 
-def _checked_sigma(sigma: Any, shape: tuple[int, ...], axis: int) -> Array:
-    """One for each signal, with an axis of length 1 in place of the vertices'."""
-    sigmas, batch = np.asarray(sigma), shape[:axis] + shape[axis + 1 :]
+def _checked_sigma(sigma: Any, signal: Signal) -> Array:
+    """One for each signal."""
+    sigmas, batch = np.asarray(signal.in_batch_order(sigma)), signal.batch_shape
     if sigmas.dtype.kind not in "iuf":
         raise TypeError(f"sigma must be a real number, or one for each signal, not {sigma!r}")
     if not (np.isfinite(sigmas) & (sigmas >= 0)).all():
         raise ValueError(f"sigma must be finite and not negative, not {sigma}")
     try:
-        return np.expand_dims(np.broadcast_to(sigmas.astype(float), batch), axis)
+        return np.broadcast_to(sigmas.astype(float), batch)
     except ValueError:
         raise ValueError(
             f"sigma must be one number, or one for each signal in the shape {batch}, not of shape "
@@ -216,28 +199,24 @@ def wavelets(
     demand = Demand.checked("auto", tol)
     if n_filters is not None and checks.whole_number(n_filters, "n_filters", 2) > _DEEPEST + 1:
         raise ValueError(f"n_filters must be at most {_DEEPEST + 1}, not {n_filters}")
-    problem, nodes = problem_of(graph, laplacian, weight, q, mass)
-    require_real_spectrum(problem.symmetric, "wavelets need")
-    if not problem.is_like_a_laplacian:
+    designer = designer_for(matrix_of(graph, laplacian, weight, q, mass), graph)
+    matrix = designer.matrix
+    require_real_spectrum(matrix.is_real, "wavelets need")
+    if not matrix.is_semidefinite:
         raise ValueError("wavelets need a matrix with no negative eigenvalue, and this has one")
-    filters = unfitted_filters(problem, nodes, graph)
-    left = _modes_left(filters, _DEEPEST_UNASKED if n_filters is None else int(n_filters) - 1)
+    left = _modes_left(matrix, _DEEPEST_UNASKED if n_filters is None else int(n_filters) - 1)
     depth = len(left) if n_filters is None else int(n_filters) - 1
-    kernels = frame(top_of(filters.data.operator), depth)
-    plan = filters.designer.checked_plan(responses_of(kernels), demand)
-    denoising_depth = min(len(left), 1 + sum(count > _UNTOUCHED * problem.n for count in left))
-    return Wavelets(filters.data, plan, denoising_depth)
+    plan = designer.checked_plan(responses_of(frame(top_of(matrix.operator), depth)), demand)
+    denoising_depth = min(len(left), 1 + sum(count > _UNTOUCHED * matrix.n for count in left))
+    return Wavelets(matrix, plan, denoising_depth)
 
 
-def _modes_left(filters: UnfittedFilters, deepest: int) -> list[float]:
+def _modes_left(matrix: GraphMatrix, deepest: int) -> list[float]:
     """In the low-pass at each depth from 1 on, until they are few."""
-    subject, few, left = filters.designer.subject, float(_FEW_MODES), []
-    if subject.is_real_form and filters.null is not None:  # whose null vectors are counted too
-        nulls = null_projection(filters.data.operator.matrix, filters.null).shape[1]
-        few += nulls + np.sqrt(nulls)
+    real, left = matrix.real_form, []
     with reporting("auto") as progress:
-        for count in islice(modes_left(subject.operator, subject.density, progress), deepest):
-            left.append(count / (1 + subject.is_real_form))
-            if left[-1] <= few or subject.operator.radius == 0:
+        for count in islice(modes_left(real.operator, real.density, progress), deepest):
+            left.append(count / real.copies)
+            if left[-1] <= _FEW_MODES or real.operator.radius == 0:
                 break
     return left

@@ -40,9 +40,13 @@ class Factorization:
         """Whether a real signal has complex coefficients."""
         return isinstance(self.basis, ComplexBasis) or len(self.spectrum.pairs) > 0
 
-    @cached_property
+    @property
     def real_form(self) -> "Factorization":
-        """That of a Hermitian matrix, in real coordinates."""
+        """In real coordinates, if the matrix is Hermitian."""
+        return self._real_form if isinstance(self.basis, ComplexBasis) else self
+
+    @cached_property
+    def _real_form(self) -> "Factorization":
         assert isinstance(self.basis, ComplexBasis)
         twice = Spectrum.of_real(np.repeat(self.spectrum.real, 2))
         return Factorization(self.basis.real_form, twice, real_indices(self.exact))

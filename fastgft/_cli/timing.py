@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._api.internals import known_worst_scale_error, operator_of, scale_ladder
+from .._api.internals import fitted_matrix, known_worst_scale_error, scale_ladder
 from .._api.transform import FastGFT
 from .._runtime.blas import serial_blas
 
@@ -32,7 +32,7 @@ def one_signal_times(F: FastGFT) -> tuple[float, float, bool]:
     """
     n, rng = F.n_vertices, np.random.default_rng(0)
     rows = min(n, max(1, _LARGEST_DENSE // n))
-    unit = 1j if operator_of(F).is_complex else 0
+    unit = 1j if fitted_matrix(F).is_complex else 0
     x, dense = rng.standard_normal(n) + unit, np.full((rows, n), 0.5 + unit)
     with serial_blas():
         slow = median_seconds(lambda: dense @ x) * n / rows

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._chains.factorization import Factorization
 from .._linalg.operator import Operator
+from .._linalg.series import Series, chebyshev_nodes
+from .._matrix.graph_matrix import GraphMatrix
 from .._runtime.caching import cached_property
 from .._runtime.types import Array
 from .responses import Response
-from .series import Series, chebyshev_nodes
-from .subject import Subject
 
 FEWEST_NODES, MOST_NODES = 512, 2**19
 _NODES_A_VERTEX, _FEWEST_FINE_NODES = 8, 8192
@@ -52,12 +53,18 @@ def spikes_in(series: Series, points: Array, values: Array) -> Spikes:
 class Bank:
     """``gains``, the values at the fitted eigenvalues, may be given if they are known."""
 
-    def __init__(self, subject: Subject, responses: list[Response], gains: Array | None) -> None:
-        self._subject, self.responses = subject, responses
-        self._gains = gains if subject.fitted else None
+    def __init__(
+        self,
+        matrix: GraphMatrix,
+        fitted: Factorization | None,
+        responses: list[Response],
+        gains: Array | None,
+    ) -> None:
+        self.matrix, self.fitted, self.responses = matrix, fitted, responses
+        self._gains = gains if fitted else None
         self.most_nodes = min(MOST_NODES, 1 << (_MOST_VALUES // len(responses)).bit_length() - 1)
         self.at_null = None
-        if subject.null is not None:
+        if matrix.nullity:
             at_zero = self._unchecked(np.zeros(2))[:, 0]
             self.at_null = at_zero if np.isfinite(at_zero).all() else None
 
@@ -70,13 +77,13 @@ class Bank:
 
     @property
     def gains(self) -> Array:
-        assert self._subject.fitted is not None
+        assert self.fitted is not None
         if self._gains is None or not np.isfinite(self._gains).all():
-            self._gains = self.at(self._subject.fitted.eigenvalues)
+            self._gains = self.at(self.fitted.eigenvalues)
         return self._gains
 
     def series(self, count: int, above: float = -1.0, pinned: bool = True) -> Series:
-        values = self.at(nodes_of(self._subject.operator, count, above))
+        values = self.at(nodes_of(self.matrix.operator, count, above))
         return Series(values, above, self.at_null if pinned else None)
 
     def survey(self, above: float, pinned: bool) -> tuple[Series, Spikes]:
@@ -85,7 +92,7 @@ class Bank:
             series = self.series(FEWEST_NODES, above, pinned)
             if series.sizes.all():
                 return series, Spikes(np.zeros(0), np.zeros((len(self.responses), 0)))
-        count = max(FEWEST_NODES, min(fine_node_count(self._subject.n), self.most_nodes))
+        count = max(FEWEST_NODES, min(fine_node_count(self.matrix.n), self.most_nodes))
         series = self.series(count, above, pinned)
         return series, spikes_in(series, *self._known_values)
 
@@ -107,10 +114,10 @@ class Bank:
     @cached_property
     def _known_values(self) -> tuple[Array, Array]:
         """Points from −1 to 1 where eigenvalues are likely, and the kernels' values there."""
-        subject, operator = self._subject, self._subject.operator
-        points, values = subject.landmarks, self._unchecked(subject.landmarks)
-        if subject.fitted is not None and self._gains is not None:
-            points, values = np.r_[points, subject.fitted.eigenvalues], np.c_[values, self._gains]
+        matrix, operator = self.matrix, self.matrix.operator
+        points, values = matrix.landmarks, self._unchecked(matrix.landmarks)
+        if self.fitted is not None and self._gains is not None:
+            points, values = np.r_[points, self.fitted.eigenvalues], np.c_[values, self._gains]
         if self.at_null is not None:  # which the polynomials take care of
             points, values = points[points > 0], values[:, points > 0]
         return (points - operator.centre) / operator.radius, values

@@ -4,18 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._chains.factorization import Factorization
+from .._matrix.graph_matrix import GraphMatrix
 from .._runtime import memory
 from .._runtime.caching import cached_property
 from .._runtime.errors import AccuracyWarning, warn
 from .._runtime.log import Stopwatch
 from .._runtime.progress import reporting
+from .demand import DEFAULT_TOL, WIDEST_SPREAD, Demand
 from .plan import Estimate, Plan
 from .plan_memory import PlanMemory
 from .power_series import ComplexPlanner, gains_of
 from .real_planner import RealPlanner
 from .responses import RealFormResponse, Response
 from .samples import NEEDS_EIGENVALUES
-from .subject import DEFAULT_TOL, WIDEST_SPREAD, Demand, Subject
+from .ways import Gains, Polynomial
 
 _SENSITIVITY = 1000  # a filter through an exact basis is off by at most this times the error of L
 _ROUNDING = 1e-13
@@ -28,12 +31,16 @@ _FINE_FOR_FLOAT32 = 1e-4  # a smaller tol is computed in float64, whatever the s
 class Designer:
     """Designs filters for one matrix. What it measures on the way, it keeps."""
 
-    def __init__(self, subject: Subject) -> None:
-        self.subject, self._memory = subject, PlanMemory()
+    def __init__(
+        self, matrix: GraphMatrix, fitted: Factorization | None = None, fit_error: float = np.inf
+    ) -> None:
+        self.matrix, self._fit_error, self._memory = matrix, fit_error, PlanMemory()
+        self._fitted = fitted and fitted.real_form
 
     @cached_property
     def _planner(self) -> RealPlanner | ComplexPlanner:
-        return (RealPlanner if self.subject.operator.real else ComplexPlanner)(self.subject)
+        planner = RealPlanner if self.matrix.is_real else ComplexPlanner
+        return planner(self.matrix.real_form, self._fitted)
 
     def plan(self, responses: list[Response], demand: Demand) -> Plan:
         plan = self._plan(responses, demand)
@@ -43,10 +50,10 @@ class Designer:
         return replace(plan, tol=demand.tol, widened=widened)
 
     def _plan(self, responses: list[Response], demand: Demand) -> Plan:
-        subject, count = self.subject, len(responses)
-        if subject.is_real_form:
-            responses = [RealFormResponse(response, subject.n) for response in responses]
-        fitted, operator = subject.fitted, subject.operator
+        matrix, count = self.matrix.real_form, len(responses)
+        if self.matrix.is_complex:
+            responses = [RealFormResponse(response, matrix.n) for response in responses]
+        fitted, operator = self._fitted, matrix.operator
         fixed = any(response.function is None for response in responses)
         if demand.order and fixed:
             raise ValueError(
@@ -54,33 +61,33 @@ class Designer:
                 "or pass the filter as a function"
             )
         memory.require(
-            _BYTES_A_GAIN * count * subject.n, f"a bank of {count:,} filters", "use fewer"
+            _BYTES_A_GAIN * count * matrix.n, f"a bank of {count:,} filters", "use fewer"
         )
         if operator.radius == 0 and not fixed:  # a multiple of the identity
-            values = [response(np.full(subject.n, operator.centre))[:1] for response in responses]
-            return Plan.of(None, np.array(values)).with_errors(0.0)
+            values = [response(np.full(matrix.n, operator.centre))[:1] for response in responses]
+            return Plan.of(Polynomial(np.array(values))).with_errors(0.0)
         if fitted is None and fixed and not operator.real:
             raise ValueError(NEEDS_EIGENVALUES)
         if fitted is None or not (demand.order == 0 or fixed or self._is_exact(demand)):
             return self._memory.recall(responses, demand, lambda: self._design(responses, demand))
         gains = np.array([gains_of(r, fitted.eigenvalues, operator) for r in responses])
-        error = _SENSITIVITY * subject.fit_error + _ROUNDING if self._is_exact(demand) else np.nan
-        return Plan.of(gains, None, fitted.spectrum.pairs).with_errors(error)
+        error = _SENSITIVITY * self._fit_error + _ROUNDING if self._is_exact(demand) else np.nan
+        return Plan.of(Gains.of(gains, fitted.spectrum.pairs)).with_errors(error)
 
     def _design(self, responses: list[Response], demand: Demand) -> Plan:
         watch = Stopwatch()
         with reporting("auto") as progress:
             plan = self._planner.plan(responses, demand, progress)
-        figures = plan.count, self.subject.n, plan.order, plan.error
+        figures = plan.count, self.matrix.n, plan.order, plan.error
         watch.log("design of %d filters on %d rows: degree %d, estimated error %.2g", *figures)
         return plan
 
     def _is_exact(self, demand: Demand) -> bool:
-        subject = self.subject
-        if demand.order or subject.fitted is None or subject.spread > WIDEST_SPREAD:
+        matrix = self.matrix.real_form
+        if demand.order or self._fitted is None or matrix.spread > WIDEST_SPREAD:
             return False
         limit = min(_EXACT, (demand.tol or 1) / _SENSITIVITY)
-        return len(subject.fitted.exact) == subject.n or subject.fit_error * subject.spread < limit
+        return len(self._fitted.exact) == matrix.n or self._fit_error * matrix.spread < limit
 
     def checked_plan(self, responses: list[Response], demand: Demand) -> Plan:
         """`plan`, with an `AccuracyWarning` if it is not known to reach the tolerance."""
@@ -104,11 +111,11 @@ class Designer:
                 "polynomial. Use a smoother kernel, or fit with method='exact'",
                 AccuracyWarning,
             )
-        elif not self.subject.operator.real and all(r.function for r in responses):
+        elif not self.matrix.is_real and all(r.function for r in responses):
             warn(
                 "the filter's error is unknown, and may be as large as the result: on a directed "
                 "graph a kernel that is not analytic and bounded around the eigenvalues goes "
-                f"through the transform alone, whose error of L is {self.subject.fit_error:.2g}. "
+                f"through the transform alone, whose error of L is {self._fit_error:.2g}. "
                 "Pass order=0 to accept that, or use a kernel such as exp(-t * lam)",
                 AccuracyWarning,
             )

@@ -15,11 +15,12 @@ from scipy import linalg, sparse
 
 from .._chains.factorization import Factorization
 from .._linalg.operator import Operator
+from .._linalg.series import Series
 from .._runtime.blas import serial_blas
 from .._runtime.caching import cached_property
 from .._runtime.types import Array
 from .plan import Plan
-from .series import Series
+from .ways import Gains, Polynomial
 
 _CLOSE = 1e-6  # a polynomial that is this close to the kernel is used alone
 _TERMS = 256
@@ -51,12 +52,12 @@ class Corrections:
         left_out = np.abs(series.coefficients[:, order + 1 :]).sum(axis=1, keepdims=True)
         # The second test fails if a feature of the kernel lies between the nodes.
         if (left_out <= close).all() and (abs(self._rest(gains, coefficients)) <= 2 * close).all():
-            return Plan.of(None, coefficients)
+            return Plan.of(Polynomial(coefficients))
         if 2 * order < _TERMS:
             best = [self._best(row[:_TERMS], order) for row in series.coefficients]
             coefficients, weights = map(np.array, zip(*best, strict=True))
         rest = self._rest(gains, coefficients) * np.where(self._inexact, weights[:, None], 1)
-        return Plan.of(rest, coefficients)
+        return Plan.of(Gains.of(rest), Polynomial(coefficients))
 
     def _rest(self, gains: Array, coefficients: Array) -> Array:
         return gains - chebval(self._points, coefficients.T)

@@ -17,11 +17,10 @@ from scipy import sparse
 
 from .._chains.factorization import Factorization
 from .._inputs.axes import by_parts
-from .._inputs.vertices import Vertices
 from .._linalg.factors import Factors
-from .._linalg.null_space import components_of, null_if_semidefinite
-from .._linalg.operator import Operator
-from .._runtime.progress import Progress
+from .._matrix.graph_matrix import GraphMatrix
+from .._matrix.null_space import null_if_semidefinite
+from .._runtime.progress import SILENT
 from .._runtime.types import Array
 
 _MOST_STEPS = 1000  # several times what any graph in the benchmarks takes
@@ -38,26 +37,25 @@ class Filling(NamedTuple):
 
 
 class Interpolator:
-    def __init__(self, fitted: Factorization, operator: Operator, vertices: Vertices) -> None:
-        if not operator.real or not (
-            operator.decays or null_if_semidefinite(operator.symmetrised().matrix) is not None
+    def __init__(self, fitted: Factorization, matrix: GraphMatrix) -> None:
+        entries = matrix.symmetric_entries
+        if not matrix.is_real or not (
+            matrix.is_semidefinite or null_if_semidefinite(entries, SILENT) is not None
         ):
             raise ValueError(
                 "interpolate needs a positive semidefinite matrix, or yᵀLy has no minimum; "
                 "fit a directed graph with laplacian='magnetic' or 'chung'"
             )
-        self._fitted, self._vertices, self._unit = fitted, vertices, operator.radius or 1.0
-        self.n = vertices.n
-        self._matrix = operator.symmetrised().matrix * (1 / self._unit)
+        self._fitted, self._vertices, self._scale = fitted, matrix.vertices, matrix.scale_column
+        self._unit = float(np.abs(entries.data).max(initial=0)) or 1.0
+        self._matrix = entries * (1 / self._unit)
         self._diagonal = self._matrix.diagonal().real[:, None].copy()
         self._isolated = self._diagonal[:, 0] <= 0
         self._diagonal[self._isolated] = 1e-200  # so that it can be divided by
-        self._component = component = components_of(self._matrix)
+        self._component = component = matrix.components
         self._members = sparse.csr_array(
             (np.ones(len(component)), (component, np.arange(len(component))))
         )
-        scale = fitted.basis.vertex_scale
-        self._scale = scale[:, None] if len(scale) else np.ones((1, 1))
 
     def __call__(self, x: Array, filling: Filling) -> Array:
         """The filled (n, count) signals."""
@@ -139,7 +137,7 @@ class Interpolator:
             free = np.flatnonzero(~self._isolated & (bool(tau) | ~mask))
             columns = np.flatnonzero(mask_of.ravel() == k)
             if len(free):
-                factors = Factors(system[free][:, free], Progress())
+                factors = Factors(system[free][:, free], SILENT)
                 right = -(self._matrix @ start[:, columns])[free]
                 change[np.ix_(free, columns)] = factors.solve(right)
         return change
@@ -157,6 +155,10 @@ class Interpolator:
             return fade * basis.synthesize(gains * basis.synthesize_adjoint(faded)) + rest * x
 
         return apply
+
+
+def filled(x: Array, interpolator: Interpolator, filling: Filling) -> Array:
+    return interpolator(x, filling)
 
 
 def _dot(x: Array, y: Array) -> Array:

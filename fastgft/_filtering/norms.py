@@ -7,7 +7,8 @@ import numpy as np
 from .._linalg.probes import probe_generator, random_signs
 from .._runtime.sizes import DENSE_TRUTH_LIMIT
 from .._runtime.types import Array
-from .plan import Context, Plan
+from .plan import Plan
+from .ways import Context
 
 _BLOCK_ENTRIES = 2**24  # of a bank's results for one block of probes
 _NARROWEST = 32  # a tile for each of two threads

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from .._linalg.operator import Operator
+from .._linalg.series import Series, chebyshev_nodes
+from .._matrix.density import Density
 from .._pickling import restore
 from .._runtime.progress import Progress
 from .._runtime.types import Array
-from .density import Density
-from .series import Series, chebyshev_nodes
 
 _FAINTEST = 1e-17  # a smaller gain is zero, so that a band beyond the spectrum counts as empty
 _PEAK = np.sqrt(np.log(4) / 3)  # where gⱼ − gⱼ₊₁ is largest, in units of λmax/2ʲ
@@ -56,13 +56,12 @@ class Octave:
     def rough_polynomial(self, operator: Operator) -> Array:
         """Chebyshev coefficients, good to about 1% where the eigenvalues are spread like nodes."""
         nodes = operator.centre + operator.radius * chebyshev_nodes(128 << self.depth // 2)
-        at_zero = self(np.zeros(1)) if operator.centre == operator.radius else None
-        series = Series(self(nodes)[None], at_null=at_zero)
+        series = Series(self(nodes)[None], at_null=self(np.array([operator.low])))
         return series.polynomial(series.degree_for(_ROUGH * series.sizes))[0]
 
 
 def top_of(operator: Operator) -> float:
-    return float(operator.centre + operator.radius) or 1.0  # a graph may have no edges
+    return operator.high or 1.0  # a graph may have no edges
 
 
 def frame(top: float, depth: int) -> list[Octave]:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .demand import Demand
 from .plan import Estimate, Plan
 from .responses import Response, Sample
-from .subject import Demand
 
 _MOST_PLANS, _MOST_BYTES = 16, 2**25
 _NUMBERS = int, float, complex, np.float64, np.int64
@@ -48,7 +48,7 @@ class PlanMemory:
         for response in responses:
             response.samples.clear()
         plan = design()
-        if plan.real.coefficients is None and plan.estimate is Estimate.UNKNOWN:
+        if plan.order == 0 and plan.estimate is Estimate.UNKNOWN:
             return plan  # gains take no designing
         samples = [list(response.samples) for response in responses]
         size = sum(2 * sample.points.nbytes for some in samples for sample in some)

@@ -20,8 +20,9 @@ from .._runtime.progress import Progress
 from .._runtime.types import Array
 from .bank import FEWEST_NODES, Bank
 from .costs import Costs
-from .plan import Context, Plan
-from .subject import DEFAULT_TOL, ROUNDING, Demand, Subject
+from .demand import DEFAULT_TOL, ROUNDING, Demand
+from .plan import Plan
+from .ways import Context, Gains, Polynomial, Way
 
 _NULL_WEIGHT = 1e-4  # of a null vector in the size of a result, beside 1 for any other mode
 _BROAD = 0.01  # a filter that passes less of the noise's energy has the size of its result measured
@@ -48,21 +49,21 @@ class Polynomials:
 
     def __init__(
         self,
-        subject: Subject,
         bank: Bank,
         demand: Demand,
         above: float = -1.0,
         with_modes: bool = False,
     ) -> None:
-        self._subject, self._bank, self._demand = subject, bank, demand
-        self._density = subject.density
+        self._bank, self._demand = bank, demand
+        self._matrix, self._fitted = bank.matrix, bank.fitted
+        self._density = bank.matrix.density
         self._with_modes, self._tol = with_modes, demand.tol or DEFAULT_TOL
-        self._costs = Costs.of(subject.operator, subject.fitted, len(bank.responses))
+        self._costs = Costs.of(bank.matrix.operator, bank.fitted, len(bank.responses))
         self._series, self._spikes = bank.survey(above, pinned=not with_modes)
         # What the filters give on the modes that are not the polynomial's business.
         self._known = np.zeros((len(bank.responses), 0))
-        if with_modes and subject.fitted:
-            self._known = bank.at(subject.fitted.eigenvalues[subject.fitted.exact])
+        if with_modes and self._fitted:
+            self._known = bank.at(self._fitted.eigenvalues[self._fitted.exact])
         elif bank.at_null is not None:
             self._known = bank.at_null[:, None]
         # A band is exactly zero on most nodes, and not merely because a tail has underflowed.
@@ -113,16 +114,16 @@ class Polynomials:
 
     @property
     def _known_energy(self) -> Array:
-        weights = np.full(self._known.shape[1], _NULL_WEIGHT * self._density.nulls)
-        if self._with_modes and self._subject.fitted:
-            fitted = self._subject.fitted
+        weights = np.full(self._known.shape[1], _NULL_WEIGHT * self._matrix.nullity)
+        if self._with_modes and self._fitted:
+            fitted = self._fitted
             weights = np.where(fitted.eigenvalues[fitted.exact] == 0, _NULL_WEIGHT, 1)
         return np.sum(np.abs(self._known) ** 2 * weights, axis=1)
 
     @property
     def _rough_sizes(self) -> Array:
         """The root mean square gains, if the eigenvalues were spread like the nodes."""
-        return np.sqrt(self._series.sizes**2 + self._known_energy / self._subject.n)
+        return np.sqrt(self._series.sizes**2 + self._known_energy / self._matrix.n)
 
     @property
     def looks_zero(self) -> Array:
@@ -159,7 +160,7 @@ class Polynomials:
 
     def hardest_frequency(self, degree: int) -> float:
         """The lowest at which some filter has its largest miss, or 0 if that may be at zero."""
-        series, operator = self._series, self._subject.operator
+        series, operator = self._series, self._matrix.operator
         degree = min(degree, self.most)
         node = int(series.misses(degree).argmax(axis=1).max())
         node += series.nodes // max(degree, 1)  # a miss lies up to a ripple beside its cause
@@ -218,43 +219,41 @@ class Polynomials:
 
     def _bare_plan(self, degree: int) -> tuple[Plan, Array]:
         """With no estimate of its error; and its polynomials' coefficients."""
-        series, subject = self._series, self._subject
+        series, matrix = self._series, self._matrix
         coefficients = series.polynomial(degree)
-        plan = Plan.of(None, coefficients, above=series.above)
-        if self._with_modes and subject.fitted:  # the transform mends the polynomial on its modes
-            operator, exact = subject.operator, subject.fitted.exact
-            points = (subject.fitted.eigenvalues[exact] - operator.centre) / operator.radius
+        ways: list[Way] = [Polynomial(coefficients, series.above)]
+        if self._with_modes and self._fitted:  # the transform mends the polynomial on its modes
+            operator, exact = matrix.operator, self._fitted.exact
+            points = (self._fitted.eigenvalues[exact] - operator.centre) / operator.radius
             points = (2 * points - 1 - series.above) / (1 - series.above)
             gains = np.zeros(
-                (len(coefficients), subject.n), np.result_type(self._known, coefficients)
+                (len(coefficients), matrix.n), np.result_type(self._known, coefficients)
             )
             gains[:, exact] = self._known - chebval(points, coefficients.T)
-            plan = Plan.of(gains, coefficients, above=series.above)
-            if degree == 0:
-                plan = Plan.of(gains + coefficients, None)
-        return plan, coefficients
+            ways = [Gains.of(gains), *ways] if degree else [Gains.of(gains + coefficients)]
+        return Plan.of(*ways), coefficients
 
     def _plan(self, degree: int, progress: Progress) -> Plan:
-        series, subject = self._series, self._subject
+        series, matrix = self._series, self._matrix
         plan, coefficients = self._bare_plan(degree)
         # Below the interval the terms are huge and cancel, and so their rounding counts.
         growth = np.sum(np.abs(coefficients * series.terms_at_bottom(degree)), axis=1)
         misses, sizes = self._by_cells(degree, progress)
-        if (narrow := sizes**2 < _BROAD * subject.n * self._peaks**2).any():
+        if (narrow := sizes**2 < _BROAD * matrix.n * self._peaks**2).any():
             least = self._least_sizes
             enough = np.where(narrow, np.maximum(least**2, self._known_energy), np.inf)
             measured = self._measured_sizes(plan, coefficients, enough, progress)
             sizes = np.where(narrow, np.maximum(measured - misses, least), sizes)
         sizes = np.sqrt(np.maximum(sizes**2, self._known_energy))
         # A scaling makes the error in the vertices' own coordinates differ from that of the modes.
-        caution = 1.0 if subject.operator.is_symmetric else min(_NARROW_SPREAD, subject.spread)
+        caution = 1.0 if matrix.operator.is_symmetric else min(_NARROW_SPREAD, matrix.spread)
         with np.errstate(divide="ignore", invalid="ignore"):
-            rounding = (degree + 10) * np.sqrt(subject.n) * growth / sizes
+            rounding = (degree + 10) * np.sqrt(matrix.n) * growth / sizes
             errors = caution * (misses / sizes + 1e-16 * rounding + _LEAST_ERROR)
-            if subject.spread > _NARROW_SPREAD:
+            if matrix.spread > _NARROW_SPREAD:
                 errors = np.maximum(errors, self._seen_errors(plan, degree, progress))
         errors[np.isnan(errors)] = np.inf
-        in_float32 = 1e-7 * rounding.max() * max(1, subject.spread / _NARROW_SPREAD)
+        in_float32 = 1e-7 * rounding.max() * max(1, matrix.spread / _NARROW_SPREAD)
         return replace(plan.with_errors(errors), widened=not in_float32 < self._tol / 3)
 
     def _seen_errors(self, plan: Plan, degree: int, progress: Progress) -> Array:
@@ -263,11 +262,11 @@ class Polynomials:
         A light vertex copies its heavy neighbours. That makes the matrix nearly defective, so that
         even the slopes of a polynomial's miss count, and the eigenvalues do not tell its error.
         """
-        subject, other = self._subject, min(2 * degree + 8, self.most)
+        matrix, other = self._matrix, min(2 * degree + 8, self.most)
         other = other if other > 1.5 * degree else degree // 2
         probes = random_signs(probe_generator(), *self._density.probes.shape).astype(float)
         progress.phase("designing", probes.shape[1] * (degree + other + 2))
-        on = Context(subject.fitted, subject.operator, progress=progress)
+        on = Context(self._fitted, matrix.operator, progress=progress)
         own, rival = (p.analyze(probes, on) for p in (plan, self._bare_plan(other)[0]))
         miss, *sizes = (np.linalg.norm(x, axis=(0, 1)) for x in (own - rival, own, rival))
         errors = _SEEN_MARGIN * miss / np.maximum(np.minimum(*sizes), self._least_sizes)
@@ -302,16 +301,16 @@ class Polynomials:
 
         An energy below ``enough`` makes no difference, and need not be told from rounding.
         """
-        subject, probes, scale = self._subject, self._density.probes, self._subject.scale_column
+        matrix, probes, scale = self._matrix, self._density.probes, self._matrix.scale_column
         # The moments cannot serve a polynomial that grows below its interval, or a faint result.
-        is_known = plan.above == -1 and not self._with_modes
+        is_known = self._series.above == -1 and not self._with_modes
         if is_known:
             energies, rounding = self._density.energies(coefficients, progress)
             is_known = bool((np.maximum(energies, enough) > 100 * rounding).all())
         if not is_known:
             progress.phase("designing", (plan.order + 1) * probes.shape[1])
             result = plan.analyze(
-                probes / scale, Context(subject.fitted, subject.operator, progress=progress)
+                probes / scale, Context(self._fitted, matrix.operator, progress=progress)
             )
             energies = np.sum(np.abs(result * scale[:, :, None]) ** 2, axis=0).mean(axis=0)
         # A result that hangs on m modes scatters as a mean of m squares for each probe does.

@@ -7,17 +7,20 @@ of the polynomial however ill conditioned the true eigenvectors are.
 import numpy as np
 from scipy import fft, sparse
 
+from .._chains.factorization import Factorization
 from .._linalg.operator import Operator
+from .._linalg.series import Series
+from .._matrix.graph_matrix import GraphMatrix
 from .._runtime.caching import cached_property
 from .._runtime.progress import Progress
 from .._runtime.types import Array
 from .bank import fine_node_count, nodes_of, spikes_in
 from .costs import Costs
-from .plan import Context, Plan
+from .demand import DEFAULT_TOL, Demand
+from .plan import Plan
 from .responses import Response
 from .samples import NEEDS_EIGENVALUES, Sampler
-from .series import Series
-from .subject import DEFAULT_TOL, Demand, Subject
+from .ways import Context, Gains, Polynomial
 
 _SAMPLE_COUNTS = (256, 4096, 65536, 2**18)
 _ANALYTIC = 1e-10  # how small the coefficients of negative powers must be
@@ -79,8 +82,8 @@ def _extends_off_axis(series: Array | None, response: Response, operator: Operat
 class ComplexPlanner:
     """Taylor polynomials, with the transform for kernels that have none."""
 
-    def __init__(self, subject: Subject) -> None:
-        self._subject, operator, fitted = subject, subject.operator, subject.fitted
+    def __init__(self, matrix: GraphMatrix, fitted: Factorization | None) -> None:
+        self._matrix, self._fitted, operator = matrix, fitted, matrix.operator
         # Where a kernel's size is read: the disc may reach far beyond the spectrum. The line runs
         # just off the real axis, since kernels such as sin(λ)/λ cannot be evaluated at 0.
         centre, radius = operator.centre, operator.radius
@@ -94,7 +97,7 @@ class ComplexPlanner:
         )
 
     def plan(self, responses: list[Response], demand: Demand, progress: Progress) -> Plan:
-        fitted, operator = self._subject.fitted, self._subject.operator
+        fitted, operator = self._fitted, self._matrix.operator
         with np.errstate(all="ignore"):
             values = self._sampler(responses)[0]
         gains = np.zeros((len(responses), 0), complex)
@@ -105,13 +108,13 @@ class ComplexPlanner:
         if values is None:
             if fitted is None:
                 raise ValueError(NEEDS_EIGENVALUES)
-            return Plan.of(gains, None, fitted.spectrum.pairs)
+            return Plan.of(Gains.of(gains, fitted.spectrum.pairs))
         return self._design(responses, gains, demand, progress)
 
     def _design(
         self, responses: list[Response], gains: Array, demand: Demand, progress: Progress
     ) -> Plan:
-        fitted, operator = self._subject.fitted, self._subject.operator
+        fitted, operator = self._fitted, self._matrix.operator
         found = [self._series(response) for response in responses]
         terms = max(2, *(len(series) for series, _ in found))
         series = np.array(
@@ -130,29 +133,32 @@ class ComplexPlanner:
         coefficients = series[:, : order + 1] * helps[:, None]
         if helps.all() and (demand.order is None or fitted is None):
             remainder = left[:, order] + 1e-16 * np.abs(series).sum(axis=1)
-            if self._subject.null is not None:  # where X is −1, and the filter should be exact
+            if self._matrix.nullity:  # where X is −1, and the filter should be exact
                 at_null = series[:, order + 1 :] @ (-1.0) ** np.arange(order + 1, terms)
                 coefficients[:, 0] += at_null
                 remainder += np.abs(at_null)
-            return Plan.of(None, coefficients).with_errors(remainder / outputs + 1e-16 * order)
+            return Plan.of(Polynomial(coefficients)).with_errors(
+                remainder / outputs + 1e-16 * order
+            )
         if fitted is None:
             raise ValueError(
                 "on a directed graph only a kernel that is analytic on the disc of the eigenvalues "
                 "can do without a transform; use fastgft.fit(graph).filter"
             )
         if not helps.any():
-            return Plan.of(gains, None, fitted.spectrum.pairs)
+            return Plan.of(Gains.of(gains, fitted.spectrum.pairs))
         points = (fitted.eigenvalues - operator.centre) / operator.radius
         # No true eigenvalue is outside the disc, where the remainder has no bound.
         outside = np.abs(points) > 1 + 1e-9
         rest = gains - np.polynomial.polynomial.polyval(points * ~outside, coefficients.T)
         rest[np.ix_(helps, outside)] = 0
         done = np.abs(rest).max() <= _ENOUGH * np.abs(gains).max()
-        return Plan.of(None if done else rest, coefficients, fitted.spectrum.pairs)
+        ways = [] if done else [Gains.of(rest, fitted.spectrum.pairs)]
+        return Plan.of(*ways, Polynomial(coefficients))
 
     def _series(self, response: Response) -> tuple[Array, float]:
         """The Taylor series, empty where it would not help, and the kernel's size."""
-        series = taylor_series(response, self._subject.operator)
+        series = taylor_series(response, self._matrix.operator)
         if series is None or (on_axis := response.on_complex(self._axis)) is None:
             return np.zeros(0), 0.0
         size, terms = float(np.abs(on_axis).max()), np.abs(series)
@@ -162,35 +168,35 @@ class ComplexPlanner:
 
     def _has_narrow_feature(self, response: Response) -> bool:
         """A band or a notch on the real axis lies inside the circles where the series was read."""
-        subject, operator = self._subject, self._subject.operator
+        matrix, operator = self._matrix, self._matrix.operator
         if response.plain:
             return False
         with np.errstate(all="ignore"):
-            values = response.unchecked(nodes_of(operator, fine_node_count(subject.n)))
-            at_landmarks = response.unchecked(subject.landmarks)
+            values = response.unchecked(nodes_of(operator, fine_node_count(matrix.n)))
+            at_landmarks = response.unchecked(matrix.landmarks)
         series = Series(values[None])
-        points = (subject.landmarks - operator.centre) / operator.radius
+        points = (matrix.landmarks - operator.centre) / operator.radius
         rough = not series.left[0, series.nodes // 2] <= 1e3 * _ANALYTIC * series.sizes[0]
         return rough or len(spikes_in(series, points, at_landmarks[None]).points) > 0
 
     def _first(self, left: Array, remainders: Array) -> int:
         """The least affordable degree that leaves each filter no more than its remainder."""
-        most = Costs.of(self._subject.operator, None, len(left)).highest_degree
+        most = Costs.of(self._matrix.operator, None, len(left)).highest_degree
         return min(int(np.argmax(left <= remainders[:, None], axis=1).max()), most)
 
     def _outputs(
         self, series: Array, left: Array, sizes: Array, demand: Demand, progress: Progress
     ) -> Array:
         """What each remainder is relative to: the root mean square result on white noise."""
-        subject, tol = self._subject, demand.tol or DEFAULT_TOL
-        at_zero = np.abs(series @ (-1.0) ** np.arange(left.shape[1])) * (subject.null is not None)
-        outputs = at_zero / np.sqrt(subject.n)  # a null vector alone gives this much
+        matrix, tol = self._matrix, demand.tol or DEFAULT_TOL
+        at_zero = np.abs(series @ (-1.0) ** np.arange(left.shape[1])) * bool(matrix.nullity)
+        outputs = at_zero / np.sqrt(matrix.n)  # a null vector alone gives this much
         if (unsure := at_zero <= 0.1 * sizes).any():
-            probe = np.random.default_rng(0).standard_normal((subject.n, 1))
+            probe = np.random.default_rng(0).standard_normal((matrix.n, 1))
             degree = self._first(left, 1e-6 * tol * sizes)
-            rough = Plan.of(None, series[:, : degree + 1])
+            rough = Plan.of(Polynomial(series[:, : degree + 1]))
             progress.phase("designing", degree + 1)
-            result = rough.analyze(probe, Context(None, subject.operator, progress=progress))[:, 0]
+            result = rough.analyze(probe, Context(None, matrix.operator, progress=progress))[:, 0]
             # A third, since one probe may overstate it.
             measured = np.linalg.norm(result, axis=0) / np.linalg.norm(probe) / 3
             outputs = np.where(unsure, measured, outputs)
@@ -207,12 +213,12 @@ class ComplexPlanner:
     @cached_property
     def _growth(self) -> float:
         """How far powers of X can enlarge a signal: 1, except for a normalized Laplacian."""
-        operator = self._subject.operator
-        identity = sparse.eye_array(self._subject.n)
+        operator = self._matrix.operator
+        identity = sparse.eye_array(self._matrix.n)
         size = abs(operator.matrix - operator.centre * identity) * (1 / operator.radius)
         if min(size.sum(axis=0).max(), size.sum(axis=1).max()) <= 1 + 1e-9:
             return 1.0
-        x: Array = np.ones(self._subject.n)
+        x: Array = np.ones(self._matrix.n)
         largest = 1.0
         for _ in range(50):
             x = size @ x

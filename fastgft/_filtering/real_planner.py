@@ -7,7 +7,8 @@ dense basis. `RealPlanner._to_tolerance` holds the whole choice.
 import numpy as np
 
 from .._chains.dense import DenseBasis
-from .._linalg.dense_eigen import hermitian_eigenpairs
+from .._chains.factorization import Factorization
+from .._matrix.graph_matrix import GraphMatrix
 from .._runtime import memory
 from .._runtime.caching import cached_property
 from .._runtime.progress import Progress, interruptibly
@@ -15,12 +16,13 @@ from .._runtime.sizes import DENSE_IS_CHEAP, DENSE_LIMIT
 from .._runtime.types import Array
 from .bank import FEWEST_NODES, Bank, nodes_of
 from .costs import Costs
+from .demand import DEFAULT_TOL, WIDEST_SPREAD, Demand
 from .fixed_order import Corrections
 from .plan import Plan
 from .polynomials import Polynomials
 from .responses import Response
 from .samples import NEEDS_EIGENVALUES, Sampler
-from .subject import DEFAULT_TOL, WIDEST_SPREAD, Demand, Subject
+from .ways import Gains
 
 _LONG = 150  # a degree from which it pays to look for the gap above the null vectors
 _MOST_OVERRUN = 16  # of a guessed degree, after which the next way gets its turn
@@ -28,9 +30,9 @@ _BEST_EFFORT, _BEST_EFFORT_DEGREE = 0.05, 4000  # where the tolerance is out of 
 
 
 class RealPlanner:
-    def __init__(self, subject: Subject) -> None:
-        self._subject, operator, fitted = subject, subject.operator, subject.fitted
-        low = operator.centre - operator.radius
+    def __init__(self, matrix: GraphMatrix, fitted: Factorization | None) -> None:
+        self._matrix, self._fitted, operator = matrix, fitted, matrix.operator
+        low = operator.low
         stand_ins = low + 2 * operator.radius * np.linspace(0.001, 1, 128) ** 2
         self._sampler = Sampler(
             nodes_of(operator, 128), stand_ins if fitted is None else fitted.eigenvalues
@@ -38,20 +40,19 @@ class RealPlanner:
 
     @cached_property
     def _corrections(self) -> Corrections:
-        assert self._subject.fitted is not None
-        return Corrections(self._subject.fitted, self._subject.operator)
+        assert self._fitted is not None
+        return Corrections(self._fitted, self._matrix.operator)
 
     @cached_property
     def _dense(self) -> tuple[DenseBasis, Array]:
-        subject = self._subject
-        values, vectors = subject.eigenpairs or hermitian_eigenpairs(subject.operator)
-        return DenseBasis(vectors, subject.scale), values
+        values, vectors = self._matrix.eigenpairs
+        return DenseBasis(vectors, self._matrix.scale), values
 
     @property
     def _dense_is_affordable(self) -> bool:
-        subject = self._subject
-        small = subject.n <= DENSE_LIMIT and 32 * subject.n**2 <= memory.allowance()
-        return (small or subject.eigenpairs is not None) and subject.spread <= WIDEST_SPREAD
+        matrix = self._matrix
+        small = matrix.n <= DENSE_LIMIT and 32 * matrix.n**2 <= memory.allowance()
+        return (small or matrix.has_eigenpairs) and matrix.spread <= WIDEST_SPREAD
 
     def plan(self, responses: list[Response], demand: Demand, progress: Progress) -> Plan:
         gains = None
@@ -61,26 +62,26 @@ class RealPlanner:
             values, gains = self._sampler(responses)
             if values is None:
                 return self._as_gains(responses, progress)
-        bank = Bank(self._subject, responses, gains)
+        bank = Bank(self._matrix, self._fitted, responses, gains)
         if demand.order is None:
             return self._to_tolerance(bank, demand, progress)
         series = bank.series(max(FEWEST_NODES, 4 * demand.order))
         return self._corrections.of_order(series, bank.gains, demand.order)
 
     def _as_gains(self, responses: list[Response], progress: Progress) -> Plan:
-        fitted = self._subject.fitted
+        fitted = self._fitted
         if fitted is not None:
-            return Plan.of(np.array([r(fitted.eigenvalues) for r in responses]), None)
+            return Plan.of(Gains.of(np.array([r(fitted.eigenvalues) for r in responses])))
         if not self._dense_is_affordable:
             raise ValueError(NEEDS_EIGENVALUES)
         return self._dense_plan(responses, progress)
 
     def _to_tolerance(self, bank: Bank, demand: Demand, progress: Progress) -> Plan:
-        subject, tol = self._subject, demand.tol or DEFAULT_TOL
+        matrix, tol = self._matrix, demand.tol or DEFAULT_TOL
         ways = self._polynomial_ways(bank, demand, progress)
         dense_cost = np.inf
-        if self._dense_is_affordable and (demand.tol or subject.n <= DENSE_IS_CHEAP):
-            dense_cost = Costs.of(subject.operator, None, len(bank.responses)).dense
+        if self._dense_is_affordable and (demand.tol or matrix.n <= DENSE_IS_CHEAP):
+            dense_cost = Costs.of(matrix.operator, None, len(bank.responses)).dense
 
         # A kernel that looks zero everywhere may be a band that is too narrow to be seen.
         unseen = np.all([way.looks_zero for way in ways], axis=0)
@@ -105,9 +106,9 @@ class RealPlanner:
         return min(tried, key=lambda plan: plan.error)
 
     def _polynomial_ways(self, bank: Bank, demand: Demand, progress: Progress) -> list[Polynomials]:
-        subject, density, tol = self._subject, self._subject.density, demand.tol or DEFAULT_TOL
-        fitted, operator = subject.fitted, subject.operator
-        whole = Polynomials(subject, bank, demand)
+        matrix, density, tol = self._matrix, self._matrix.density, demand.tol or DEFAULT_TOL
+        fitted, operator = self._fitted, matrix.operator
+        whole = Polynomials(bank, demand)
         ways, degree = [whole], whole.guess(tol)
 
         def point(eigenvalue: float) -> float:
@@ -116,15 +117,15 @@ class RealPlanner:
         # The exact modes take out the lowest frequencies, where most kernels are narrowest.
         exact = fitted.eigenvalues[fitted.exact] if fitted else np.zeros(0)
         costs = Costs.of(operator, fitted, len(bank.responses))
-        has_modes = len(exact) > density.nulls and subject.spread <= WIDEST_SPREAD
+        has_modes = len(exact) > matrix.nullity and matrix.spread <= WIDEST_SPREAD
         if has_modes and (whole.cost(degree) > costs.transform or degree > whole.most):
-            ways.append(Polynomials(subject, bank, demand, point(exact.max()), True))
+            ways.append(Polynomials(bank, demand, point(exact.max()), True))
         # Without them, a kernel such as 1/λ or √λ at least need not be followed down to zero.
         is_long = all(way.guess(tol) > min(_LONG, way.most) for way in ways)
         if is_long and bank.at_null is not None and whole.is_hardest_at_zero():
             useful = whole.hardest_frequency(degree)  # a smaller gap would not take that out
             gap = density.gap(min(4 * degree, costs.highest_degree), useful, progress)
-            ways += [Polynomials(subject, bank, demand, point(gap))] if gap else []
+            ways += [Polynomials(bank, demand, point(gap))] if gap else []
         return ways
 
     def _dense_plan(self, responses: list[Response], progress: Progress) -> Plan:
@@ -132,7 +133,7 @@ class RealPlanner:
         basis, eigenvalues = interruptibly(lambda: self._dense, progress)
         gains = np.array([response(eigenvalues) for response in responses])
         # A steep kernel magnifies the rounding of the eigenvalues. At a jump, one side is enough.
-        nudge = 1e-15 * self._subject.operator.radius * (eigenvalues != 0)
+        nudge = 5e-16 * self._matrix.local_norms(basis.vectors) * (eigenvalues != 0)
         with np.errstate(all="ignore"):
             above, below = (
                 np.abs([r.unchecked(eigenvalues + step) for r in responses] - gains)
@@ -141,5 +142,5 @@ class RealPlanner:
             # A band that only grazes an eigenvalue is zero, up to the rounding of its bank.
             sizes = np.maximum(np.linalg.norm(gains, axis=1), 1e-16 * np.abs(gains).max())
             doubt = np.linalg.norm(np.fmin(above, below), axis=1) / sizes
-        errors = (1e-12 + np.nan_to_num(doubt)) * self._subject.spread
-        return Plan.of(gains, None, dense=basis).with_errors(errors)
+        errors = (1e-12 + np.nan_to_num(doubt)) * self._matrix.spread
+        return Plan.of(Gains.of(gains, dense=basis)).with_errors(errors)

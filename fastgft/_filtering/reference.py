@@ -8,13 +8,14 @@ from scipy import linalg
 
 from .._linalg.lanczos import lanczos, ritz_pairs
 from .._linalg.operator import Operator
+from .._linalg.series import chebyshev_nodes
+from .._matrix.graph_matrix import GraphMatrix
 from .._runtime.sizes import DENSE_GENERAL_LIMIT, DENSE_TRUTH_LIMIT
 from .._runtime.types import Array, Sparse
+from .demand import WIDEST_SPREAD
 from .power_series import taylor_series
 from .responses import Response
 from .samples import Sampler
-from .series import chebyshev_nodes
-from .subject import WIDEST_SPREAD
 
 _LANCZOS_STEPS = (50, 100, 200, 400, 800, 1600, 3200)
 _ARNOLDI_STEPS = (20, 40, 80, 160, 320)
@@ -33,9 +34,10 @@ def probes_for(n: int) -> Array:
 
 
 def measured_error(
-    result: Array, probes: Array, responses: list[Response], operator: Operator, scale: Array
+    result: Array, probes: Array, responses: list[Response], matrix: GraphMatrix
 ) -> float:
-    """‖result − h(M) probes‖ / ‖h(M) probes‖; ``scale`` symmetrises M, if it is not empty."""
+    """‖result − h(M) probes‖ / ‖h(M) probes‖, for a matrix that is not complex."""
+    operator = matrix.operator
     line = operator.centre + operator.radius * np.linspace(-0.999, 1, len(probes))
     sampler = Sampler(chebyshev_nodes(64) * operator.radius + operator.centre, line)
     with np.errstate(all="ignore"):
@@ -45,13 +47,11 @@ def measured_error(
             "no reference is meaningful for gains, which belong to the fitted eigenvalues and "
             "not to the true ones; pass a function of one eigenvalue"
         )
-    if operator.real and len(scale) and scale.max() > WIDEST_SPREAD * scale.min():
+    if matrix.spread > WIDEST_SPREAD:
         # Undoing so wide a scaling would magnify rounding, so the matrix is taken as it is.
         operator = Operator(operator.matrix, 1.0, 1.0, False)
     if operator.real:
-        estimates = _symmetric(
-            operator, scale if len(scale) else np.ones(len(probes)), probes, responses
-        )
+        estimates = _symmetric(matrix, probes, responses)
         reason = f"Lanczos did not converge in {_LANCZOS_STEPS[-1]} steps"
     else:
         estimates = _general(operator, probes, responses)
@@ -72,20 +72,18 @@ def _through(vectors: Array, gains: Array, spectra: Array) -> Array:
     return np.tensordot(vectors, spectra[:, :, None] * gains.T[:, None], 1)
 
 
-def _symmetric(
-    operator: Operator, scale: Array, probes: Array, responses: list[Response]
-) -> _Estimates:
-    matrix, probes = (operator.matrix * scale[:, None] / scale).tocsr(), probes * scale[:, None]
-    low = operator.centre - operator.radius
+def _symmetric(owner: GraphMatrix, probes: Array, responses: list[Response]) -> _Estimates:
+    operator, matrix, scale = owner.operator, owner.symmetric_entries, owner.scale_column
+    probes, low = probes * scale, operator.low
 
     def gains(values: Array) -> Array:
         # Rounding must not carry a zero eigenvalue out of the kernel's domain.
         values = np.where(values < low + 1e-13 * operator.radius, low, values)
         return np.array([response(values) for response in responses])
 
-    if len(scale) <= DENSE_TRUTH_LIMIT:
+    if owner.n <= DENSE_TRUTH_LIMIT:
         values, vectors = linalg.eigh(matrix.toarray(), driver="evd")
-        yield _through(vectors, gains(values), vectors.T @ probes) / scale[:, None, None], 0.0
+        yield _through(vectors, gains(values), vectors.T @ probes) / scale[:, :, None], 0.0
         return
     before = None
     for steps in _LANCZOS_STEPS:
@@ -96,7 +94,7 @@ def _symmetric(
             # A second pass, so that the vectors need not be kept.
             again = zip(weights, lanczos(matrix.dot, probe), strict=False)
             columns.append(sum(np.outer(step[0], weight) for weight, step in again))
-        now = np.stack(columns, axis=1) / scale[:, None, None]
+        now = np.stack(columns, axis=1) / scale[:, :, None]
         if before is not None and (now.any() or steps == _LANCZOS_STEPS[-1]):
             yield now, float(np.linalg.norm(now - before))
         before = now

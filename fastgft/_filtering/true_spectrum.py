@@ -3,17 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from .._inputs.axes import by_parts
-from .._linalg.dense_eigen import hermitian_eigenpairs
 from .._linalg.lanczos import extreme_eigenvalues, lowest_eigenvalue
-from .._linalg.null_space import null_projection
-from .._linalg.operator import Operator
 from .._linalg.quadrature import shares_below
-from .._linalg.real_form import real_matrix, real_rows
+from .._linalg.real_form import real_rows
 from .._linalg.sparse_lanczos import Lanczos, tridiagonals_of
-from .._runtime.caching import cached_property
+from .._matrix.graph_matrix import GraphMatrix
 from .._runtime.errors import AccuracyWarning, NonFiniteSignalError, warn
 from .._runtime.progress import Progress
 from .._runtime.simd import NARROW_LANES
@@ -25,7 +21,7 @@ from .costs import Costs
 _DOUBT = 0.12  # of a band's energy, which is just under 0.5 dB
 _FAINTEST = 1e-8  # of a signal's energy; a fainter band is only known to be that faint
 _ROUNDING = 1e-10  # of `shares_below`
-_ON_AN_EDGE = 1e-11  # of the matrix's norm: so close an eigenvalue belongs to the band above
+_ON_AN_EDGE = 1e-11  # of the matrix's norm
 _FIRST_STEPS, _GROWTH, _DOUBLING = 64, 1.25, 3  # so many times that growth doubles the steps
 # An eigenvalue that lies exactly on an edge, as whole numbers often do, is never seen to be on one
 # side of it. Such an edge is lowered by a share, once twice the steps leave most of its doubt.
@@ -41,56 +37,58 @@ class _Below(NamedTuple):
 
 
 class TrueSpectrum:
-    """For an operator with real eigenvalues; ``null`` and ``scale`` are as in `Subject`."""
+    """For a matrix with real eigenvalues."""
 
-    def __init__(self, operator: Operator, null: Array | None, scale: Array) -> None:
-        self._is_complex, self._scale = operator.is_complex, scale[:, None] if len(scale) else 1.0
-        self._operator = operator.real_form if operator.is_complex else operator.symmetrised()
-        n = operator.matrix.shape[0]
-        columns = null_projection(operator.matrix, np.zeros(n) if null is None else null)
-        self._null = real_matrix(columns) if operator.is_complex else sparse.csr_array(columns)
-        self._norm = abs(operator.centre) + operator.radius or 1.0
+    def __init__(self, matrix: GraphMatrix) -> None:
+        self._is_complex, self._matrix = matrix.is_complex, matrix.real_form
+        self._operator, self._null = matrix.symmetric, self._matrix.null
+        self._norm = self._operator.norm or 1.0
         self._most_steps = Costs.of(self._operator, None, 0).highest_degree
-        self._is_small = self._operator.matrix.shape[0] <= DENSE_IS_CHEAP
+        self._is_small = self._matrix.n <= DENSE_IS_CHEAP
+        if matrix.is_graded and not self._is_small:
+            matrix.warn_of_its_scale("the low frequencies of a spectrum")
 
-    @cached_property
-    def _eigenpairs(self) -> tuple[Array, Array]:
-        return hermitian_eigenpairs(self._operator)
+    def _margins(self) -> Array | float:
+        """So close below an edge, an eigenvalue belongs to the band above."""
+        if self._is_small:
+            return _ON_AN_EDGE * self._matrix.local_norms(self._matrix.eigenpairs[1])
+        return _ON_AN_EDGE * self._norm
 
     def extent(self, progress: Progress) -> Array:
         """Ascending frequencies, among them about the lowest above zero and the highest."""
         operator = self._operator
         if self._is_small:
-            values = self._eigenpairs[0]
+            values = self._matrix.eigenpairs[0]
         elif operator.radius == 0:
             values = np.array([operator.centre])
         elif not operator.decays:  # nothing tells where the octaves should end
-            values = np.array([operator.centre - operator.radius, self._norm / 1000, self._norm])
+            values = np.array([operator.low, self._norm / 1000, self._norm])
         else:
             progress.phase("lowest frequency", self._most_steps)
             run = tridiagonals_of(operator, self._null, progress)
             lowest = lowest_eigenvalue(run, self._most_steps)[0]
             highest = extreme_eigenvalues(tridiagonals_of(operator, None, progress), 1e-5, 600)[1]
             values = np.sort([lowest, highest])
-        margin = _ON_AN_EDGE * self._norm
+        margin = self._margins()
         return np.where(np.abs(values) > margin, values + margin, 0)
 
     def energies(self, x: Array, edges: Array, progress: Progress) -> Array:
         """From (n, signals) to (bands, signals)."""
         if not np.isfinite(x).all():
             raise NonFiniteSignalError(hint="")
-        x = x.astype(np.result_type(x, float)) * self._scale
+        x = x.astype(np.result_type(x, float)) * self._matrix.scale_column
         parts = by_parts(self._of_real, real_rows(x) if self._is_complex else x, edges, progress)
         return parts.real + parts.imag
 
     def _of_real(self, x: Array, edges: Array, progress: Progress) -> Array:
+        if self._is_small:
+            (values, vectors), margins = self._matrix.eigenpairs, self._margins()
+            band = np.searchsorted(edges[:-1], values + margins, "right")
+            band[values - margins > edges[-1]] = 0
+            return (band == np.arange(1, len(edges))[:, None]) @ (vectors.T @ x) ** 2
         # The last band holds its upper edge too, so that edge moves the other way.
         down = np.r_[np.ones(len(edges) - 1), -1]
         points = np.clip(edges / self._norm, -2, 2) - _ON_AN_EDGE * down
-        if self._is_small:
-            values, vectors = self._eigenpairs
-            band = np.searchsorted(points, values / self._norm)
-            return (band == np.arange(1, len(edges))[:, None]) @ (vectors.T @ x) ** 2
         overlaps = self._null.T @ x
         rest, at_zero = x - self._null @ overlaps, np.sum(overlaps**2, axis=0)
         energy = np.einsum("nk,nk->k", rest, rest)
@@ -144,7 +142,7 @@ class TrueSpectrum:
 
     def _below(self, alphas: Array, betas: Array, points: Array) -> _Below:
         least, doubt = shares_below(alphas / self._norm, betas / self._norm, points)
-        is_outside = points * self._norm < self._operator.centre - self._operator.radius
+        is_outside = points * self._norm < self._operator.low
         least[is_outside] = doubt[is_outside] = 0
         bands = np.r_[np.inf, np.maximum(np.diff(least) - doubt[:-1], _FAINTEST), np.inf]
         is_sure = doubt <= _DOUBT * np.minimum(bands[:-1], bands[1:])

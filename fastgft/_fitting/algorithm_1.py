@@ -80,7 +80,7 @@ def algorithm_1(task: Task, family: Family, options: PaperOptions, count: int) -
         start = _untied(problem.target, problem.lowest, task.rng)
     else:
         start = np.empty(len(diagonal))
-        start[np.argsort(diagonal, kind="stable")] = np.sort(options.eigenvalues) / problem.scale
+        start[np.argsort(diagonal, kind="stable")] = np.sort(options.eigenvalues) / problem.unit
     progress.phase("initialising", count)
     sweeps = family.sweeps(problem, start, count, progress)
 

@@ -119,7 +119,7 @@ class Assembly:
         order = np.lexsort((-values.imag, ~np.isin(np.arange(problem.n), exact), frequencies))
         rank = inverse_permutation(order).astype(np.int64)
         return Factorization(
-            basis_of(fit.chain, reflectors, order, problem.vertex_scale),
-            Spectrum(real[order], rank[spectrum.pairs], spectrum.imag) * problem.scale,
+            basis_of(fit.chain, reflectors, order, problem.matrix.scale),
+            Spectrum(real[order], rank[spectrum.pairs], spectrum.imag) * problem.unit,
             np.sort(rank[exact]),
         )

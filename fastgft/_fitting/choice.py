@@ -11,7 +11,7 @@ from .settings import FitSettings
 
 def _prefers_multiscale(problem: Problem, settings: FitSettings) -> bool:
     """A bare matrix's low modes may not matter, and ``tol`` asks for the paper's objective."""
-    is_laplacian = problem.kind is not None and problem.is_like_a_laplacian
+    is_laplacian = problem.matrix.facts.kind is not None and problem.matrix.is_semidefinite
     return settings.method == "auto" and is_laplacian and not settings.tol
 
 

@@ -14,7 +14,7 @@ _UNTRUE_SCALE = 0.5
 
 
 def _could_pair(problem: Problem, settings: FitSettings) -> bool:
-    return not (problem.symmetric or settings.complex_pairs or settings.method == "paper")
+    return not (problem.matrix.is_real or settings.complex_pairs or settings.method == "paper")
 
 
 def shortfall_complaints(
@@ -58,7 +58,7 @@ def accuracy_complaints(
     if worst is not None and not np.isnan(worst):  # it says more than the error of L does
         if worst <= _UNTRUE_SCALE:
             return
-        if problem.kind and not problem.symmetric:
+        if problem.matrix.facts.kind and not problem.matrix.is_real:
             remedies.append("laplacian='magnetic'")
         yield (
             f"poor fit: the worst-scale error is {worst:.2f}, so coefficients, spectra and filters "
@@ -67,7 +67,7 @@ def accuracy_complaints(
             f"Try {' or '.join(remedies)}"
         )
         return
-    matrix = normalised(problem.matrix)[0]
+    matrix = normalised(problem.matrix.entries)[0]
     untouched = np.sqrt(off_diagonal_energy(matrix) / energy(matrix)) if matrix.nnz else 0.0
     if report.error > max(0.25, 0.5 * untouched, settings.tol):
         if worst is None and report.method != "thorough":
@@ -79,11 +79,11 @@ def accuracy_complaints(
 
 
 def conditioning_complaints(problem: Problem, report: FitReport) -> Iterator[str]:
-    scale = problem.vertex_scale
-    if scale is not None and np.ptp(np.log(scale)) > np.log(_ILL_CONDITIONED):
+    scale = problem.matrix.scale
+    if len(scale) and np.ptp(np.log(scale)) > np.log(_ILL_CONDITIONED):
         tiny = np.flatnonzero(scale * _ILL_CONDITIONED < scale.max())
         what, remedy = "degrees", ", or use laplacian='normalized'"
-        if problem.has_mass:
+        if problem.matrix.facts.kind != "random_walk":
             what, remedy = "masses", ""
         yield (
             f"the basis has condition number {report.condition:.1e}, because {len(tiny):,} "

@@ -12,7 +12,6 @@ from .._linalg.dense_eigen import (
     EQUAL,
     ascending,
     eigenspaces,
-    hermitian_eigenpairs,
     joined,
     orthonormal,
     real_columns,
@@ -34,31 +33,35 @@ _HOPELESS = 1e10  # a condition number that leaves a round trip fewer than six d
 def solve_exactly(problem: Problem) -> tuple[Factorization, FitReport]:
     n = problem.n
     memory.require(
-        n * n * (32 if problem.symmetric and problem.matrix.dtype.kind == "f" else 96),
+        n * n * (32 if problem.matrix.is_real and not problem.matrix.is_complex else 96),
         f"method='exact', with its dense {n:,} × {n:,} basis,",
         "use the default method, and exact_modes= or F.modes(k) for the lowest modes",
     )
     with serial_blas():
-        if problem.symmetric:
-            values, vectors = hermitian_eigenpairs(problem.target_operator)
-            spectrum, condition = Spectrum.of_real(values), None
+        if problem.matrix.is_real:
+            values, vectors = problem.matrix.eigenpairs
+            spectrum, condition = Spectrum.of_real(values / problem.unit), None
         else:
             spectrum, vectors, condition = _general_eigenpairs(problem)
-        scale = problem.scale_or_empty
-        basis = dense_basis_of(vectors, scale, problem.symmetric)
-        fitted = Factorization(basis, spectrum * problem.scale, np.arange(n))
+        scale = problem.matrix.scale
+        basis = dense_basis_of(vectors, scale, problem.matrix.is_real)
+        fitted = Factorization(basis, spectrum * problem.unit, np.arange(n))
         error, error_is_exact = relative_error(
-            problem.matrix, fitted.apply, 2 * basis.flops, np.random.default_rng(0), Progress()
+            problem.matrix.entries,
+            fitted.apply,
+            2 * basis.flops,
+            np.random.default_rng(0),
+            Progress(),
         )
     report = FitReport(
         error=error,
         error_is_exact=error_is_exact,
         condition=condition or condition_number(basis)[0],
         condition_is_exact=True,
-        directed=problem.directed,
+        directed=problem.matrix.facts.directed,
         method="exact",
-        laplacian=problem.kind,
-        history=(error**2 * problem.objective.energy * problem.scale * problem.scale,),
+        laplacian=problem.matrix.facts.kind,
+        history=(error**2 * problem.objective.energy * problem.unit * problem.unit,),
     )
     for complaint in conditioning_complaints(problem, report):
         warn(complaint, FitWarning)

@@ -10,8 +10,9 @@ from .._runtime.sizes import LARGE_GRAPH
 from .assembly import Assembly
 from .modes.lowest import Modes
 from .problem import Problem
-from .quality import ScaleErrors, condition_number, relative_error
+from .quality import condition_number, relative_error
 from .result import FittedChain
+from .scales import ScaleErrors
 from .settings import FitSettings
 
 
@@ -31,8 +32,10 @@ class Judge:
     ) -> None:
         self._problem, self._settings, self._progress = problem, settings, progress
         # A large symmetric fit seldom has a second candidate, and has no memory to spare.
-        keep_truth = bool(settings.scale_tol) or not problem.symmetric or problem.n <= LARGE_GRAPH
-        self._scale_errors = ScaleErrors(problem, progress, keep_truth)
+        keep_truth = (
+            bool(settings.scale_tol) or not problem.matrix.is_real or problem.n <= LARGE_GRAPH
+        )
+        self._scale_errors = ScaleErrors(problem.matrix, progress, keep_truth)
         self._assemble = Assembly(problem, settings, modes, self._scale_errors, progress)
         self._latest: tuple[Candidate, tuple[float, bool]] | None = None
 
@@ -59,7 +62,7 @@ class Judge:
     def error(self, candidate: Candidate) -> tuple[float, bool]:
         """The error of L and whether that is exact. Asking again gives the same estimate."""
         if self._latest is None or self._latest[0] is not candidate:
-            fitted, matrix, rng = candidate.fitted, self._problem.matrix, self._settings.rng
+            fitted, matrix, rng = candidate.fitted, self._problem.matrix.entries, self._settings.rng
             flops = 2 * fitted.basis.flops
             error = relative_error(matrix, fitted.apply, flops, rng, self._progress)
             self._latest = candidate, error
@@ -74,10 +77,10 @@ class Judge:
             error_is_exact=error_is_exact,
             condition=condition,
             condition_is_exact=condition_is_exact,
-            directed=problem.directed,
+            directed=problem.matrix.facts.directed,
             method=fit.method,
-            laplacian=problem.kind,
-            history=tuple(value * problem.scale * problem.scale for value in fit.history),
+            laplacian=problem.matrix.facts.kind,
+            history=tuple(value * problem.unit * problem.unit for value in fit.history),
         )
         if self._settings.method == "multiscale":
             return report.with_scales(self._scale_errors.ladder(fitted))

@@ -76,6 +76,6 @@ def _dense_cost(problem: Problem, settings: FitSettings, modes: Modes) -> int:
     """The longest chain that is no dearer than a dense product."""
     n = problem.n
     spare = 2 * n * n - modes.flops - 2 * n  # the last is for a vertex scale, or complex pairs
-    if problem.matrix.dtype.kind == "c":
+    if problem.matrix.is_complex:
         spare *= 4
     return min(max(n - 1, spare // settings.family.step_flops), longest_chain())

@@ -1,21 +1,16 @@
 """The errors and the condition number of a finished factorisation, measured through it."""
 
-from collections.abc import Callable, Iterable
-from weakref import WeakKeyDictionary
+from collections.abc import Callable
 
 import numpy as np
 
 from .._chains.basis import Basis
-from .._chains.factorization import Factorization
-from .._filtering.scales import Rung, ladder_errors, rungs
-from .._filtering.subject import Subject
 from .._linalg.columns import identity_blocks
 from .._linalg.norms import energy
 from .._linalg.probes import random_signs
 from .._runtime.progress import Progress
 from .._runtime.sizes import DENSE_TRUTH_LIMIT
 from .._runtime.types import Array, Sparse
-from .problem import Problem
 
 _EXACT_ERROR_FLOPS = 3e10
 _PROBES_A_ROUND, _MOST_ROUNDS = 32, 64
@@ -56,44 +51,6 @@ def relative_error(
             if samples.std() <= 2 * _STANDARD_ERROR * total * np.sqrt(len(samples)):
                 break
     return float(np.sqrt(total / energy(matrix / scale))), exact
-
-
-class ScaleErrors:
-    """The error at each scale, for any factorisations of one problem.
-
-    With ``keep_truth`` the true heat kernels are found only once, at a kilobyte a vertex.
-    """
-
-    def __init__(self, problem: Problem, progress: Progress, keep_truth: bool) -> None:
-        self._problem, self._progress, self._keep_truth = problem, progress, keep_truth
-        self._rungs: list[Rung] | None = None
-        self._known: WeakKeyDictionary[Factorization, list[tuple[float, float]]]
-        self._known = WeakKeyDictionary()
-
-    def __call__(self, fitted: Factorization) -> Array:
-        return np.array([error for _, error in self.ladder(fitted)])
-
-    def ladder(self, fitted: Factorization) -> list[tuple[float, float]]:
-        """Each scale's frequency and error."""
-        if fitted not in self._known:
-            subject = Subject.of_fit(fitted, self._problem.operator, self._problem.kind)
-            self._known[fitted] = list(ladder_errors(subject, self._truth(subject)))
-        return self._known[fitted]
-
-    def longest_time(self) -> float:
-        """That of the narrowest heat kernel by which a fit of shears will be measured."""
-        problem = self._problem
-        subject = Subject.unfitted(problem.operator, problem.null, problem.scale_or_empty)
-        # A symmetric matrix's noise depends on the fit's null vectors, so it is not kept yet.
-        ladder = rungs(subject, self._progress) if problem.symmetric else self._truth(subject)
-        return max((rung.time for rung in ladder), default=0.0)
-
-    def _truth(self, subject: Subject) -> Iterable[Rung]:
-        if not self._keep_truth:
-            return rungs(subject, self._progress)
-        if self._rungs is None:
-            self._rungs = list(rungs(subject, self._progress))
-        return self._rungs
 
 
 def condition_number(basis: Basis) -> tuple[float, bool]:

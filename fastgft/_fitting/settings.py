@@ -79,7 +79,7 @@ def checked_settings(
     progress: Any,
     scale_tol: Any = None,
 ) -> FitSettings:
-    n, symmetric = problem.n, problem.symmetric
+    n, symmetric = problem.n, problem.matrix.is_real
     count = checked_budget(n, alpha, n_transforms)
     has_tolerance = tol is not None or scale_tol is not None
     has_budget = alpha is not DEFAULT_ALPHA or n_transforms is not None
@@ -98,7 +98,7 @@ def checked_settings(
             "for a directed graph try laplacian='magnetic'"
         )
     family: Family = RotationFamily() if symmetric and transforms != "T" else ShearFamily()
-    if problem.matrix.dtype.kind == "c":
+    if problem.matrix.is_complex:
         if transforms == "T" or method == "paper":
             raise ValueError(
                 "transforms='T' and method='paper' are for real matrices, and this one is complex"
@@ -110,14 +110,14 @@ def checked_settings(
     if modes is not None and modes > n:
         raise ValueError(f"exact_modes must be at most the size, {n}, not {modes}")
     needs_decay = modes and not family.modes_come_first and method != "exact"
-    if needs_decay and not problem.target_operator.decays:
+    if needs_decay and not problem.matrix.operator.decays:
         raise ValueError(
             "with T-transforms, exact modes need a matrix like a Laplacian, whose diagonal "
             f"dominates: exact_modes must be 'auto' or 0, not {modes}. Or use method='exact'"
         )
     memory.require(100 * n * (modes or 0), f"exact_modes={modes}", "ask for fewer")
 
-    if method == "multiscale" and not problem.target_operator.decays:
+    if method == "multiscale" and not problem.matrix.operator.decays:
         reason = "has a negative eigenvalue" if symmetric else "has no dominant diagonal"
         raise ValueError(
             "method='multiscale' needs a positive semidefinite matrix, or one like a directed "

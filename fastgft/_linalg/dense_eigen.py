@@ -1,34 +1,14 @@
-"""All the eigenvectors of a matrix, by LAPACK."""
+"""Putting the eigenvectors that LAPACK finds in order."""
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from .._runtime.blas import serial_blas
 from .._runtime.types import Array
-from .null_space import by_magnitude
-from .operator import Operator
 from .signs import conventional_signs
 
 EQUAL = 1e-10  # eigenvalues this close, relative to the matrix's norm, count as one repeated value
-_ZERO = 5e-15  # of the largest eigenvalue
-
-
-def hermitian_eigenpairs(operator: Operator) -> tuple[Array, Array]:
-    """Ascending, for the symmetrised form of a matrix with real eigenvalues."""
-    matrix, found = operator.symmetrised().matrix, []
-    for rows in (parts := by_magnitude(matrix)):
-        with serial_blas():
-            values, vectors = linalg.eigh(matrix[rows][:, rows].toarray(), driver="evd")
-        if operator.centre == operator.radius:  # rounding must not move a Laplacian's zeros
-            values[values < _ZERO * values[-1]] = 0
-        found.append((values, vectors))
-    if len(parts) > 1:
-        values, vectors = joined(parts, found)
-        values, vectors = np.sort(values), vectors[:, np.argsort(values, kind="stable")]
-    vectors *= conventional_signs(vectors)
-    return values, vectors
 
 
 def joined(parts: list[Array], found: list[tuple[Array, Array]]) -> tuple[Array, Array]:

@@ -15,9 +15,9 @@ def off_diagonal_energy(matrix: Sparse) -> float:
     return float(np.sum(np.abs(entries.data[entries.row != entries.col]) ** 2))
 
 
-def normalised(matrix: Sparse) -> tuple[Sparse, float]:
-    """The matrix over its largest entry, which frees thresholds of units, and that entry."""
-    scale = float(np.abs(matrix.data).max(initial=0)) or 1.0
+def normalised(matrix: Sparse, scale: float | None = None) -> tuple[Sparse, float]:
+    """The matrix over a scale, by default its largest entry, and that scale."""
+    scale = scale or float(np.abs(matrix.data).max(initial=0)) or 1.0
     result = matrix.copy()
     result.data /= scale
     return result, scale

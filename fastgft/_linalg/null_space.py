@@ -7,11 +7,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .._runtime.progress import Progress
 from .._runtime.types import Array, Sparse
-from .factors import Factors
 
-_ROUNDINGS = 1e-12, 1e-7  # of the matrix's norm: that of float64, and of entries made in float32
+_ROUNDING = 1e-12  # of a row's diagonal entry
 
 
 def components_of(matrix: Sparse) -> Array:
@@ -54,36 +52,10 @@ def by_magnitude(matrix: Sparse) -> list[Array]:
 
 def has_constant_null(matrix: Sparse) -> bool:
     """Whether every row adds up to zero."""
-    return bool((np.abs(matrix.sum(axis=1)) <= _ROUNDINGS[0] * matrix.diagonal().real).all())
+    return bool((np.abs(matrix.sum(axis=1)) <= _ROUNDING * matrix.diagonal().real).all())
 
 
 def is_graph_laplacian(matrix: Sparse) -> bool:
     if matrix.dtype.kind != "f" or not has_constant_null(matrix):
         return False
     return np.count_nonzero(matrix.data > 0) == np.count_nonzero(matrix.diagonal())
-
-
-def null_if_semidefinite(matrix: Sparse) -> Array | None:
-    """None if an eigenvalue is negative. Else a null vector on each component, or zeros if none.
-
-    Lanczos iterations cannot tell where the lowest eigenvalues crowd near zero. A factorisation
-    can, since its pivots have the signs of the eigenvalues.
-    """
-    n, norm = matrix.shape[0], float(abs(matrix).sum(axis=1).max())
-    if (matrix.diagonal().real < 0).any():
-        return None
-    for rounding in _ROUNDINGS:
-        try:
-            factors = Factors(matrix + rounding * norm * sparse.eye_array(n), Progress())
-        except RuntimeError:  # a pivot is zero
-            continue
-        if factors.is_definite:
-            break
-    else:
-        return None
-    component = components_of(matrix)
-    null = np.random.default_rng(0).uniform(0.5, 1.5, n).astype(matrix.dtype)
-    for _ in range(12):
-        null = unit_on_each(component, factors.solve(null[:, None])[:, 0])
-    residuals = np.sqrt(np.bincount(component, np.abs(matrix @ null) ** 2))
-    return null * (residuals <= rounding * norm)[component]

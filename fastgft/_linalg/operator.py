@@ -66,9 +66,21 @@ class Operator:
         return bool(self.matrix.dtype.kind == "c")
 
     @property
+    def low(self) -> float:
+        return self.centre - self.radius
+
+    @property
+    def high(self) -> float:
+        return self.centre + self.radius
+
+    @property
+    def norm(self) -> float:
+        return abs(self.centre) + self.radius
+
+    @property
     def decays(self) -> bool:
         """Whether no eigenvalue can lie left of zero, so that exp(−tM) stays bounded."""
-        return self.centre - self.radius >= -1e-9 * self.radius
+        return self.low >= -1e-9 * self.radius
 
     @cached_property
     def real_form(self) -> "Operator":
@@ -88,16 +100,6 @@ class Operator:
     @cached_property
     def _transposed(self) -> "Operator":
         return Operator(self.matrix.T.tocsr(), self.centre, self.radius, self.real)
-
-    def symmetrised(self) -> "Operator":
-        """The symmetric matrix that a diagonal scaling turns this one into, if it is ``real``."""
-        return self if self.is_symmetric else self._symmetrised
-
-    @cached_property
-    def _symmetrised(self) -> "Operator":
-        root = abs(self.matrix).sqrt()
-        matrix = (self.matrix.sign() * root * root.T).tocsr()
-        return Operator(matrix, self.centre, self.radius, True, True)
 
     @cached_property
     def rows(self) -> Rows:

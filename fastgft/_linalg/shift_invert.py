@@ -11,6 +11,7 @@ from .._runtime.progress import Progress
 from .._runtime.types import Array
 from .factors import Factors
 from .operator import Operator
+from .rows import Rows
 
 # These make the matrix invertible. A sliver in a mesh can make its norm a billion typical entries.
 _SHIFT = 1e-9  # of a typical diagonal entry
@@ -26,12 +27,15 @@ def _bandwidth(operator: Operator) -> float:
     return operator.rows.bandwidth / (1 + operator.is_complex)
 
 
-def is_narrow(operator: Operator) -> bool:
-    return _bandwidth(operator) ** 2 <= _WIDEST * operator.matrix.shape[0]
+def is_narrow(rows: Rows, n: int) -> bool:
+    """For the rows of a matrix on n vertices, or of its real form."""
+    return (rows.bandwidth * n / len(rows.components)) ** 2 <= _WIDEST * n
 
 
 def factors_cheaply(operator: Operator) -> bool:
-    return operator.centre == operator.radius > 0 and is_narrow(operator)
+    return operator.centre == operator.radius > 0 and is_narrow(
+        operator.rows, operator.matrix.shape[0]
+    )
 
 
 def factoring_beats(operator: Operator, degree: int) -> bool:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._filtering.subject import Demand
+from .._filtering.demand import Demand
 from .._runtime.errors import AccuracyWarning, warn
 from .._runtime.types import is_instance
 from ..graphs._convert import adjacency_of, to_pygsp

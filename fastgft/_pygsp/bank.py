@@ -6,16 +6,17 @@ import numpy as np
 import pygsp
 from scipy import sparse
 
-from .._api.internals import operator_of, prepared
+from .._api.internals import fitted_matrix, prepared
+from .._api.latest import designer_for, has_whole_basis
 from .._api.prepared import PreparedFilter
-from .._api.unfitted import UnfittedFilters, has_whole_basis, unfitted_filters
+from .._filtering.demand import USUAL_ORDER, Demand
+from .._filtering.design import Designer
 from .._filtering.responses import responses_of
-from .._filtering.subject import USUAL_ORDER, Demand
 from .._inputs import checks
 from .._linalg.symmetry import have_same_arrays
 from .._runtime.types import Array
 from .graph import FastGraph
-from .own_laplacian import problem_in
+from .own_laplacian import matrix_in
 
 _EXACT = 1e-10  # the tolerance that stands for method="exact"
 
@@ -29,7 +30,7 @@ class FastFilter(pygsp.filters.Filter):
         for name, value in vars(bank).items():
             self.__dict__.setdefault(name, value)
         self._tol, self._source = tol, bank
-        self._unfitted: tuple[Any, Any, UnfittedFilters] | None = None
+        self._unfitted: tuple[Any, Any, Designer] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_unfitted": None}  # what designs have measured is found again
@@ -43,15 +44,14 @@ class FastFilter(pygsp.filters.Filter):
     def _prepared(self, demand: Demand) -> PreparedFilter:
         graph, matrix = self.G, sparse.csr_array(self.G.L)
         if isinstance(graph, FastGraph) and have_same_arrays(
-            matrix, operator_of(graph.transform).matrix
+            matrix, fitted_matrix(graph.transform).entries
         ):
             return prepared(graph.transform, self, demand)
         known = self._unfitted
         # The user may change the Laplacian, or compute its basis.
         if known is None or not have_same_arrays(known[0], matrix) or known[1] is not graph._U:
-            filters = unfitted_filters(problem_in(graph), None, graph)
-            known = self._unfitted = matrix.copy(), graph._U, filters
-        return known[2].prepared(self, demand)
+            known = self._unfitted = matrix.copy(), graph._U, designer_for(matrix_in(graph), graph)
+        return PreparedFilter(known[2].matrix, known[2].checked_plan(responses_of(self), demand))
 
     def filter(self, s: Any, method: str = "chebyshev", order: int = USUAL_ORDER) -> Array:
         """As PyGSP's, and at least as accurate as its polynomial of this ``order``.

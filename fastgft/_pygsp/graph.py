@@ -10,10 +10,10 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import ArpackNoConvergence, eigs
 
 from .._api.fit import fit
-from .._api.internals import known_worst_scale_error, operator_of, vertex_weights
+from .._api.internals import fitted_matrix, known_worst_scale_error, vertex_weights
 from .._api.transform import FastGFT
 from .._inputs import checks
-from .._inputs.vertices import is_pandas
+from .._inputs.adapter import is_pandas
 from .._linalg.columns import identity_blocks
 from .._pickling import restore
 from .._runtime import memory
@@ -97,7 +97,7 @@ class FastGraph(pygsp.graphs.Graph):
             transform = fit(self, laplacian=lap_type, **options)
         else:
             transform = fit(self, laplacian=lap_type, method="exact")
-        operator = operator_of(transform)
+        operator = fitted_matrix(transform).operator
         self.transform, self.lap_type = transform, lap_type
         self.L = sparse.csr_matrix(operator.matrix, copy=True)
         self._e = transform.eigenvalues  # PyGSP looks here to see whether there are any
@@ -106,7 +106,7 @@ class FastGraph(pygsp.graphs.Graph):
         self._D = None
         self._modes: int | None = None
         self._lowest, self._has_warned = None, False
-        largest = operator.centre + operator.radius
+        largest = operator.high
         if not operator.real:
             largest = _spectral_radius(operator.matrix, largest)
         if operator.is_complex or not operator.real:
@@ -133,7 +133,7 @@ class FastGraph(pygsp.graphs.Graph):
         if n_eigenvectors is not None:
             count = checks.whole_number(n_eigenvectors, "n_eigenvectors", 1)
         if self._modes is None or min(count, n) > self._modes:
-            partial = count < n and operator_of(self.transform).real
+            partial = count < n and fitted_matrix(self.transform).is_real
             self._lowest = self.transform.modes(count) if partial else None
             self._modes, self._U, self._coherence = min(count, n), None, None
 

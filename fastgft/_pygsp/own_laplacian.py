@@ -4,8 +4,8 @@ from typing import Any
 
 from scipy import sparse
 
-from .._api.problems import problem_of
-from .._fitting.problem import Problem
+from .._api.matrices import matrix_of
+from .._matrix.graph_matrix import GraphMatrix
 from .._runtime.types import Sparse
 
 _USUAL = "combinatorial", "normalized", "random_walk"
@@ -17,20 +17,20 @@ def _is_its(matrix: Sparse, graph: Any) -> bool:
     return matrix.shape == own.shape and abs(matrix - own).max() <= _ROUNDING * abs(matrix).max()
 
 
-def _by_name(graph: Any, kind: str) -> Problem:
+def _by_name(graph: Any, kind: str) -> GraphMatrix:
     """PyGSP takes a directed graph as the mean of its two directions."""
     weights = sparse.csr_array(graph.W, dtype=float)
     weights = (weights + weights.T) / 2 if graph.is_directed() else weights
-    return problem_of(weights, kind, "weight")[0]
+    return matrix_of(weights, kind, "weight")
 
 
 def is_replaced(graph: Any) -> bool:
-    return graph.lap_type in _USUAL and not _is_its(_by_name(graph, graph.lap_type).matrix, graph)
+    return graph.lap_type in _USUAL and not _is_its(_by_name(graph, graph.lap_type).entries, graph)
 
 
-def problem_in(graph: Any) -> Problem:
+def matrix_in(graph: Any) -> GraphMatrix:
     """A Laplacian that we know by name comes with its null vectors and its masses."""
     for kind in sorted(_USUAL, key=lambda kind: kind != graph.lap_type):
-        if _is_its((problem := _by_name(graph, kind)).matrix, graph):
-            return problem
-    return problem_of(graph.L, "precomputed", "weight")[0]
+        if _is_its((matrix := _by_name(graph, kind)).entries, graph):
+            return matrix
+    return matrix_of(graph.L, "precomputed", "weight")

@@ -1,40 +1,41 @@
 """Everything that a fit produces: what a FastGFT holds, a file keeps and a worker receives."""
 
-import uuid
 from dataclasses import dataclass
 from typing import Any
 
 from .._chains.factorization import Factorization
 from .._chains.report import FitReport
-from .._inputs import lazy
+from .._inputs.lazy import SentOnce
 from .._inputs.vertices import Vertices
 from .._linalg.operator import Operator
-from .._runtime.caching import cached_property
-
-
-class _Shared:
-    """Data that Dask sends to each worker only once."""
-
-    @cached_property
-    def _name(self) -> str:
-        return uuid.uuid4().hex
-
-    def as_task(self) -> Any:
-        return lazy.as_task(self, self._name)
+from .._matrix.stored import StoredMatrix
+from .._pickling import Retired
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TransformData(_Shared):
+class TransformData(SentOnce):
     fitted: Factorization
-    operator: Operator
+    matrix: StoredMatrix
     report: FitReport
-    vertices: Vertices
+
+    @classmethod
+    def of(
+        cls,
+        fitted: Factorization,
+        operator: Operator,
+        report: FitReport,
+        vertices: Vertices,
+        is_checked: bool = False,
+    ) -> "TransformData":
+        matrix = StoredMatrix(operator, vertices, fitted, report.laplacian, is_checked)
+        return cls(fitted, matrix, report)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Release 0.1.0 pickled the arguments of `of`."""
+        if "operator" in state:
+            names = "fitted", "operator", "report", "vertices"
+            state = vars(self.of(*(state[name] for name in names)))
+        vars(self).update(state)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class GraphData(_Shared):
-    """What a filter needs that has no transform."""
-
-    operator: Operator
-    vertices: Vertices
-    fitted: None = None
+GraphData = Retired

@@ -62,7 +62,7 @@ def to_bytes(data: TransformData) -> bytes:
 def _encode(data: TransformData) -> dict[str, Any]:
     """In the lowest version that can hold it, so that earlier releases open as much as they can."""
     state = state_of(data)
-    version = 3 if state.keys() & EXTRA_ARRAYS else 2 if data.operator.is_complex else 1
+    version = 3 if state.keys() & EXTRA_ARRAYS else 2 if data.matrix.is_complex else 1
     layout = _layout(version, state)
     metadata = {name: value for name, value in state.items() if name not in layout}
     if not np.isfinite(metadata["worst_scale_error"] or 0):  # JSON has no NaN

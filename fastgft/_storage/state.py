@@ -22,7 +22,7 @@ from .._chains.spectrum import Spectrum
 from .._inputs.vertices import Vertices
 from .._linalg.operator import Operator
 from .._runtime.types import Sparse
-from .contents import GraphData, TransformData
+from .contents import TransformData
 
 State: TypeAlias = dict[str, Any]
 
@@ -140,19 +140,18 @@ def matrix_from(state: State, n: int) -> Sparse:
     return sparse.csr_array((value, column, start), (n, n))
 
 
-def graph_state(data: TransformData | GraphData) -> State:
-    operator, labels = data.operator, data.vertices.labels
+def graph_state(operator: Operator, vertices: Vertices) -> State:
     return matrix_state(operator.matrix) | {
         "centre": float(operator.centre),
         "radius": float(operator.radius),
         "real_spectrum": operator.real,
-        "nodes": None if labels is None else list(labels),
+        "nodes": None if vertices.labels is None else list(vertices.labels),
     }
 
 
-def graph_from(state: State, n: int) -> GraphData:
+def graph_from(state: State, n: int) -> tuple[Operator, Vertices]:
     bounds = state["centre"], state["radius"], state["real_spectrum"]
-    return GraphData(Operator(matrix_from(state, n), *bounds), Vertices(n, state["nodes"]))
+    return Operator(matrix_from(state, n), *bounds), Vertices(n, state["nodes"])
 
 
 def state_of(data: TransformData) -> State:
@@ -165,11 +164,12 @@ def state_of(data: TransformData) -> State:
         "exact": fitted.exact,
     }
     del state["scales"]
-    return _typed(state) | basis_state(fitted.basis) | graph_state(data)
+    graph = graph_state(data.matrix.stated, data.matrix.vertices)
+    return _typed(state) | basis_state(fitted.basis) | graph
 
 
-def data_from(state: State) -> TransformData:
-    """Every shape and index is checked on the way."""
+def data_from(state: State, is_checked: bool = False) -> TransformData:
+    """Every shape and index is checked on the way; the bounds later, unless it ``is_checked``."""
     for name, kind in _METADATA.items():
         if name not in state or not isinstance(state[name], kind):
             raise ValueError(f"its {name!r} is missing or of the wrong type")
@@ -180,11 +180,11 @@ def data_from(state: State) -> TransformData:
     basis = basis_from(state)
     spectrum = Spectrum(state["eigenvalue_real"], state["pairs"], state["pair_imag"])
     fitted = Factorization(basis, spectrum, state["exact"])
-    graph = graph_from(state, basis.n)
-    if graph.operator.real and len(spectrum.pairs):
+    operator, vertices = graph_from(state, basis.n)
+    if operator.real and len(spectrum.pairs):
         raise ValueError("it has complex pairs but a real spectrum")
-    if graph.operator.is_complex != isinstance(basis.chain, UChain) or (
-        graph.operator.is_complex and not graph.operator.real
+    if operator.is_complex != isinstance(basis.chain, UChain) or (
+        operator.is_complex and not operator.real
     ):
         raise ValueError("its chain does not suit its matrix")
     if not isinstance(worst := state.get("worst_scale_error"), float | None) or (worst or 0) < 0:
@@ -193,4 +193,4 @@ def data_from(state: State) -> TransformData:
     del fields["scales"]
     fields["history"] = tuple(map(float, state["history"]))
     report = FitReport(**fields)
-    return TransformData(fitted, graph.operator, report, graph.vertices)
+    return TransformData.of(fitted, operator, report, vertices, is_checked)

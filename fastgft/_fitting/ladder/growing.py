@@ -65,19 +65,20 @@ class LadderFit:
     ) -> None:
         self._watch = Stopwatch()
         self._problem, self._rng, self._progress = problem, rng, progress
-        operator, n = problem.target_operator, problem.n
-        self._unit = unit = float(operator.matrix.diagonal().mean())
-        self._matrix = matrix = operator.matrix * (1 / unit)
+        operator, target, n = problem.matrix.operator, problem.target, problem.n
+        self._unit = unit = float(target.diagonal().mean())
+        self._matrix = matrix = target * (1 / unit)
         self._edges = edges = sparse.coo_array(matrix - sparse.diags_array(matrix.diagonal()))
         # A light vertex's edges matter as much as any, only at a lower frequency.
         edges.data /= np.clip(abs(edges).sum(axis=1), 1e-300, 1)[edges.row]
         self._scalings = min(n // _VERTICES_A_SCALING, budget // _STEPS_A_SCALING)
         self._shears = budget - self._scalings
         self._effort = max(1, np.sqrt(budget / unit_budget(n)))
-        self._history = [off_diagonal_energy(operator.matrix)]
+        self._history = [off_diagonal_energy(target)]
 
-        disc = Operator(matrix, operator.centre / unit, operator.radius / unit, False)
-        times = kernel_times(max(longest_time * unit * problem.scale, _SHORTEST_LADDER))
+        size = unit * problem.unit
+        disc = Operator(matrix, operator.centre / size, operator.radius / size, False)
+        times = kernel_times(max(longest_time * size, _SHORTEST_LADDER))
         self._ladder = Ladder(disc, times, rng, progress)
         self._watch.log("heat kernels of %d vertices, up to %.3g mean lifetimes", n, times[-1])
         self._penalty, self._rounds_done = _PENALTY, 0

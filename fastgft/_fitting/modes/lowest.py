@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._linalg.eigensolver import MOST_PRODUCTS, Known, lowest_eigenpairs
 from ..._linalg.null_space import components_of, null_projection
+from ..._linalg.operator import Operator
 from ..._runtime.errors import FitWarning, warn
 from ..._runtime.progress import Progress
 from ..._runtime.sizes import DENSE_LIMIT
@@ -42,10 +43,13 @@ def worthwhile_count(n: int, multiscale: bool) -> int:
 
 def find_modes(problem: Problem, settings: FitSettings, progress: Progress) -> Modes:
     """The modes to be made exact."""
-    operator, null = problem.target_operator, problem.null
+    own, null = problem.matrix.operator, problem.null
+    operator = Operator(
+        problem.target, own.centre / problem.unit, own.radius / problem.unit, own.real
+    )
     n, asked, multiscale = problem.n, settings.exact_modes, settings.method == "multiscale"
     modes = Modes(np.full(n, -1), np.zeros(n), np.zeros(0), np.zeros((n, 0)))
-    if asked == 0 or (asked is None and not problem.is_like_a_laplacian):
+    if asked == 0 or (asked is None and not problem.matrix.is_semidefinite):
         return modes
     spread = null_projection(operator.matrix, modes.null if null is None else null)
     if components := spread.shape[1]:

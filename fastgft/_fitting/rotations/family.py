@@ -46,7 +46,7 @@ class RotationFamily(Family):
         problem = task.problem
         task.progress.phase("multiscale", count)
         # Frequencies count from the bottom of the spectrum, where that is above zero.
-        low = problem.target_operator.centre - problem.target_operator.radius
+        low = problem.matrix.operator.low / problem.unit
         shifted = problem.target - low * sparse.eye_array(problem.n) if low else problem.target
         # Scaling a component keeps its eigenvectors, and stops a light one from being overlooked.
         sizes = magnitudes(shifted)

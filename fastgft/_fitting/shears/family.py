@@ -16,9 +16,9 @@ from ..ladder.finishing import with_zeros
 from ..ladder.growing import LadderFit
 from ..ladder.probes import bytes_needed
 from ..problem import Problem
-from ..quality import ScaleErrors
 from ..result import FittedChain
 from ..rotations.family import RotationFamily
+from ..scales import ScaleErrors
 from .growing import Shears
 from .lifting import lift
 from .model import Model
@@ -37,7 +37,7 @@ class ShearFamily(Family):
         """A symmetric matrix starts from half as many rotations, each lifted to two shears."""
         problem = task.problem
         fitter = Shears(problem.target, problem.lowest, task.complex_pairs, task.rng, task.progress)
-        if not problem.symmetric:
+        if not problem.matrix.is_real:
             return fitter
         family = RotationFamily()
         half = task._replace(budget=task.budget // 2, expected=task.expected // 2)
@@ -59,7 +59,7 @@ class ShearFamily(Family):
         problem, sizes = task.problem, magnitudes(task.problem.target, _LEVELLING)
         if sizes.min() < 1:
             problem = problem.with_rows_over(sizes)
-            longest = ScaleErrors(problem, task.progress, False).longest_time()
+            longest = ScaleErrors(problem.matrix, task.progress).longest_time()
         else:
             longest = task.longest_time()
         ladder = LadderFit(problem, count, longest, task.rng, task.progress)

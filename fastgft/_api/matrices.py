@@ -1,36 +1,48 @@
-"""From a user's graph or matrix, and its masses, to the problem that is to be solved."""
+"""From a user's graph or matrix, and its masses, to a `GraphMatrix`."""
 
 from typing import Any
 
 import numpy as np
 
-from .._fitting.problem import Problem
+from .._inputs.adapter import Signal
 from .._inputs.matrices import plain_array, square_matrix
 from .._inputs.vertices import Vertices
+from .._matrix.enclosure import QUICK, TIGHT
+from .._matrix.graph_matrix import GraphMatrix
 from .._runtime.types import Array, is_instance, is_sparse
 from ..graphs._convert import adjacency_of, precomputed_matrix
+from ..graphs._facts import bare_facts, graph_facts, precomputed_facts, surface_facts, with_mass
 from ..graphs._finite_elements import cotangent_matrix
 from ..graphs._laplacian import charge_for, kind_for, mass_for
 from ..graphs._repair import warn_of_false_zeros
 
 
-def problem_of(
-    graph: Any, laplacian: Any, weight: Any, q: Any = None, mass: Any = None
-) -> tuple[Problem, list[Any] | None]:
-    """A user's graph as a Laplacian, and its vertices' labels."""
+def matrix_of(
+    graph: Any, laplacian: Any, weight: Any, q: Any = None, mass: Any = None, for_fit: bool = False
+) -> GraphMatrix:
     kind, mass = kind_for(graph, laplacian, "laplacian", "precomputed"), mass_for(graph, mass)
     charge = charge_for(graph, kind, q)
-    matrix, nodes = (precomputed_matrix if kind == "precomputed" else adjacency_of)(graph, weight)
-    mass = None if mass is None else _checked_mass(mass, Vertices(matrix.shape[0], nodes))
+    entries, nodes = (precomputed_matrix if kind == "precomputed" else adjacency_of)(graph, weight)
+    vertices = Vertices(entries.shape[0], nodes)
+    mass = None if mass is None else _checked_mass(mass, vertices)
     if kind == "precomputed":
-        problem = Problem.of_precomputed(matrix)
+        facts = precomputed_facts(entries)
     elif kind == "cotangent":
         cotangents, areas = cotangent_matrix(graph)
-        problem, mass = Problem.of_surface(cotangents), areas if mass is None else mass
+        facts, mass = surface_facts(cotangents), areas if mass is None else mass
         warn_of_false_zeros(graph)
     else:
-        problem = Problem.of_graph(matrix, kind, charge)
-    return problem if mass is None else problem.with_mass(mass), nodes
+        facts = graph_facts(entries, kind, charge)
+    facts = facts if mass is None else with_mass(facts, mass)
+    return GraphMatrix(facts, vertices, TIGHT if for_fit else QUICK)
+
+
+def bare_matrix(given: Any, mass: Any, as_laplacian: bool) -> GraphMatrix:
+    facts = bare_facts(square_matrix(given, "matrix", or_hermitian=True))
+    if as_laplacian and facts.is_real:
+        facts = precomputed_facts(facts.entries)._replace(kind=None)
+    vertices = Vertices(facts.entries.shape[0], None)
+    return GraphMatrix(facts if mass is None else with_mass(facts, _checked_mass(mass, vertices)))
 
 
 def require_real_spectrum(is_real: bool, who_needs: str) -> None:
@@ -39,13 +51,6 @@ def require_real_spectrum(is_real: bool, who_needs: str) -> None:
             f"{who_needs} real frequencies, and a directed graph's plain Laplacian has complex "
             "ones; use laplacian='magnetic', which keeps the directions, or 'chung'"
         )
-
-
-def matrix_problem(matrix: Any, mass: Any, find_null: bool) -> Problem:
-    problem = Problem.of_matrix(square_matrix(matrix, "matrix", or_hermitian=True))
-    mass = None if mass is None else _checked_mass(mass, Vertices(problem.n, None))
-    problem = problem.as_semidefinite() if find_null else problem
-    return problem if mass is None else problem.with_mass(mass)
 
 
 def _checked_mass(mass: Any, vertices: Vertices) -> Array:
@@ -59,9 +64,8 @@ def _checked_mass(mass: Any, vertices: Vertices) -> Array:
             )
         mass = mass.diagonal()
     try:
-        mass = vertices.signal(
-            plain_array(mass) if is_instance(mass, "torch", "Tensor") else mass, 0
-        )
+        mass = plain_array(mass) if is_instance(mass, "torch", "Tensor") else mass
+        mass = np.asarray(Signal(mass, 0, vertices).values)
     except (ValueError, TypeError) as error:
         raise type(error)(f"mass is read like a signal, and {error}") from None
     if mass.shape != (vertices.n,) or mass.dtype.kind == "c":

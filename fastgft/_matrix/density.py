@@ -5,31 +5,27 @@ from scipy import fft
 
 from .._linalg.lanczos import lowest_eigenvalue
 from .._linalg.moments import Moments
-from .._linalg.null_space import null_projection
 from .._linalg.operator import Operator
 from .._linalg.probes import probe_generator, random_signs
+from .._linalg.series import at_nodes
 from .._linalg.sparse_lanczos import tridiagonals_of
 from .._runtime.progress import Progress
 from .._runtime.simd import NARROW_LANES, lane_count
 from .._runtime.sizes import MANY_PROBES_UP_TO
-from .._runtime.types import Array
-from .series import at_nodes
+from .._runtime.types import Array, Sparse
 
 _MOMENT_ROUNDING = 1e-14  # of the number of eigenvalues
 
 
 class Density:
-    """Measured with random ``probes``, which leave out the ``nulls`` known null vectors.
+    """Measured with random ``probes``, which leave out the known ``null`` vectors.
 
     One run of Chebyshev moments serves every filter and every degree. Each answer depends only on
     its arguments, and not on what was asked before.
     """
 
-    def __init__(self, operator: Operator, null: Array | None) -> None:
-        self._operator, n = operator.symmetrised(), operator.matrix.shape[0]
-        null = np.zeros(n) if null is None else null
-        self._null = null_projection(operator.matrix, null, self._operator.rows.components)
-        self.nulls = self._null.shape[1]
+    def __init__(self, operator: Operator, null: Sparse) -> None:
+        self._operator, self._null, n = operator, null, operator.matrix.shape[0]
         count = lane_count(np.float64) if n <= MANY_PROBES_UP_TO else NARROW_LANES
         self.probes = random_signs(probe_generator(), n, count).astype(float)
         self.probes -= self._null @ (self._null.T @ self.probes)

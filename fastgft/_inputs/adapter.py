@@ -1,0 +1,189 @@
+"""The one way from a user's signal to the columns that our functions take, and back.
+
+A signal may be an array of any shape, a dict, a pandas or xarray object, or a Dask array.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from math import prod
+from typing import Any, Literal
+
+import numpy as np
+
+from .._runtime.types import Array, is_instance, is_sparse
+from . import lazy
+from .axes import vertex_axis
+from .signals import as_signal, float_type
+from .vertices import Vertices
+
+
+def is_pandas(x: Any) -> bool:
+    return is_instance(x, "pandas", "Series") or is_instance(x, "pandas", "DataFrame")
+
+
+def _is_xarray(x: Any) -> bool:
+    return is_instance(x, "xarray", "DataArray")
+
+
+class Signal:
+    """Its ``values`` are an array or a lazy one, with the vertices in order along ``axis``.
+
+    What it ``holds`` may have gaps, which become NaN. Or it may be coefficients, which go by
+    eigenvalue, so that labels are a mistake.
+    """
+
+    def __init__(
+        self,
+        x: Any,
+        axis: int,
+        vertices: Vertices,
+        holds: Literal["values", "gaps", "coefficients"] = "values",
+    ) -> None:
+        self._given, self._order, self._has_gaps = x, None, holds == "gaps"
+        labels, values = (None, x) if type(x) is np.ndarray else _taken_apart(x, axis)
+        self.is_lazy = lazy.is_lazy(values)
+        if self.is_lazy and np.isnan(values.shape).any():
+            raise ValueError("the Dask array's chunk sizes are unknown; call compute_chunk_sizes()")
+        values = values if self.is_lazy else _floats(values, self._has_gaps)
+        if labels is not None and holds == "coefficients":
+            if labels != list(range(len(labels))) or isinstance(x, Mapping):
+                raise TypeError(
+                    "coefficients go by eigenvalue and not by label; pass them as an array"
+                )
+        elif labels is not None:
+            if self._has_gaps and len(labels) < vertices.n and not _is_xarray(x):
+                labels, values = self._completed(labels, values, axis, vertices)
+            if not np.array_equal(order := vertices.order_of(labels), np.arange(vertices.n)):
+                self._order, values = order, np.take(values, order, axis)
+        self.values, self._axis, self._n = values, axis, vertices.n
+
+    @property
+    def axis(self) -> int:
+        """Not negative, and checked to have a place for each vertex."""
+        return vertex_axis(self.values.shape, self._axis, self._n)
+
+    def _completed(
+        self, labels: list[Any], values: Array, axis: int, vertices: Vertices
+    ) -> tuple[list[Any], Array]:
+        """With NaN for each vertex that the labels leave out."""
+        absent, nodes = (
+            np.setdiff1d(np.arange(vertices.n), vertices.positions(labels)),
+            vertices.nodes,
+        )
+        labels, axis = labels + [nodes[k] for k in absent], axis % values.ndim
+        if is_pandas(self._given):
+            self._given = self._given.reindex(labels, axis=axis)
+        widths = [(0, len(absent) * (k == axis)) for k in range(values.ndim)]
+        return labels, np.pad(values, widths, constant_values=np.nan)
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        return (*self.values.shape[: self.axis], *self.values.shape[self.axis + 1 :])
+
+    def in_batch_order(self, each: Any) -> Any:
+        """An argument that has a value for each signal, lined up by its labels if it has any."""
+        if is_instance(each, "pandas", "Series") and is_instance(
+            self._given, "pandas", "DataFrame"
+        ):
+            return each.reindex(self._given.axes[1 - self.axis])
+        return each
+
+    def map(
+        self,
+        function: Callable[..., Array],
+        *args: Any,
+        is_complex: bool = False,
+        bands: int = 0,
+        adds: int = 0,
+        removes: bool = False,
+        each: Array | None = None,
+    ) -> Any:
+        """``function(columns, *args)``, whose columns have the shape (n, signals), as an array.
+
+        It may turn a real signal into one that ``is_complex``, or the rows into real ``bands``. It
+        may give a last axis of length ``adds``, or take the signal's last axis, which it
+        ``removes``. It gets ``each``, which has the `batch_shape`, as a last argument.
+        """
+        x, axis = self.values, self.axis
+        on_array = partial(_on_array, function, axis, removes, self._has_gaps)
+        each = None if each is None else np.expand_dims(each, axis)
+        if not self.is_lazy:
+            return on_array(x, each, *args)
+        dtype = np.result_type(float_type(x.dtype), np.complex64 if is_complex else np.float32)
+        shape: Any = {
+            "rows": bands or x.shape[axis],
+            "adds": adds,
+            "removes": removes,
+            "each": each,
+        }
+        return lazy.map_blocks(on_array, x, axis, args, float if bands else dtype, **shape)
+
+    def labelled(self, result: Any, is_alike: bool = True) -> Any:
+        """A result with the caller's labels, so that later assignments align too.
+
+        Unless it ``is_alike``, it has a last axis more or less.
+        """
+        x, axis = self._given, self.axis
+        order = slice(None) if self._order is None else self._order
+        if type(x) is np.ndarray:
+            return result
+        if _is_xarray(x):
+            return _as_xarray(x.isel({x.dims[axis]: order}), result)
+        if not is_pandas(x) or result.ndim > 2:
+            return result
+        import pandas as pd
+
+        index = x.axes[axis][order]
+        if result.ndim == 1:
+            return pd.Series(result, index, name=x.name if is_alike else None)
+        other = x.axes[1 - axis] if is_alike else None
+        return pd.DataFrame(result, *((other, index) if axis else (index, other)))
+
+
+def _taken_apart(x: Any, axis: int) -> tuple[list[Any] | None, Any]:
+    """The labels along ``axis``, if it has any, and the bare values."""
+    if isinstance(x, Mapping) and not is_sparse(x):  # SciPy's dok_array is a dict
+        if axis != 0:
+            raise ValueError(f"a dict's keys are the vertices, so axis must be 0, not {axis}")
+        return list(x), list(x.values())
+    if not (is_pandas(x) or _is_xarray(x)):
+        return None, x
+    if not -x.ndim <= axis < x.ndim:
+        raise np.exceptions.AxisError(axis, x.ndim)
+    if _is_xarray(x):
+        return list(x.indexes[name]) if (name := x.dims[axis]) in x.indexes else None, x.data
+    has_gaps = x.isna().to_numpy().any()
+    return list(x.axes[axis]), x.to_numpy(na_value=np.nan) if has_gaps else x.to_numpy()
+
+
+def _floats(x: Any, has_gaps: bool) -> Array:
+    if has_gaps and np.ma.isMaskedArray(x):
+        return np.where(x.mask, np.nan, as_signal(x.data))
+    return as_signal(x)
+
+
+def _on_array(
+    function: Callable[..., Array],
+    axis: int,
+    removes: bool,
+    has_gaps: bool,
+    x: Any,
+    each: Array | None,
+    *args: Any,
+) -> Array:
+    x = _floats(x, has_gaps)
+    x = np.moveaxis(x, axis, 0) if axis else x
+    batch, last = (x.shape[1:-1], x.shape[-1:]) if removes else (x.shape[1:], ())
+    args = args if each is None else (*args, each.ravel())
+    result = function(x.reshape(len(x), prod(batch), *last), *args)
+    result = result.reshape(len(result), *batch, *result.shape[2:])
+    return np.moveaxis(result, 0, axis) if axis else result
+
+
+def _as_xarray(x: Any, result: Any) -> Any:
+    import xarray
+
+    names = (f"filter_{k}" if k > 1 else "filter" for k in range(1, x.ndim + 2))
+    dims = (*x.dims, next(name for name in names if name not in x.dims))[: result.ndim]
+    coords = {name: coord for name, coord in x.coords.items() if set(coord.dims) <= set(dims)}
+    return xarray.DataArray(result, coords, dims, name=x.name, attrs=x.attrs)

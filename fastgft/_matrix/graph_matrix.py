@@ -1,0 +1,275 @@
+"""The one owner of a matrix: its symmetric form, its null space, its bounds and its modes."""
+
+from typing import Any
+
+import numpy as np
+
+from .._inputs.vertices import Vertices
+from .._linalg.null_space import components_of, has_constant_null, magnitudes
+from .._linalg.operator import Operator
+from .._linalg.permutations import inverse_permutation
+from .._linalg.real_form import real_matrix
+from .._linalg.rows import Rows
+from .._linalg.shift_invert import is_narrow
+from .._matrix.density import Density
+from .._runtime.caching import cached_property
+from .._runtime.errors import AccuracyWarning, warn
+from .._runtime.progress import SILENT
+from .._runtime.sizes import DENSE_LIMIT
+from .._runtime.types import Array, Sparse
+from ..graphs._facts import Facts
+from .dense import hermitian_eigenpairs
+from .enclosure import TIGHT, Enclosure, disc_of, enclosure_of, gershgorin
+from .null_space import columns_of, null_if_semidefinite, where_null
+
+_FAR_FROM_ZERO = 5e-5  # of the spectrum's width; Lanczos iterations can tell so much
+_GRADED = 1e6  # rows that differ by this factor leave the smaller ones only ten digits
+_HIDDEN = 1e-6  # a mode with such a residual, relative to the rows where it lives, is not found
+
+
+class GraphMatrix:
+    """A Laplacian or any other square matrix, with what is known or measured of it.
+
+    What must be measured is measured once, when it is first asked for. The ``slack`` says how far
+    the upper bound may lie beyond the spectrum; a fit can afford a tight one.
+    """
+
+    copies = 1  # of each of the user's eigenvalues
+
+    def __init__(
+        self, facts: Facts, vertices: Vertices | None = None, slack: float = TIGHT
+    ) -> None:
+        self.facts, self.entries, self.n = facts, facts.entries, int(facts.entries.shape[0])
+        self.vertices, self._slack = vertices or Vertices(self.n, None), slack
+        self.is_real, self.scale = facts.is_real, facts.scale
+        self.is_complex = self.entries.dtype.kind == "c"
+        self.has_eigenpairs = False  # from the caller, at no cost
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return GraphMatrix, (self.facts, self.vertices, self._slack)
+
+    # Its forms
+
+    @property
+    def scale_column(self) -> Array:
+        """The factor that takes signals to the coordinates of the symmetric form."""
+        return self.scale[:, None] if len(self.scale) else np.ones((1, 1))
+
+    @property
+    def spread(self) -> float:
+        """By how much the scaling can magnify the error of an orthonormal basis."""
+        return float(self.scale.max() / self.scale.min()) if len(self.scale) else 1.0
+
+    @cached_property
+    def _is_symmetric(self) -> bool:
+        return self.is_real and not len(self.scale)
+
+    @cached_property
+    def symmetric_entries(self) -> Sparse:
+        """Of the symmetric form; the matrix's own, if its eigenvalues may be complex."""
+        if self._is_symmetric or not self.is_real:
+            return self.entries
+        root = abs(self.entries).sqrt()
+        return (self.entries.sign() * root * root.T).tocsr()
+
+    @cached_property
+    def _real_entries(self) -> Sparse:
+        return real_matrix(self.entries) if self.is_complex else self.symmetric_entries
+
+    @cached_property
+    def _rows(self) -> Rows:
+        return Rows(self._real_entries, is_mirrored=self.is_real)
+
+    def _on(self, centre: float, radius: float) -> Operator:
+        rows = self._rows if self.symmetric_entries is self.entries else None
+        return Operator(self.entries, centre, radius, self.is_real, self._is_symmetric, rows)
+
+    def _real_symmetric_on(self, centre: float, radius: float) -> Operator:
+        return Operator(self._real_entries, centre, radius, True, True, self._rows)
+
+    @cached_property
+    def operator(self) -> Operator:
+        """For polynomials of the matrix, on bounds that are proved or checked."""
+        low, high = self._bounds()
+        return self._on(high / 2 + low / 2, high / 2 - low / 2)
+
+    @cached_property
+    def symmetric(self) -> Operator:
+        """The symmetric form's `operator`; that of the real form, if the matrix is complex."""
+        if self._real_entries is self.entries:
+            return self.operator
+        return self._real_symmetric_on(self.operator.centre, self.operator.radius)
+
+    @property
+    def real_form(self) -> "GraphMatrix":
+        return self._real_form if self.is_complex else self
+
+    @cached_property
+    def _real_form(self) -> "GraphMatrix":
+        return _RealForm(self)
+
+    # Its bounds
+
+    def _bounds(self) -> tuple[float, float]:
+        facts = self.facts
+        if not self.is_real and facts.is_semidefinite:
+            return 0.0, facts.ceiling if facts.ceiling < np.inf else gershgorin(self.entries)[1]
+        if not self.is_real:
+            return disc_of(self.entries)
+        low, high = self._enclosure[:2]
+        return 0.0 if low < _FAR_FROM_ZERO * (high - low) and self.is_semidefinite else low, high
+
+    @cached_property
+    def _enclosure(self) -> Enclosure:
+        facts, (low, high) = self.facts, gershgorin(self.entries)
+        if not self._is_symmetric:
+            other = gershgorin(self.symmetric_entries)
+            low, high = max(low, other[0]), min(high, other[1])
+        is_singular = facts.null is not None and bool(facts.null.any())
+        proved = 0.0 if is_singular else low, min(high, facts.ceiling)
+        unit = float(np.abs(self._real_entries.data).max(initial=0)) or 1.0
+        # A kernel such as 1/λ needs to know where a spectrum starts, and that takes more steps.
+        slack = self._slack if is_singular else TIGHT
+        return enclosure_of(self._real_symmetric_on(0.0, unit), proved, slack, is_singular)
+
+    @property
+    def is_semidefinite(self) -> bool:
+        """Whether it is known to have no eigenvalue left of zero, as a Laplacian has none."""
+        return self._measured_layers is not None
+
+    @property
+    def starts_at_zero(self) -> bool:
+        """Whether it is semidefinite, with eigenvalues at zero or too near it to tell."""
+        return self.is_semidefinite and self.operator.low == 0
+
+    # Its null space
+
+    @cached_property
+    def _measured_layers(self) -> list[Array] | None:
+        facts = self.facts
+        if facts.is_semidefinite is not None:
+            return ([] if facts.null is None else [facts.null]) if facts.is_semidefinite else None
+        low, high, lowest, _ = self._enclosure
+        if low > _FAR_FROM_ZERO * (high - low) or lowest < -_FAR_FROM_ZERO * (high - low):
+            return [] if low > 0 else None
+        # A solid or an expander is dear to factor, and Lanczos iterations may have settled it.
+        is_dear = self.n > DENSE_LIMIT and not is_narrow(self._rows, self.n)
+        if is_dear and low >= -1e-9 * high and not self.is_graded:
+            return [self._constants]
+        return null_if_semidefinite(self.symmetric_entries, SILENT)
+
+    @property
+    def _constants(self) -> Array:
+        """The null vector of rows that add up to zero, on each component where they do."""
+        return where_null(self.symmetric_entries, self.scale_column[:, 0] * np.ones(self.n))
+
+    @property
+    def null_layers(self) -> list[Array]:
+        """The known null space of the symmetric form, as `null_space` describes it."""
+        return [layer for layer in self._measured_layers or () if layer.any()]
+
+    @cached_property
+    def null(self) -> Sparse:
+        """The same as orthonormal columns."""
+        return columns_of(self.entries, self.null_layers, self.components)
+
+    @property
+    def nullity(self) -> int:
+        return int(self.null.shape[1])
+
+    @cached_property
+    def components(self) -> Array:
+        """Each vertex's, numbered in the order of their first vertices."""
+        if self.is_complex or not self.is_real:
+            return components_of(self.entries)
+        found = self._rows.components
+        first = np.full(found.max() + 1, self.n)
+        np.minimum.at(first, found, np.arange(self.n))
+        return inverse_permutation(np.argsort(first))[found]
+
+    # Its eigenvalues
+
+    @cached_property
+    def row_sizes(self) -> Array:
+        return abs(self.symmetric_entries).sum(axis=1)
+
+    @cached_property
+    def is_graded(self) -> bool:
+        """Whether a few huge entries would hide the others, as a penalty on a boundary does.
+
+        A graph's own Laplacian is left out. Its faint vertices have eigenvalues that are zero to
+        rounding, which is all that anyone needs to know of them.
+        """
+        if self.facts.kind not in (None, "precomputed") or has_constant_null(self.entries):
+            return False
+        sizes = (self.row_sizes / magnitudes(self.entries))[self.row_sizes > 0]
+        return bool(sizes.max() > _GRADED * sizes.min())
+
+    def local_norms(self, vectors: Array) -> Array | float:
+        """What the rounding of each mode's eigenvalue is relative to."""
+        return self.row_sizes @ np.abs(vectors) ** 2 if self.is_graded else self.operator.norm
+
+    def warn_of_hidden_modes(self, values: Array, vectors: Array) -> None:
+        """For eigenpairs of the symmetric form, whose error may be relative to its norm."""
+        if not self.is_graded:
+            return
+        sizes = self.row_sizes[:, None] + np.abs(values) + np.finfo(float).tiny
+        residuals = np.abs(self.symmetric_entries @ vectors - vectors * values) ** 2
+        misses = np.sum(residuals / sizes, axis=0)
+        if count := np.sum(misses > _HIDDEN**2 * np.sum(sizes * np.abs(vectors) ** 2, axis=0)):
+            self.warn_of_its_scale(f"{count:,} of its eigenvalues")
+
+    def warn_of_its_scale(self, what: str) -> None:
+        sizes = self.row_sizes[self.row_sizes > 0]
+        warn(
+            f"the matrix's scale hides {what}: its rows range in size from {sizes.min():.1e} to "
+            f"{sizes.max():.1e}. To fix a boundary, leave out its rows and columns in place of a "
+            "penalty",
+            AccuracyWarning,
+        )
+
+    @cached_property
+    def eigenpairs(self) -> tuple[Array, Array]:
+        """All those of the symmetric form, densely."""
+        found = hermitian_eigenpairs(self.symmetric_entries, self.is_semidefinite, self.is_graded)
+        self.warn_of_hidden_modes(*found)
+        return found
+
+    def take_eigenpairs(self, values: Array, vectors: Array) -> None:
+        """A caller's are checked, since they may be fitted ones, or belong to another matrix."""
+        if not self._is_symmetric or np.iscomplexobj(vectors) or np.iscomplexobj(values):
+            return
+        mixture = np.random.default_rng(0).standard_normal(len(values))
+        image = vectors @ (values * mixture)
+        miss = np.linalg.norm(self.entries @ (vectors @ mixture) - image)
+        if miss <= 1e-13 * np.linalg.norm(image):
+            vars(self)["eigenpairs"] = np.where(values < 1e-14 * values.max(), 0, values), vectors
+            self.has_eigenpairs = True
+
+    @cached_property
+    def density(self) -> Density:
+        return Density(self.symmetric, self.real_form.null)
+
+    @cached_property
+    def landmarks(self) -> Array:
+        """Where eigenvalues repeat: at zero, at whole numbers, and at twin vertices' degrees."""
+        low, high = self.operator.low, self.operator.high
+        degrees, copies = np.unique(self.entries.diagonal().real, return_counts=True)
+        points = np.r_[low, np.arange(min(high, 1000) + 1), degrees[copies > 1]]
+        return np.unique(points[(points >= low) & (points <= high)])
+
+
+class _RealForm(GraphMatrix):
+    """The symmetric matrix that stands for a Hermitian one, and shares what is known of it."""
+
+    copies = 2
+
+    def __init__(self, matrix: GraphMatrix) -> None:
+        operator = matrix.operator.real_form
+        facts = matrix.facts._replace(is_semidefinite=matrix.is_semidefinite, null=None)
+        super().__init__(facts._replace(entries=operator.matrix))
+        vars(self).update(operator=operator, null=real_matrix(matrix.null))
+        self._rebuilt = getattr, (matrix, "real_form")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._rebuilt
