@@ -1,7 +1,8 @@
+import numpy as np
 import pytest
 
 from fastgft import graphs
-from fastgft._linalg import eigensolver
+from fastgft._matrix.modes import lowest, solver
 
 
 @pytest.fixture
@@ -16,4 +17,10 @@ def read(tmp_path):
 @pytest.fixture
 def sparse_eigensolver(monkeypatch):
     """So that graphs of a few hundred vertices take the same way as large ones."""
-    monkeypatch.setattr(eigensolver, "DENSE_IS_INSTANT", 300)
+    monkeypatch.setattr(lowest, "DENSE_IS_INSTANT", 300)
+
+
+@pytest.fixture(params=[np.inf, 0], ids=["products", "inverse"])
+def amplifier(request, monkeypatch):
+    """The eigensolver takes this one, whatever it costs."""
+    monkeypatch.setattr(solver, "time_by_inverse", lambda *_: request.param)

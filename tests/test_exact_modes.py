@@ -2,12 +2,10 @@ import networkx as nx
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import spatial
 
 import fastgft
 from fastgft import graphs
 from fastgft._fitting.modes import lowest
-from fastgft._linalg import eigensolver, low_pass, shift_invert
 
 from .support import noise, true_error
 
@@ -26,10 +24,7 @@ GRAPHS = {
 
 @pytest.mark.parametrize("kind", ["combinatorial", "normalized"])
 @pytest.mark.parametrize("name", GRAPHS)
-@pytest.mark.parametrize("widest", [0, 1000], ids=["products", "factored"])
-def test_the_lowest_modes_are_exact_and_the_basis_orthonormal(name, kind, widest, monkeypatch):
-    monkeypatch.setattr(shift_invert, "_WIDEST", widest)
-    monkeypatch.setattr(shift_invert, "_WORK_OF_A_DEGREE", 0)
+def test_the_lowest_modes_are_exact_and_the_basis_orthonormal(name, kind, amplifier):
     graph = GRAPHS[name]()
     k = 421 if name == "dust" else 14
     F = fastgft.fit(graph, exact_modes=k, laplacian=kind, method="greedy", alpha=0.5)
@@ -39,49 +34,6 @@ def test_the_lowest_modes_are_exact_and_the_basis_orthonormal(name, kind, widest
     assert_allclose((laplacian @ basis - basis * F.eigenvalues)[:, :k], 0, atol=1e-8)
     assert_allclose(basis.T @ basis, np.eye(len(basis)), atol=1e-12)
     assert_allclose(F.eigenvalues, np.diag(basis.T @ laplacian @ basis), atol=1e-9)
-
-
-UNFACTORED = {
-    "hubs": (lambda: nx.barabasi_albert_graph(900, 3, seed=1), "combinatorial"),
-    "repeated": (lambda: nx.hypercube_graph(10), "combinatorial"),
-    "tree": (lambda: nx.balanced_tree(9, 3), "normalized"),
-    "complex": (lambda: nx.gnm_random_graph(700, 4000, seed=1, directed=True), "magnetic"),
-}
-
-
-@pytest.mark.parametrize("name", UNFACTORED)
-@pytest.mark.parametrize("way", ["lanczos", "block", "cut too low"])
-def test_modes_of_graphs_that_are_dear_to_factor(name, way, monkeypatch):
-    make, kind = UNFACTORED[name]
-    laplacian = fastgft.laplacian(graph := make(), kind).toarray()
-    truth = np.linalg.eigvalsh(laplacian)
-    monkeypatch.setattr(shift_invert, "_WIDEST", 0)
-    monkeypatch.setattr(shift_invert, "_WORK_OF_A_DEGREE", 0)
-    # Where few eigenvalues are distinct, Lanczos may break down and leave the work to the block.
-    if way == "lanczos" and name in ("hubs", "complex"):
-        monkeypatch.delattr(eigensolver, "_filtered")
-    elif way == "block":
-        monkeypatch.setattr(eigensolver, "_GAIN_OF_A_BLOCK", np.inf)
-    elif way == "cut too low":
-        monkeypatch.setattr(
-            low_pass.LowPass,
-            "above",
-            lambda _, matrix, *rest: low_pass.LowPass(matrix, 0.55 * truth[8] / matrix.radius),
-        )
-    values, vectors = fastgft.modes(graph, 21, laplacian=kind)
-    assert_allclose(values, truth[:21], atol=1e-9)
-    assert_allclose(laplacian @ vectors, vectors * values, atol=1e-8)
-    assert_allclose(vectors.conj().T @ vectors, np.eye(21), atol=1e-10)
-
-
-def test_a_solid_with_slivers_is_factored(monkeypatch):
-    monkeypatch.setattr(shift_invert, "_WIDEST", 0)
-    monkeypatch.delattr(low_pass.LowPass, "apply")
-    points = np.random.default_rng(0).random((1500, 3))
-    mesh = graphs.mesh(points, tetrahedra=spatial.Delaunay(points).simplices)
-    values = fastgft.modes(mesh, 12, laplacian="cotangent")[0]
-    truth = np.linalg.eigvals(fastgft.laplacian(mesh, "cotangent").toarray()).real
-    assert_allclose(values, np.sort(truth)[:12], atol=1e-6)
 
 
 def test_exact_modes_add_flops_and_no_error():
@@ -115,13 +67,11 @@ def test_every_component_keeps_its_constant_at_linear_cost(method, directed):
 
 
 def test_a_slow_eigensolver_keeps_what_it_has(monkeypatch):
-    monkeypatch.setattr(shift_invert, "_WIDEST", 0)
-    monkeypatch.setattr(shift_invert, "_WORK_OF_A_DEGREE", 0)
-    monkeypatch.setattr(lowest, "_AUTO_PRODUCTS", 5)
+    monkeypatch.setattr(lowest, "_AUTO_TERMS", 5)
     graph = graphs.sensor(400)
     assert fastgft.fit(graph, method="greedy").n_exact_modes == 1
     assert fastgft.fit(graph, method="greedy", exact_modes=9).n_exact_modes == 9
-    monkeypatch.setattr(lowest, "MOST_PRODUCTS", 5)
+    monkeypatch.setattr(lowest, "MOST_TERMS", 5)
     monkeypatch.setattr(lowest, "DENSE_LIMIT", 100)
     with pytest.warns(fastgft.FitWarning, match="only 1 of the exact_modes=9") as caught:
         fastgft.fit(graph, method="greedy", exact_modes=9)

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import linalg
 
 from .._linalg.dense_eigen import ascending
-from .._linalg.eigensolver import Known, lowest_eigenpairs
 from .._linalg.signs import conventional_signs
 from .._matrix.graph_matrix import GraphMatrix
+from .._matrix.modes.lowest import Modes, bytes_for
 from .._runtime import memory
 from .._runtime.progress import reporting
 from .._runtime.sizes import DENSE_GENERAL_LIMIT
@@ -15,10 +15,15 @@ from .._storage.contents import TransformData
 from .products import transformed
 
 
-def check_count(k: int, n: int) -> None:
+def check_count(k: int, matrix: GraphMatrix) -> None:
+    n = matrix.n
     if k > n:
         raise ValueError(f"k must be at most the number of vertices, {n}, not {k}")
-    memory.require(100 * n * k, f"finding {k:,} modes of {n:,} vertices", "ask for fewer")
+    memory.require(
+        bytes_for(n, k, matrix.is_complex),
+        f"finding {k:,} modes of {n:,} vertices",
+        "ask for fewer",
+    )
 
 
 def lowest_modes(data: TransformData, k: int) -> tuple[Array, Array]:
@@ -27,7 +32,7 @@ def lowest_modes(data: TransformData, k: int) -> tuple[Array, Array]:
     The fit's exact modes come from its basis, so that they agree with `FastGFT.forward`.
     """
     fitted, matrix, n = data.fitted, data.matrix, data.matrix.n
-    check_count(k, n)
+    check_count(k, matrix)
     count = int(np.sum(fitted.exact[:k] == np.arange(len(fitted.exact[:k]))))
     values, vectors = fitted.eigenvalues[:count], np.zeros((n, 0))
     if count:
@@ -54,25 +59,21 @@ def lowest_modes(data: TransformData, k: int) -> tuple[Array, Array]:
 def hermitian_modes(
     matrix: GraphMatrix, k: int, first: tuple[Array, Array] | None = None
 ) -> tuple[Array, Array]:
-    """Those of the symmetrised matrix, of which the ``first`` may be known."""
-    operator, spread = matrix.operator if matrix.is_complex else matrix.symmetric, matrix.null
-    if first is None or len(first[0]) < spread.shape[1]:
-        vectors = spread[:, :k].toarray()
-        first = np.zeros(vectors.shape[1]), vectors * conventional_signs(vectors)
-    if (count := k - len(first[0])) == 0:
-        return first
-    known = Known(spread, first[1][:, spread.shape[1] :])
+    """Those of the symmetric form, of which the ``first`` may be known."""
+    nulls, known = min(k, matrix.nullity), None
+    if first is None or len(first[0]) < nulls:
+        null = matrix.null[:, :nulls].toarray()
+        null *= conventional_signs(null)
+    else:
+        null, known = first[1][:, :nulls], Modes(first[0][nulls:], first[1][:, nulls:])
     with reporting("auto") as progress:
-        progress.phase("modes", 1)
-        values, vectors = lowest_eigenpairs(
-            operator, count, known, np.random.default_rng(0), progress
-        )
-    if len(values) < count:
+        values, vectors = matrix.lowest(k - nulls, progress, known=known)
+    if nulls + len(values) < k:
         raise np.linalg.LinAlgError(
-            f"the eigensolver converged for only {k - count + len(values)} of the {k} modes, "
+            f"the eigensolver converged for only {nulls + len(values)} of the {k} modes, "
             "because the low eigenvalues are too crowded; the normalized Laplacian may spread them"
         )
-    return np.r_[first[0], values], np.hstack([first[1], vectors])
+    return np.r_[np.zeros(nulls), values], np.hstack([null, vectors])
 
 
 def general_modes(matrix: GraphMatrix, k: int) -> tuple[Array, Array]:

@@ -107,8 +107,10 @@ def modes(
     array([0., 2.])
     """
     k, matrix = checks.whole_number(k, "k", 1), matrix_of(graph, laplacian, weight, q, mass)
-    check_count(k, matrix.n)
+    check_count(k, matrix)
     if not matrix.is_real:
         return general_modes(matrix, k)
-    values, vectors = hermitian_modes(matrix, k)
-    return values, vectors / matrix.scale_column
+    values, vectors = hermitian_modes(designer_for(matrix, graph).matrix, k)
+    if len(matrix.scale):
+        vectors /= matrix.scale_column
+    return values, vectors

@@ -1,6 +1,6 @@
 """The Lanczos recurrence on an `Operator`, compiled, from up to four vectors at once."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy import sparse
 from .._runtime.atomics import claim, finish, new_counters, wait_for
 from .._runtime.jit import inline, lean_kernel
 from .._runtime.progress import Progress
-from .._runtime.simd import NARROW_LANES, load, narrow_tile, store, zero
+from .._runtime.simd import NARROW_LANES, load, narrow_tile, new_tile, store, zero
 from .._runtime.threads import share
 from .._runtime.types import Array, Sparse
 from .lanczos import CHECK_EVERY, EXHAUSTED
@@ -57,6 +57,13 @@ class Lanczos:
             progress.advance(count)
 
 
+def deflation(null: Sparse) -> Callable[[Array], None]:
+    """The function that takes these orthonormal columns out of a tile."""
+    entries, overlaps = sparse.coo_array(null), new_tile(null.shape[1], float)
+    places = entries.row.astype(np.uint32), entries.col.astype(np.uint32)
+    return partial(_deflate_tile, null=(*places, entries.data.astype(float), overlaps))
+
+
 def tridiagonals_of(
     operator: Operator, null: Sparse | None, progress: Progress
 ) -> Iterator[tuple[Array, Array]]:
@@ -78,6 +85,11 @@ def _deflate(work: Array, at: int, null: tuple[Array, Array, Array, Array]) -> N
         store(overlaps, column[k], load(overlaps, column[k]) + value[k] * load(work, at + row[k]))
     for k in range(len(value)):
         store(work, at + row[k], load(work, at + row[k]) - value[k] * load(overlaps, column[k]))
+
+
+@lean_kernel
+def _deflate_tile(tile: Array, null: tuple[Array, Array, Array, Array]) -> None:
+    _deflate(tile, np.int64(0), null)
 
 
 @inline

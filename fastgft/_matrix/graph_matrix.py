@@ -5,26 +5,30 @@ from typing import Any
 import numpy as np
 
 from .._inputs.vertices import Vertices
-from .._linalg.null_space import components_of, has_constant_null, magnitudes
+from .._linalg.fill import is_narrow
+from .._linalg.null_space import by_magnitude, components_of, has_constant_null, magnitudes
 from .._linalg.operator import Operator
 from .._linalg.permutations import inverse_permutation
 from .._linalg.real_form import real_matrix
 from .._linalg.rows import Rows
-from .._linalg.shift_invert import is_narrow
 from .._matrix.density import Density
+from .._runtime.blas import serial_blas
 from .._runtime.caching import cached_property
 from .._runtime.errors import AccuracyWarning, warn
-from .._runtime.progress import SILENT
+from .._runtime.progress import SILENT, Progress
 from .._runtime.sizes import DENSE_LIMIT
 from .._runtime.types import Array, Sparse
 from ..graphs._facts import Facts
 from .dense import hermitian_eigenpairs
 from .enclosure import TIGHT, Enclosure, disc_of, enclosure_of, gershgorin
+from .modes.lowest import Modes, lowest_of_parts
+from .modes.part import Part, relative_residuals
 from .null_space import columns_of, null_if_semidefinite, where_null
 
 _FAR_FROM_ZERO = 5e-5  # of the spectrum's width; Lanczos iterations can tell so much
 _GRADED = 1e6  # rows that differ by this factor leave the smaller ones only ten digits
 _HIDDEN = 1e-6  # a mode with such a residual, relative to the rows where it lives, is not found
+MOST_TERMS = 1e6  # products of the matrix with a tile, after which the eigensolver gives up
 
 
 class GraphMatrix:
@@ -44,6 +48,7 @@ class GraphMatrix:
         self.is_real, self.scale = facts.is_real, facts.scale
         self.is_complex = self.entries.dtype.kind == "c"
         self.has_eigenpairs = False  # from the caller, at no cost
+        self.found = Modes(np.zeros(0), np.zeros((self.n, 0), self.entries.dtype))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return GraphMatrix, (self.facts, self.vertices, self._slack)
@@ -213,10 +218,10 @@ class GraphMatrix:
         """For eigenpairs of the symmetric form, whose error may be relative to its norm."""
         if not self.is_graded:
             return
-        sizes = self.row_sizes[:, None] + np.abs(values) + np.finfo(float).tiny
-        residuals = np.abs(self.symmetric_entries @ vectors - vectors * values) ** 2
-        misses = np.sum(residuals / sizes, axis=0)
-        if count := np.sum(misses > _HIDDEN**2 * np.sum(sizes * np.abs(vectors) ** 2, axis=0)):
+        residuals = self.symmetric_entries @ vectors - vectors * values
+        if count := np.sum(
+            relative_residuals(self.row_sizes, residuals, values, vectors) > _HIDDEN
+        ):
             self.warn_of_its_scale(f"{count:,} of its eigenvalues")
 
     def warn_of_its_scale(self, what: str) -> None:
@@ -234,6 +239,47 @@ class GraphMatrix:
         found = hermitian_eigenpairs(self.symmetric_entries, self.is_semidefinite, self.is_graded)
         self.warn_of_hidden_modes(*found)
         return found
+
+    def lowest(
+        self,
+        count: int,
+        progress: Progress,
+        most_terms: float = MOST_TERMS,
+        known: Modes | None = None,
+    ) -> Modes:
+        """The symmetric form's lowest modes beside `null`; fewer if ``most_terms`` did not do.
+
+        With 0 of those, a dense solver finds them. The modes are kept as `found`, and must not be
+        changed, unless the caller gives the ``known`` ones to go on from.
+        """
+        found = self.found if known is None else known
+        if len(found.values) < count:
+            with serial_blas():
+                found = lowest_of_parts(self._parts(), count, found, most_terms, progress)
+            found.values[:] = np.maximum(found.values, 0 if self.is_semidefinite else -np.inf)
+            self.warn_of_hidden_modes(*found.first(count))
+            self.found = found if known is None else self.found
+        return found.first(count)
+
+    def _parts(self) -> list[tuple[Array, Part]]:
+        """Tolerances are relative to the norm, so far lighter components are solved apart."""
+        entries, is_null = self.symmetric_entries, self.row_sizes == 0
+        is_null &= abs(self.null).sum(axis=1) > 0  # isolated vertices would only be in the way
+        parts = []
+        for rows in by_magnitude(entries) if self.is_semidefinite else [np.arange(self.n)]:
+            if not len(rows := rows[~is_null[rows]]):
+                continue
+            own = self
+            if len(rows) < self.n:
+                facts = self.facts._replace(entries=entries[rows][:, rows], scale=np.zeros(0))
+                layer = next((layer[rows] for layer in self.null_layers), None)
+                own = GraphMatrix(facts._replace(null=layer, is_semidefinite=self.is_semidefinite))
+                vars(own)["_measured_layers"] = [layer[rows] for layer in self.null_layers]
+            sizes = own.row_sizes if own.is_graded else None
+            parts.append(
+                (rows, Part(own.symmetric_entries, own.symmetric, own.real_form.null, sizes))
+            )
+        return parts
 
     def take_eigenpairs(self, values: Array, vectors: Array) -> None:
         """A caller's are checked, since they may be fitted ones, or belong to another matrix."""

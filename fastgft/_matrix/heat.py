@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._linalg.diffusion import diffusions, heat_series, implicit_steps
+from .._linalg.fill import is_narrow
 from .._linalg.operator import Operator
-from .._linalg.shift_invert import is_narrow
 from .._runtime.progress import Progress
 from .._runtime.sizes import LARGE_GRAPH
 from .._runtime.types import Array

@@ -34,17 +34,15 @@ def lane_count(dtype: Any) -> int:
     return ROW_BYTES // np.dtype(dtype).itemsize
 
 
-def aligned_empty(shape: tuple[int, ...], dtype: Any) -> Array:
-    """An uninitialised array that starts on a cache line, so that no row straddles an extra one."""
-    raw = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _CACHE_LINE, np.uint8)
+def aligned_empty(shape: tuple[int, ...], dtype: Any, new: Any = np.empty) -> Array:
+    """A ``new`` array that starts on a cache line, so that no row straddles an extra one."""
+    raw = new(math.prod(shape) * np.dtype(dtype).itemsize + _CACHE_LINE, np.uint8)
     return np.ndarray(shape, dtype, raw, -raw.ctypes.data % _CACHE_LINE)
 
 
 def new_tile(rows: int, dtype: Any) -> Array:
     """A tile of zeros."""
-    tile = aligned_empty((rows, lane_count(dtype)), dtype)
-    tile.fill(0)
-    return tile
+    return aligned_empty((rows, lane_count(dtype)), dtype, np.zeros)
 
 
 def narrow_tile(rows: int, dtype: Any) -> Array:

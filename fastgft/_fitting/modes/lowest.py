@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._linalg.eigensolver import MOST_PRODUCTS, Known, lowest_eigenpairs
-from ..._linalg.null_space import components_of, null_projection
-from ..._linalg.operator import Operator
+from ..._linalg.null_space import unit_on_each
+from ..._matrix.graph_matrix import MOST_TERMS
 from ..._runtime.errors import FitWarning, warn
 from ..._runtime.progress import Progress
 from ..._runtime.sizes import DENSE_LIMIT
@@ -14,8 +13,9 @@ from ..._runtime.types import Array
 from ..problem import Problem
 from ..settings import FitSettings
 
-_AUTO_WORK = 3e9  # entries of the matrix that the eigensolver may visit, a tile, unasked
-_AUTO_PRODUCTS = 20_000
+# Unasked, the eigensolver may visit so many entries of the matrix with a tile, in at most so many
+# products. A multiscale fit relies on its exact modes, and may always take the last number.
+_AUTO_WORK, _AUTO_TERMS, _MULTISCALE_TERMS = 1.5e10, 100_000, 15_000
 
 
 class Modes(NamedTuple):
@@ -43,39 +43,33 @@ def worthwhile_count(n: int, multiscale: bool) -> int:
 
 def find_modes(problem: Problem, settings: FitSettings, progress: Progress) -> Modes:
     """The modes to be made exact."""
-    own, null = problem.matrix.operator, problem.null
-    operator = Operator(
-        problem.target, own.centre / problem.unit, own.radius / problem.unit, own.real
-    )
-    n, asked, multiscale = problem.n, settings.exact_modes, settings.method == "multiscale"
+    matrix, n, asked = problem.matrix, problem.n, settings.exact_modes
     modes = Modes(np.full(n, -1), np.zeros(n), np.zeros(0), np.zeros((n, 0)))
-    if asked == 0 or (asked is None and not problem.matrix.is_semidefinite):
+    if asked == 0 or (asked is None and not matrix.is_semidefinite):
         return modes
-    spread = null_projection(operator.matrix, modes.null if null is None else null)
-    if components := spread.shape[1]:
-        modes = modes._replace(component=components_of(operator.matrix), null=spread.sum(axis=1))
-    if asked is None:
-        count = min(worthwhile_count(n, multiscale), n - components)
-    else:
-        count = asked - components
+    nulls, multiscale = 0, settings.method == "multiscale"
+    if problem.null is not None:
+        nulls = len(np.unique(matrix.components[problem.null != 0]))
+        null = unit_on_each(matrix.components, problem.null)
+        modes = modes._replace(component=matrix.components, null=null)
+    count = min(worthwhile_count(n, multiscale), n - nulls) if asked is None else asked - nulls
     if count <= 0 or not settings.family.modes_come_first:
         return modes
 
-    known = Known(spread, np.zeros((n, 0)))
-
-    def solve(most_products: int) -> tuple[Array, Array]:
-        return lowest_eigenpairs(operator, count, known, settings.rng, progress, most_products)
-
-    progress.phase("exact modes", 1)
-    affordable = int(_AUTO_WORK / (operator.matrix.nnz + 4 * n))
-    affordable = min(_AUTO_PRODUCTS, max(affordable, 3000 if multiscale else 1))
-    values, vectors = solve(MOST_PRODUCTS if asked and n > DENSE_LIMIT else affordable)
+    further = matrix.null[:, nulls:].toarray()  # null vectors that share a component with another
+    count -= further.shape[1]
+    affordable = _AUTO_WORK / (matrix.entries.nnz + 4 * n)
+    affordable = min(_AUTO_TERMS, max(affordable, _MULTISCALE_TERMS if multiscale else 1))
+    most_terms = MOST_TERMS if asked and n > DENSE_LIMIT else affordable
+    values, vectors = matrix.lowest(max(count, 0), progress, most_terms)
     if asked and len(values) < count and n <= DENSE_LIMIT:
-        values, vectors = solve(0)
+        values, vectors = matrix.lowest(count, progress, most_terms=0)
     if asked and len(values) < count:
         warn(
-            f"the eigensolver converged for only {components + len(values)} of the "
+            f"the eigensolver converged for only {matrix.nullity + len(values)} of the "
             f"exact_modes={asked}; the others are approximate",
             FitWarning,
         )
-    return modes._replace(values=values, vectors=vectors)
+    if further.size:
+        values, vectors = np.r_[np.zeros(further.shape[1]), values], np.hstack([further, vectors])
+    return modes._replace(values=values / problem.unit, vectors=vectors)

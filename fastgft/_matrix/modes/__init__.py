@@ -1,0 +1,1 @@
+"""The lowest eigenpairs of a sparse Hermitian matrix. Start at `solver.py`."""
