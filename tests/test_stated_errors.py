@@ -35,6 +35,12 @@ GRAPHS = {
 }
 
 
+def as_if_large(monkeypatch):
+    """So that only polynomials are left."""
+    monkeypatch.setattr(real_planner, "DENSE_LIMIT", 0)
+    monkeypatch.setattr("fastgft._filtering.exact_modes.MOST_MODES", -1)
+
+
 @cache
 def spectrum(name):
     graph = GRAPHS[name]()
@@ -78,7 +84,7 @@ def assert_honest(name, prepare, kernels, tol=None):
 @pytest.fixture(params=[True, False], ids=["dense allowed", "as if large"])
 def dense(request, monkeypatch):
     if not request.param:
-        monkeypatch.setattr(real_planner, "DENSE_LIMIT", 0)
+        as_if_large(monkeypatch)
     return request.param
 
 
@@ -129,7 +135,7 @@ def test_a_design_is_remembered_only_for_the_same_kernel():
 @pytest.mark.parametrize("fit", [False, True])
 @pytest.mark.parametrize(("power", "tol"), [(1, None), (1, 1e-5), (2, 1e-8), (0.5, 0.1)])
 def test_kernels_that_blow_up_at_zero_reach_the_tolerance(monkeypatch, fit, power, tol):
-    monkeypatch.setattr(real_planner, "DENSE_LIMIT", 0)
+    as_if_large(monkeypatch)
     assert not assert_honest("minnesota", designer("minnesota", fit), [inverse_power(power)], tol)
 
 
@@ -227,7 +233,7 @@ def test_many_random_banks_with_no_dense_basis(few_probes):
 
 
 def test_a_basis_that_the_graph_already_has_is_used(monkeypatch):
-    monkeypatch.setattr(real_planner, "DENSE_LIMIT", 0)
+    as_if_large(monkeypatch)
     graph, x = graphs.sensor(300), noise(300)
     graph.compute_fourier_basis()
     plain = pygsp.filters.Rectangular(graph, 0.3, 0.32)
@@ -255,7 +261,7 @@ def test_degrees_over_many_orders_lengthen_a_normalized_directed_filter():
 
 
 def test_probes_do_not_follow_points_that_were_drawn_with_seed_0(monkeypatch):
-    monkeypatch.setattr(real_planner, "DENSE_LIMIT", 0)
+    as_if_large(monkeypatch)
     monkeypatch.setattr(density, "MANY_PROBES_UP_TO", 0)
     assert not assert_honest(
         "sensor", designer("sensor", True), [lambda lam: np.exp(-9 * lam)], 1e-6

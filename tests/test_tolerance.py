@@ -36,6 +36,7 @@ def no_dense(monkeypatch):
     """As on a large graph."""
     monkeypatch.setattr(real_planner, "DENSE_IS_CHEAP", 0)
     monkeypatch.setattr(real_planner, "DENSE_LIMIT", 0)
+    monkeypatch.setattr("fastgft._filtering.exact_modes.MOST_MODES", -1)
 
 
 @cache

@@ -11,7 +11,8 @@ from .._chains.factorization import Factorization
 from .._linalg.operator import Operator
 
 _STEP, _REFLECTOR_ENTRY, _DENSE_ENTRY = 3.0, 0.7, 0.25
-_SIGNALS = 256  # over which a dense eigendecomposition is taken to be spread
+_FINDING = 250.0  # one entry of a true mode
+_SIGNALS = 256  # over which an eigendecomposition is taken to be spread
 _MOST_WORK, _HIGHEST_DEGREE = 4e10, 60_000
 
 
@@ -31,6 +32,11 @@ class Costs(NamedTuple):
             transform = (1 + filters) * one_way
         dense = _DENSE_ENTRY * (1 + filters) * n * n + 0.12 * n**3 / _SIGNALS
         return cls(operator.matrix.nnz + n * (1 + filters / 2), transform, dense)
+
+    @staticmethod
+    def of_true_modes(n: int, count: int, filters: int) -> float:
+        """To apply so many, and a share of finding them."""
+        return _DENSE_ENTRY * (1 + filters) * n * count + _FINDING * n * count / _SIGNALS
 
     @property
     def highest_degree(self) -> int:

@@ -92,7 +92,9 @@ class Designer:
     def checked_plan(self, responses: list[Response], demand: Demand) -> Plan:
         """`plan`, with an `AccuracyWarning` if it is not known to reach the tolerance."""
         plan, tol = self.plan(responses, demand), demand.tol or DEFAULT_TOL
-        if demand.order is not None or plan.error <= tol:
+        if plan.complaint:
+            warn(plan.complaint, AccuracyWarning)
+        if plan.complaint or demand.order is not None or plan.error <= tol:
             return plan
         which = "the filter's"
         if plan.count > 1 and plan.errors is not None:
@@ -101,7 +103,7 @@ class Designer:
             accepted = float(f"{_ROUNDED_UP * plan.error:.1g}")
             warn(
                 f"{which} estimated error is {plan.error:.2g}, above tol={tol:g}. "
-                f"Pass tol={accepted:g} to accept that, or use a smoother kernel",
+                f"Pass tol={accepted:g} to accept that, or {plan.advice}",
                 AccuracyWarning,
             )
         elif plan.estimate is Estimate.UNBOUNDED:

@@ -34,6 +34,8 @@ class Plan:
     errors: Array | None = None  # each filter's estimated relative error on white noise
     widened: bool = False  # float32 signals are filtered in float64, and then rounded
     tol: float | None = None  # that was asked for
+    complaint: str = ""  # of the design, to be given whatever the error
+    advice: str = "use a smoother kernel"  # for an error that is too large
 
     @classmethod
     def of(cls, *ways: Way) -> "Plan":

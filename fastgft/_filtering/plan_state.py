@@ -7,10 +7,11 @@ plan must be written for it again.
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .._chains.dense import DenseBasis
 from .plan import Plan
-from .ways import Gains, Polynomial, Way
+from .ways import Gains, Polynomial, Projection, Way
 
 _PLAIN = "error", "errors", "widened", "tol"
 
@@ -23,6 +24,11 @@ def plan_state(plan: Plan) -> dict[str, Any]:
             state["above"] = way.above
         elif isinstance(way, Gains) and way.dense:
             state["dense"] = {"vectors": way.dense.vectors, "scale": way.dense.vertex_scale}
+        elif isinstance(way, Projection):
+            null = {
+                name: getattr(way.null, name) for name in ("data", "indices", "indptr", "shape")
+            }
+            state["modes"] = {"vectors": way.vectors, "scale": way.scale, "null": null}
     absent = {"gains": None, "cross": np.zeros((0, plan.count)), "coefficients": None}
     for part, ways in (("real", plan.real), ("imaginary", plan.imaginary)):
         numbers = {name: getattr(way, name) for way in ways for name in way.linear_in}
@@ -37,6 +43,10 @@ def plan_from(state: dict[str, Any]) -> Plan:
         found: list[Way] = []
         if numbers and numbers["gains"] is not None:
             found.append(Gains(numbers["gains"], numbers["cross"], dense))
+        if numbers and (modes := state.get("modes")):
+            *arrays, shape = modes["null"].values()
+            given = modes["vectors"], sparse.csr_array(tuple(arrays), shape), modes["scale"]
+            found.append(Projection(numbers["mode_gains"], numbers["null_gains"], *given))
         if numbers and numbers["coefficients"] is not None:
             found.append(Polynomial(numbers["coefficients"], state.get("above", -1.0)))
         return tuple(found)

@@ -21,8 +21,10 @@ from .._runtime.types import Array
 from .bank import FEWEST_NODES, Bank
 from .costs import Costs
 from .demand import DEFAULT_TOL, ROUNDING, Demand
+from .exact_modes import ExactModes, Found
+from .jumps import highest_jump
 from .plan import Plan
-from .ways import Context, Gains, Polynomial, Way
+from .ways import Context, Polynomial, Way
 
 _NULL_WEIGHT = 1e-4  # of a null vector in the size of a result, beside 1 for any other mode
 _BROAD = 0.01  # a filter that passes less of the noise's energy has the size of its result measured
@@ -32,8 +34,8 @@ _TRACE = 0.01  # of a mode; four probes see less of one about once in 2,000 time
 _NARROW_SPREAD = 3.0
 _SEEN_MARGIN = 2.0  # since the polynomial that an error is measured against is off too
 _DIVERGING = 0.2  # two that differ so much may both be far from the truth
+_FAINTEST_JUMP = 0.01  # of the tolerance
 _ATTEMPTS = 12
-_LEAST_ERROR = 2e-12  # as the exact modes and the bounds of the spectrum have
 _MOST_GROWTH = 1e4  # over the kernel's largest value
 # By default, noise that lies in this lowest share of the spectrum, or in any lower part of it, is
 # filtered to this error as well, if this degree will do. Coordinates and the like are such signals.
@@ -44,7 +46,7 @@ _FAINT = 0.01  # there, a gain counts as at least this share of the largest
 class Polynomials:
     """The polynomials for a bank on the operator's interval from ``above`` to 1.
 
-    Below it there must be only null vectors or, ``with_modes``, the transform's exact modes.
+    Below it there must be only null vectors or the given exact ``modes``.
     """
 
     def __init__(
@@ -52,18 +54,18 @@ class Polynomials:
         bank: Bank,
         demand: Demand,
         above: float = -1.0,
-        with_modes: bool = False,
+        modes: ExactModes | None = None,
     ) -> None:
         self._bank, self._demand = bank, demand
         self._matrix, self._fitted = bank.matrix, bank.fitted
         self._density = bank.matrix.density
-        self._with_modes, self._tol = with_modes, demand.tol or DEFAULT_TOL
+        self._modes, self._tol = modes, demand.tol or DEFAULT_TOL
         self._costs = Costs.of(bank.matrix.operator, bank.fitted, len(bank.responses))
-        self._series, self._spikes = bank.survey(above, pinned=not with_modes)
+        self._series, self._spikes = bank.survey(above, pinned=modes is None)
         # What the filters give on the modes that are not the polynomial's business.
         self._known = np.zeros((len(bank.responses), 0))
-        if with_modes and self._fitted:
-            self._known = bank.at(self._fitted.eigenvalues[self._fitted.exact])
+        if modes is not None:
+            self._known = bank.at(modes.values)
         elif bank.at_null is not None:
             self._known = bank.at_null[:, None]
         # A band is exactly zero on most nodes, and not merely because a tail has underflowed.
@@ -115,9 +117,8 @@ class Polynomials:
     @property
     def _known_energy(self) -> Array:
         weights = np.full(self._known.shape[1], _NULL_WEIGHT * self._matrix.nullity)
-        if self._with_modes and self._fitted:
-            fitted = self._fitted
-            weights = np.where(fitted.eigenvalues[fitted.exact] == 0, _NULL_WEIGHT, 1)
+        if self._modes is not None:
+            weights = np.where(self._modes.values == 0, _NULL_WEIGHT, 1) * self._modes.copies
         return np.sum(np.abs(self._known) ** 2 * weights, axis=1)
 
     @property
@@ -150,7 +151,20 @@ class Polynomials:
         return self.most + 1 if self._jumps_at_null() else degree
 
     def cost(self, degree: int) -> float:
-        return degree * self._costs.term + (self._costs.transform if self._with_modes else 0)
+        return degree * self._costs.term + (self._costs.transform if self._modes else 0)
+
+    def highest_jump(self) -> float | None:
+        """Of those that are large enough to spoil the tolerance."""
+        series, operator = self._series, self._matrix.operator
+        points = operator.centre + operator.radius * np.r_[series.points(), self._spikes.points]
+        values = series.values
+        if len(self._spikes.points):
+            values = np.c_[values, self._bank.at(points[series.nodes :])]
+        if series.at_null is not None:
+            points, values = np.r_[points, 0], np.c_[values, series.at_null]
+        order = np.argsort(points, kind="stable")
+        least = _FAINTEST_JUMP * self._tol * self._peaks
+        return highest_jump(self._bank, points[order], values[:, order], least)
 
     def is_hardest_at_zero(self) -> bool:
         """Whether some filter's largest miss at a middling degree is at the lowest frequencies."""
@@ -222,15 +236,11 @@ class Polynomials:
         series, matrix = self._series, self._matrix
         coefficients = series.polynomial(degree)
         ways: list[Way] = [Polynomial(coefficients, series.above)]
-        if self._with_modes and self._fitted:  # the transform mends the polynomial on its modes
-            operator, exact = matrix.operator, self._fitted.exact
-            points = (self._fitted.eigenvalues[exact] - operator.centre) / operator.radius
+        if (modes := self._modes) is not None:  # they mend what the polynomial does to them
+            points = (modes.values - matrix.operator.centre) / matrix.operator.radius
             points = (2 * points - 1 - series.above) / (1 - series.above)
-            gains = np.zeros(
-                (len(coefficients), matrix.n), np.result_type(self._known, coefficients)
-            )
-            gains[:, exact] = self._known - chebval(points, coefficients.T)
-            ways = [Gains.of(gains), *ways] if degree else [Gains.of(gains + coefficients)]
+            mending = modes.way(self._known - chebval(points, coefficients.T))
+            ways = [mending, *ways] if coefficients.any() else [mending]
         return Plan.of(*ways), coefficients
 
     def _plan(self, degree: int, progress: Progress) -> Plan:
@@ -247,12 +257,15 @@ class Polynomials:
         sizes = np.sqrt(np.maximum(sizes**2, self._known_energy))
         # A scaling makes the error in the vertices' own coordinates differ from that of the modes.
         caution = 1.0 if matrix.operator.is_symmetric else min(_NARROW_SPREAD, matrix.spread)
+        floor = self._modes.error if self._modes else 0.0
         with np.errstate(divide="ignore", invalid="ignore"):
             rounding = (degree + 10) * np.sqrt(matrix.n) * growth / sizes
-            errors = caution * (misses / sizes + 1e-16 * rounding + _LEAST_ERROR)
+            errors = caution * (misses / sizes + 1e-16 * rounding + floor)
             if matrix.spread > _NARROW_SPREAD:
                 errors = np.maximum(errors, self._seen_errors(plan, degree, progress))
         errors[np.isnan(errors)] = np.inf
+        if isinstance(self._modes, Found):  # a band that holds no eigenvalue is truly zero
+            errors[self.looks_zero] = 0
         in_float32 = 1e-7 * rounding.max() * max(1, matrix.spread / _NARROW_SPREAD)
         return replace(plan.with_errors(errors), widened=not in_float32 < self._tol / 3)
 
@@ -282,8 +295,7 @@ class Polynomials:
 
         used, starts = np.unique(cell_of(series.points()), return_index=True)
         misses, gains = np.zeros((2, len(series.values), cells))
-        # At a corner or a jump, the largest miss lies between the nodes.
-        at_nodes = series.misses(degree) + 4 * series.roughness
+        at_nodes = series.largest_misses(degree)
         misses[:, used] = np.maximum.reduceat(at_nodes, starts, axis=1)
         gains[:, used] = np.minimum.reduceat(np.abs(series.values), starts, axis=1)
         np.maximum.at(misses.T, cell_of(self._spikes.points.clip(-1, 1)), self._spikes.heights.T)
@@ -303,7 +315,7 @@ class Polynomials:
         """
         matrix, probes, scale = self._matrix, self._density.probes, self._matrix.scale_column
         # The moments cannot serve a polynomial that grows below its interval, or a faint result.
-        is_known = self._series.above == -1 and not self._with_modes
+        is_known = self._series.above == -1 and self._modes is None
         if is_known:
             energies, rounding = self._density.energies(coefficients, progress)
             is_known = bool((np.maximum(energies, enough) > 100 * rounding).all())

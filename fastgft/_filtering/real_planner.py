@@ -1,8 +1,11 @@
 """Choosing the cheapest filter that reaches an error, where the eigenvalues are real.
 
-There are three ways: a polynomial alone, the exact modes with a polynomial for the rest, and a
-dense basis. `RealPlanner._to_tolerance` holds the whole choice.
+There are four ways: a polynomial alone; a fit's exact modes, with a polynomial for the rest; the
+same with the true modes below a kernel's last jump; and a dense basis.
+`RealPlanner._to_tolerance` holds the whole choice.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +20,9 @@ from .._runtime.types import Array
 from .bank import FEWEST_NODES, Bank, nodes_of
 from .costs import Costs
 from .demand import DEFAULT_TOL, WIDEST_SPREAD, Demand
+from .exact_modes import MOST_MODES, InTransform, are_affordable, modes_up_to
 from .fixed_order import Corrections
+from .jumps import split_eigenvalue
 from .plan import Plan
 from .polynomials import Polynomials
 from .responses import Response
@@ -25,6 +30,9 @@ from .samples import NEEDS_EIGENVALUES, Sampler
 from .ways import Gains
 
 _LONG = 150  # a degree from which it pays to look for the gap above the null vectors
+_IDEAL = 1e-8  # the error of a filter that jumps among the true modes, unless another is asked for
+_DENSE_ERROR = 1e-12  # no way does better, so none is tried for that
+_TIED = 1e-12  # of the norm; eigenvalues that are so close count as one
 _MOST_OVERRUN = 16  # of a guessed degree, after which the next way gets its turn
 _BEST_EFFORT, _BEST_EFFORT_DEGREE = 0.05, 4000  # where the tolerance is out of reach
 
@@ -77,7 +85,7 @@ class RealPlanner:
         return self._dense_plan(responses, progress)
 
     def _to_tolerance(self, bank: Bank, demand: Demand, progress: Progress) -> Plan:
-        matrix, tol = self._matrix, demand.tol or DEFAULT_TOL
+        matrix, tol = self._matrix, max(demand.tol or DEFAULT_TOL, _DENSE_ERROR)
         ways = self._polynomial_ways(bank, demand, progress)
         dense_cost = np.inf
         if self._dense_is_affordable and (demand.tol or matrix.n <= DENSE_IS_CHEAP):
@@ -85,13 +93,31 @@ class RealPlanner:
 
         # A kernel that looks zero everywhere may be a band that is too narrow to be seen.
         unseen = np.all([way.looks_zero for way in ways], axis=0)
-        tried = []
-        for way in sorted(ways, key=lambda way: way.cost(way.guess(tol))):
-            degree = way.guess(tol)
-            if degree <= way.most and way.cost(degree) <= dense_cost and not unseen.any():
-                tried.append(way.reaching(tol, _MOST_OVERRUN * degree + _LONG, progress))
+        usable = [way for way in ways if way.guess(tol) <= way.most and not unseen.any()]
+        costs = sorted((way.cost(way.guess(tol)), k) for k, way in enumerate(usable))
+        tried: list[Plan] = []
+
+        def reaches(least: float, most: float) -> bool:
+            """Tries the ways whose costs lie in this range."""
+            for way in (usable[k] for cost, k in costs if least < cost <= min(most, dense_cost)):
+                tried.append(way.reaching(tol, _MOST_OVERRUN * way.guess(tol) + _LONG, progress))
                 if tried[-1].error <= tol:
-                    return tried[-1]
+                    return True
+            return False
+
+        if reaches(-np.inf, short := ways[0].cost(_LONG)):
+            return tried[-1]
+        jump = None if unseen.any() or matrix.spread > WIDEST_SPREAD else ways[0].highest_jump()
+        count = 0 if jump is None else matrix.count_below(jump, progress)
+        by_modes = max(short, Costs.of_true_modes(matrix.n, count, len(bank.responses)))
+        if reaches(short, by_modes):
+            return tried[-1]
+        if jump is not None and by_modes < dense_cost and are_affordable(matrix, count):
+            tried += (found := self._with_true_modes(bank, demand, jump, count, progress))
+            if found and (found[0].error <= tol or found[0].complaint):
+                return found[0]
+        if reaches(by_modes, np.inf):
+            return tried[-1]
         if self._dense_is_affordable:
             return self._dense_plan(bank.responses, progress)
 
@@ -103,7 +129,25 @@ class RealPlanner:
         needed = way.guess(np.where(able, tol, 10)) if able.any() else 0
         most = max(_BEST_EFFORT_DEGREE, 2 * needed)
         tried.append(way.reaching(np.where(able, tol, max(tol, _BEST_EFFORT)), most, progress))
-        return min(tried, key=lambda plan: plan.error)
+        best = min(tried, key=lambda plan: plan.error)
+        return best if jump is None else replace(best, advice=_advice(matrix, jump, count))
+
+    def _with_true_modes(
+        self, bank: Bank, demand: Demand, jump: float, count: int, progress: Progress
+    ) -> list[Plan]:
+        """The plan, unless the modes cannot be found or the rest of the kernel is too rough."""
+        matrix, tol = self._matrix, demand.tol or _IDEAL
+        rounding = _TIED * (matrix.operator.norm if not matrix.is_graded else abs(jump))
+        if (modes := modes_up_to(matrix, jump + rounding, count, progress)) is None:
+            return []
+        way = Polynomials(bank, demand._replace(tol=tol), self._point(modes.top), modes)
+        plan = way.reaching(tol, _MOST_OVERRUN * min(way.guess(tol), way.most) + _LONG, progress)
+        beside_null = modes.values[min(matrix.nullity, 1) :]
+        return [replace(plan, complaint=self._complaint(bank.responses, beside_null, rounding))]
+
+    def _point(self, eigenvalue: float) -> float:
+        operator = self._matrix.operator
+        return min((eigenvalue - operator.centre) / operator.radius, 1 - 1e-9)
 
     def _polynomial_ways(self, bank: Bank, demand: Demand, progress: Progress) -> list[Polynomials]:
         matrix, density, tol = self._matrix, self._matrix.density, demand.tol or DEFAULT_TOL
@@ -111,21 +155,23 @@ class RealPlanner:
         whole = Polynomials(bank, demand)
         ways, degree = [whole], whole.guess(tol)
 
-        def point(eigenvalue: float) -> float:
-            return min((eigenvalue - operator.centre) / operator.radius, 1 - 1e-9)
-
         # The exact modes take out the lowest frequencies, where most kernels are narrowest.
-        exact = fitted.eigenvalues[fitted.exact] if fitted else np.zeros(0)
         costs = Costs.of(operator, fitted, len(bank.responses))
-        has_modes = len(exact) > matrix.nullity and matrix.spread <= WIDEST_SPREAD
-        if has_modes and (whole.cost(degree) > costs.transform or degree > whole.most):
-            ways.append(Polynomials(bank, demand, point(exact.max()), True))
+        is_dear = whole.cost(degree) > costs.transform or degree > whole.most
+        if (
+            fitted
+            and len(fitted.exact) > matrix.nullity
+            and matrix.spread <= WIDEST_SPREAD
+            and is_dear
+        ):
+            modes = InTransform(fitted)
+            ways.append(Polynomials(bank, demand, self._point(modes.top), modes))
         # Without them, a kernel such as 1/λ or √λ at least need not be followed down to zero.
         is_long = all(way.guess(tol) > min(_LONG, way.most) for way in ways)
         if is_long and bank.at_null is not None and whole.is_hardest_at_zero():
             useful = whole.hardest_frequency(degree)  # a smaller gap would not take that out
             gap = density.gap(min(4 * degree, costs.highest_degree), useful, progress)
-            ways += [Polynomials(bank, demand, point(gap))] if gap else []
+            ways += [Polynomials(bank, demand, self._point(gap))] if gap else []
         return ways
 
     def _dense_plan(self, responses: list[Response], progress: Progress) -> Plan:
@@ -142,5 +188,28 @@ class RealPlanner:
             # A band that only grazes an eigenvalue is zero, up to the rounding of its bank.
             sizes = np.maximum(np.linalg.norm(gains, axis=1), 1e-16 * np.abs(gains).max())
             doubt = np.linalg.norm(np.fmin(above, below), axis=1) / sizes
-        errors = (1e-12 + np.nan_to_num(doubt)) * self._matrix.spread
-        return Plan.of(Gains.of(gains, dense=basis)).with_errors(errors)
+        errors = (_DENSE_ERROR + np.nan_to_num(doubt)) * self._matrix.spread
+        rounding = _TIED * self._matrix.local_norms(basis.vectors)
+        complaint = self._complaint(responses, eigenvalues, rounding)
+        return replace(Plan.of(Gains.of(gains, dense=basis)), complaint=complaint).with_errors(
+            errors
+        )
+
+    def _complaint(self, responses: list[Response], values: Array, rounding: Array | float) -> str:
+        if not all(response.function for response in responses):
+            return ""
+        once = slice(None, None, self._matrix.copies)
+        return split_eigenvalue(
+            responses, values[once], np.broadcast_to(rounding, len(values))[once]
+        )
+
+
+def _advice(matrix: GraphMatrix, jump: float, count: int) -> str:
+    """For a kernel whose jump has too many modes below it."""
+    is_affordable = 32 * matrix.n**2 <= memory.allowance()
+    return (
+        f"smooth its jump at {jump:.4g}, as scipy.special.erfc((lam - {jump:.4g}) / "
+        f"{(jump - matrix.operator.low) / 20:.2g}) / 2 does for a low-pass. A jump is exact only "
+        f"among the lowest {MOST_MODES:,} modes, and this has about {count // matrix.copies:,} "
+        "below it" + "; fit(graph, method='exact').filter is exact at any frequency" * is_affordable
+    )

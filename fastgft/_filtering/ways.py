@@ -1,7 +1,9 @@
 """The ways of filtering. A plan adds up the results of one or more."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from math import prod
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -11,11 +13,12 @@ from .._chains.dense import DenseBasis
 from .._chains.factorization import Factorization
 from .._linalg.operator import Operator
 from .._runtime.caching import cached_property
+from .._runtime.errors import NonFiniteSignalError
 from .._runtime.jit import kernel
 from .._runtime.progress import SILENT, Progress
 from .._runtime.simd import aligned_empty
 from .._runtime.tiles import read_only
-from .._runtime.types import Array
+from .._runtime.types import Array, Sparse
 
 _NEGLIGIBLE = 1e-14  # of the sum of a polynomial's terms
 
@@ -182,6 +185,55 @@ class Gains(Way):
             weighted[first] += self.cross[:, None] * spectra[second]
             weighted[second] -= self.cross[:, None] * spectra[first]
         return weighted
+
+
+@dataclass(frozen=True, eq=False)
+class Projection(Way):
+    """Gains on a few true modes, and nothing on the others.
+
+    The modes are orthonormal columns of the symmetric form, to which the ``scale`` leads.
+    """
+
+    mode_gains: Array  # (modes, filters)
+    null_gains: Array  # (filters,)
+    vectors: Array
+    null: Sparse
+    scale: Array
+    linear_in = "mode_gains", "null_gains"
+
+    @property
+    def count(self) -> int:
+        return len(self.null_gains)
+
+    @property
+    def description(self) -> str:
+        count = self.vectors.shape[1] + self.null.shape[1]
+        return f"{count} true mode{'s' * (count != 1)}"
+
+    def analyze(self, x: Array, out: Array | None, on: Context) -> Array:
+        return self._through(x[:, :, None], out, on, lambda weighted: weighted)
+
+    def synthesize(self, w: Array, out: Array | None, on: Context) -> Array:
+        return self._through(w, out, on, lambda weighted: weighted.sum(axis=2))
+
+    def _through(
+        self, x: Array, out: Array | None, on: Context, join: Callable[[Array], Array]
+    ) -> Array:
+        if on.check_finite and not np.isfinite(x).all():
+            raise NonFiniteSignalError
+        scale = self.scale[:, None] ** (-1 if on.transposed else 1) if len(self.scale) else 1.0
+        columns, result = x.reshape(len(x), -1) * scale, 0.0
+        with np.errstate(invalid="ignore"):  # NaN may spread where the caller has allowed it
+            for basis, gains in (
+                (self.null, self.null_gains),
+                (self.vectors, self.mode_gains[:, None]),
+            ):
+                weighted = join((basis.T @ columns).reshape(basis.shape[1], *x.shape[1:]) * gains)
+                result += basis @ weighted.reshape(len(weighted), prod(weighted.shape[1:]))
+        total = np.reshape(result / scale, (len(x), *weighted.shape[1:])).astype(
+            x.dtype, copy=False
+        )
+        return total if out is None else out + total
 
 
 @kernel

@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from .._runtime.caching import cached_property
 from .._runtime.types import Array
@@ -61,12 +61,24 @@ class Series:
         wrong = self.at_null - (coefficients * terms).sum(axis=1)
         return coefficients + np.outer(wrong, terms / np.sum(terms**2))
 
+    def largest_misses(self, degree: int) -> Array:
+        """|h − p| near each node. At a corner or a jump it is largest between the nodes."""
+        unseen, at_least = self._between_nodes
+        return np.maximum(self.misses(degree) + unseen, at_least)
+
     @cached_property
-    def roughness(self) -> Array:
-        """What the upper half of the terms add at each node: nothing, unless it is by a corner."""
+    def _between_nodes(self) -> tuple[Array, Array | float]:
+        """What the upper half of the terms add is nothing, unless the kernel is rough there."""
         upper = self.coefficients.copy()
         upper[:, : self.nodes // 2] = 0
-        return np.abs(at_nodes(upper, self.nodes))
+        roughness = 4 * np.abs(at_nodes(upper, self.nodes))
+        if (roughness.max(axis=1) <= 0.1 * np.abs(self.values).max(axis=1)).all():
+            return roughness, 0.0
+        # Those terms ring far around a jump, where the kernel itself hardly changes. At the jump,
+        # any polynomial misses one side by half of it.
+        steps = np.abs(np.diff(self.values, axis=1, append=self.values[:, -1:]))
+        usual = ndimage.median_filter(steps, (1, 5))
+        return np.minimum(roughness, 3 * usual), np.minimum(roughness, steps / 2)
 
     def misses(self, degree: int) -> Array:
         """|h − p| at the nodes."""

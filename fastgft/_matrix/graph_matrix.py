@@ -9,7 +9,7 @@ from .._linalg.fill import is_narrow
 from .._linalg.null_space import by_magnitude, components_of, has_constant_null, magnitudes
 from .._linalg.operator import Operator
 from .._linalg.permutations import inverse_permutation
-from .._linalg.real_form import real_matrix
+from .._linalg.real_form import real_array, real_matrix
 from .._linalg.rows import Rows
 from .._matrix.density import Density
 from .._runtime.blas import serial_blas
@@ -21,6 +21,7 @@ from .._runtime.types import Array, Sparse
 from ..graphs._facts import Facts
 from .dense import hermitian_eigenpairs
 from .enclosure import TIGHT, Enclosure, disc_of, enclosure_of, gershgorin
+from .modes.counting import count_below
 from .modes.lowest import Modes, lowest_of_parts
 from .modes.part import Part, relative_residuals
 from .null_space import columns_of, null_if_semidefinite, where_null
@@ -255,12 +256,17 @@ class GraphMatrix:
         found = self.found if known is None else known
         if len(found.values) < count:
             with serial_blas():
-                found = lowest_of_parts(self._parts(), count, found, most_terms, progress)
+                found = lowest_of_parts(self._parts, count, found, most_terms, progress)
             found.values[:] = np.maximum(found.values, 0 if self.is_semidefinite else -np.inf)
             self.warn_of_hidden_modes(*found.first(count))
             self.found = found if known is None else self.found
         return found.first(count)
 
+    def count_below(self, frequency: float, progress: Progress) -> int:
+        """Roughly, beside `null`; it is meant for low frequencies."""
+        return round(sum(count_below(part, frequency, progress) for _, part in self._parts))
+
+    @cached_property
     def _parts(self) -> list[tuple[Array, Part]]:
         """Tolerances are relative to the norm, so far lighter components are solved apart."""
         entries, is_null = self.symmetric_entries, self.row_sizes == 0
@@ -315,7 +321,16 @@ class _RealForm(GraphMatrix):
         facts = matrix.facts._replace(is_semidefinite=matrix.is_semidefinite, null=None)
         super().__init__(facts._replace(entries=operator.matrix))
         vars(self).update(operator=operator, null=real_matrix(matrix.null))
-        self._rebuilt = getattr, (matrix, "real_form")
+        self._complex = matrix
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._rebuilt
+        return getattr, (self._complex, "real_form")
+
+    def count_below(self, frequency: float, progress: Progress) -> int:
+        return 2 * self._complex.count_below(frequency, progress)
+
+    def lowest(self, count: int, progress: Progress, *_: Any, **__: Any) -> Modes:
+        if len(self.found.values) < count:
+            values, vectors = self._complex.lowest(-(-count // 2), progress)
+            self.found = Modes(np.repeat(values, 2), real_array(vectors))
+        return self.found.first(count)

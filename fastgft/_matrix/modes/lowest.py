@@ -77,7 +77,7 @@ def _lowest(part: Part, count: int, known: Modes, most_terms: float, progress: P
         progress.phase("modes", blocks_for(count - len(known.values)))
         values, vectors = Solver(part, count, known, most_terms, progress).solve()
     old = len(known.values)
-    values[:old], vectors[:, :old] = known  # as they were, even among equal eigenvalues
+    values[:old], vectors[:, :old] = known
     _standardise(values[old:], vectors[:, old:], part.unit)
     return Modes(values, vectors)
 

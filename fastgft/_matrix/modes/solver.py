@@ -58,6 +58,7 @@ class Solver:
         self._part, self._count, self._progress = part, count, progress
         self._basis = TileBasis(part.n, room_for(count) // LANES, part.copies > 1)
         self._values, self._sure = known[0], len(known[0])  # so many are known to be the lowest
+        self._known = len(known[0])
         for k in range(self._first):
             self._basis.put(k, known[1][:, k * LANES : (k + 1) * LANES])
         self._terms_left, self._blocks_left = most_terms, _MOST_BLOCKS * blocks_for(count)
@@ -189,7 +190,7 @@ class Solver:
         places = np.r_[: len(self._values), self._first * LANES + np.flatnonzero(is_true)]
         if not len(values := np.r_[self._values, new[is_true]]):
             return len(repeated) > 0
-        order = np.argsort(values, kind="stable")[: self._count + LANES]
+        order = self._ascending(values)[: self._count + LANES]
         # Nothing is missing below the first of the run's modes that was passed over or may repeat.
         leading = new[: np.argmin(np.r_[is_true & (ranks == np.arange(len(ranks))), False])]
         frontier = min(leading.max(initial=-np.inf), repeated.min(initial=np.inf))
@@ -203,8 +204,12 @@ class Solver:
         basis[self._first - 1][:, (len(order) - 1) % LANES + 1 :] = 0
         return len(repeated) > 0
 
+    def _ascending(self, values: Array) -> Array:
+        """The known modes keep their places, even before a copy that rounding has made lower."""
+        return np.r_[: self._known, self._known + np.argsort(values[self._known :], kind="stable")]
+
     def _result(self) -> tuple[Array, Array]:
-        order = np.argsort(self._values, kind="stable")
+        order = self._ascending(self._values)
         rank = np.argsort(order)
         vectors = np.empty((self._part.n, self._sure), self._part.entries.dtype, order="F")
 
