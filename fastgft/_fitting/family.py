@@ -24,6 +24,7 @@ class Task(NamedTuple):
     tol: float
     most_work: float  # no refinement once a gradient costs more than this
     complex_pairs: bool
+    exact_modes: int  # that will replace the lowest fitted ones, beside the null vectors
     longest_time: Callable[[], float]  # of the heat kernels by which the result will be measured
     rng: np.random.Generator
     progress: Progress

@@ -37,6 +37,7 @@ class Judge:
         )
         self._scale_errors = ScaleErrors(problem.matrix, progress, keep_truth)
         self._assemble = Assembly(problem, settings, modes, self._scale_errors, progress)
+        self.exact_modes = len(modes.values)
         self._latest: tuple[Candidate, tuple[float, bool]] | None = None
 
     def longest_time(self) -> float:

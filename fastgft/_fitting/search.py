@@ -37,6 +37,7 @@ class Search:
             tol=settings.tol,
             most_work=self._family.affordable_work if is_auto else np.inf,
             complex_pairs=settings.complex_pairs,
+            exact_modes=judge.exact_modes,
             longest_time=judge.longest_time,
             rng=settings.rng,
             progress=progress,

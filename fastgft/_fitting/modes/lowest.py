@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._linalg.null_space import unit_on_each
+from ..._linalg.signs import conventional_signs
 from ..._matrix.graph_matrix import MOST_TERMS
 from ..._runtime.errors import FitWarning, warn
 from ..._runtime.progress import Progress
@@ -71,5 +72,6 @@ def find_modes(problem: Problem, settings: FitSettings, progress: Progress) -> M
             FitWarning,
         )
     if further.size:
+        further *= conventional_signs(further)
         values, vectors = np.r_[np.zeros(further.shape[1]), values], np.hstack([further, vectors])
     return modes._replace(values=values / problem.unit, vectors=vectors)

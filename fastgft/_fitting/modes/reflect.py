@@ -18,6 +18,9 @@ from ..result import FittedChain
 from .lowest import Modes
 from .null_vectors import fix_null_vectors
 
+# Pivoting is slow, so it looks only at the coordinates that hold most of the modes.
+_CANDIDATES, _FEWEST_CANDIDATES = 2, 1000
+
 
 def make_exact(
     fit: FittedChain, matrix: Sparse, modes: Modes
@@ -44,7 +47,9 @@ def make_exact(
 def _dense_reflectors(images: Array) -> tuple[Array, Array, Array]:
     """V, W and the pivots, such that column ``pivots[m]`` of I − VᴴWV is ± ``images[:, m]``."""
     n, count = images.shape
-    pivots = linalg.qr(images.T, mode="r", pivoting=True)[1][:count]
+    shares = np.einsum("nk,nk->n", images.conj(), images).real
+    likely = np.sort(np.argsort(-shares, kind="stable")[: _CANDIDATES * count + _FEWEST_CANDIDATES])
+    pivots = likely[linalg.qr(images[likely].T, mode="r", pivoting=True)[1][:count]]
     pivots = pivots[optimize.linear_sum_assignment(-np.abs(images[pivots]).T)[1]]
     rows = np.r_[pivots, np.setdiff1d(np.arange(n), pivots)]
     vectors = np.empty((count, n), images.dtype)

@@ -11,7 +11,6 @@ import numpy as np
 from ..._chains.chain import GChain, UChain
 from ..._chains.complex_basis import basis_of
 from ..._chains.reflectors import Reflectors
-from ..._linalg.signs import conventional_signs
 from ..._runtime.types import Array
 from .lowest import Modes
 
@@ -23,12 +22,10 @@ def with_conventional_signs(
     n, basis = chain.n, basis_of(chain, reflectors, scheduled=False)
     nulls, dense = np.split(exact, [len(exact) - len(modes.values)])
     signs = np.ones(n, chain.angle.dtype)
-    # The null vectors' supports are disjoint, so one product shows all their signs.
+    # The modes have their signs already, and are orthogonal, so one product shows many.
     signs[nulls] = np.sign(basis.analyze(modes.null[:, None])[nulls, 0])
     if len(dense):
-        columns = np.zeros((n, len(dense)))
-        columns[dense, np.arange(len(dense))] = 1
-        signs[dense] = conventional_signs(basis.synthesize(columns))
+        signs[dense] = np.sign(basis.analyze(modes.vectors.sum(axis=1)[:, None])[dense, 0])
     if isinstance(chain, UChain):
         # The null vectors' reflectors are real, and must stay so.
         signs = np.where(reflectors.group >= 0, np.where(signs.real < 0, -1, 1), signs)

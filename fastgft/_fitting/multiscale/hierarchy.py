@@ -46,9 +46,12 @@ _FULL_EFFORT_UP_TO, _EFFORT_DECAY, _FEWEST_ITERATIONS = 3000, 0.4, 4  # of the l
 
 
 def fit_multiscale(
-    matrix: Sparse, null: Array | None, budget: int, progress: Progress
+    matrix: Sparse, null: Array | None, budget: int, exact: int, progress: Progress
 ) -> FittedChain:
-    """At most ``budget`` rotations for a positive semidefinite matrix with this null vector."""
+    """At most ``budget`` rotations for a positive semidefinite matrix with this null vector.
+
+    The lowest modes beside it, so many as will be made ``exact``, need not be told apart.
+    """
     n, objective, history = matrix.shape[0], Frobenius(matrix), [off_diagonal_energy(matrix)]
     chain, matrix = split_twins(matrix, budget // 2)
     progress.advance(len(chain))
@@ -72,7 +75,8 @@ def fit_multiscale(
         null = None if null is None else null[order]
         matrix.data /= (scale := float(np.abs(matrix.data).max()))
         components = 0 if null is None else null_projection(matrix, null).shape[1]
-        keep, share = _plan(len(place) - components, _GROWTH_IF_LARGE if is_large else _GROWTH)
+        growth = _GROWTH_IF_LARGE if is_large else _GROWTH
+        keep, share = _plan(len(place) - components, growth, exact)
         if top and keep and _spectral_dimension(matrix, components) > _HIGHEST_DIMENSION:
             keep, share = 0, 1.0
         thin = matrix if top else thinned(matrix, null, thinning * (1 if keep else _LAST_THINNING))
@@ -86,7 +90,7 @@ def fit_multiscale(
         chain += level.chain.renumbered(place, n)
         figures = len(place), len(level.chain), level.error
         watch.log("level of %d coordinates: %d steps, relative error %.3g", *figures)
-        if not level.keep:
+        if level.keep <= exact:
             break
         kept, matrix, null = level.coarsen(matrix, null)
         del level, thin  # their memory is needed for the next
@@ -123,14 +127,17 @@ def _coupled_in_order(matrix: Sparse) -> Array:
     return order[coupled[order]]
 
 
-def _plan(size: int, growth: float) -> tuple[int, float]:
-    """How many coordinates a level hands on, and its share of the rotations that are left."""
+def _plan(size: int, growth: float, exact: int) -> tuple[int, float]:
+    """How many coordinates a level leaves to the next or to the exact modes, and its share of the
+    rotations that are left.
+    """
     sizes = [size]
-    while sizes[-1] > LAST_LEVEL:
+    while sizes[-1] > LAST_LEVEL and sizes[-1] // _SHRINKAGE > exact:
         sizes.append(sizes[-1] // _SHRINKAGE)
     shares = np.array(sizes) * growth ** np.arange(len(sizes))
-    shares[-1] /= 1 - growth / _SHRINKAGE  # the last level stands for all those below it too
-    keep = sizes[1] if len(sizes) > 1 else 0
+    if sizes[-1] <= LAST_LEVEL:  # the last level stands for all those below it too
+        shares[-1] /= 1 - growth / _SHRINKAGE
+    keep = sizes[1] if len(sizes) > 1 else min(exact, size - 1) * (size > LAST_LEVEL)
     return keep, shares[0] / shares.sum()
 
 

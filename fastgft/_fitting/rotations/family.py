@@ -51,7 +51,7 @@ class RotationFamily(Family):
         # Scaling a component keeps its eigenvectors, and stops a light one from being overlooked.
         sizes = magnitudes(shifted)
         levelled = shifted if sizes.min() == 1 else sparse.csr_array(shifted / sizes[:, None])
-        fit = fit_multiscale(levelled, problem.null, count, task.progress)
+        fit = fit_multiscale(levelled, problem.null, count, task.exact_modes, task.progress)
         values = fit.spectrum.real * sizes + low
         history = fit.history
         if levelled is not shifted:
