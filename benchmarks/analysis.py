@@ -1,4 +1,4 @@
-"""The lowest modes, energy by band and filling gaps, on real signals and beside their peers."""
+"""Energy by band and filling gaps, on real signals and beside their peers."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -8,7 +8,7 @@ import numpy as np
 import pyamg
 from pygsp.learning import regression_tikhonov
 from scipy import linalg, sparse
-from scipy.sparse.linalg import eigsh, spsolve
+from scipy.sparse.linalg import spsolve
 
 import fastgft
 from fastgft.graphs._convert import to_pygsp
@@ -20,19 +20,6 @@ TAU = 0.5
 
 def relative(estimate: Any, truth: Any) -> float:
     return float(np.linalg.norm(estimate - truth) / np.linalg.norm(truth))
-
-
-def modes(adjacency: Any, _: Any) -> Iterator[list[Any]]:
-    F = fastgft.fit(adjacency, method="greedy", alpha=0.1, exact_modes=0)  # the chain is not used
-    L = fastgft.laplacian(adjacency)
-    ways = {"`F.modes`": partial(F.modes, 200), "`eigsh`": partial(eigsh, L, 200, sigma=-1e-6)}
-    for name, way in ways.items():
-        (values, vectors), seconds = timed(way)
-        yield [
-            name,
-            f"{seconds:.1f} s",
-            np.linalg.norm(L @ vectors - vectors * values, axis=0).max(),
-        ]
 
 
 def bands(adjacency: Any, signals: Any) -> Iterator[list[Any]]:
@@ -97,7 +84,6 @@ def main() -> None:
         "`spsolve`",
     ]
     tables = {
-        "cortex": (modes, ["200 modes", "time", "largest residual"]),
         "rainfall": (bands, ["signal", *moved, *(f"greedy: {cell}" for cell in moved)]),
         "autzen": (gaps, ["known", "error of the first three", *times, "error of our default"]),
         "us-weather": (weather, ["gaps", "left", "miss on 5% hidden", "of the day's mean", "time"]),

@@ -64,7 +64,9 @@ from petsc4py import PETSc
 from slepc4py import SLEPc
 start = time.perf_counter()
 solver = SLEPc.EPS().create()
-solver.setOperators(PETSc.Mat().createAIJ(S.shape, csr=(S.indptr, S.indices, S.data)))
+matrix = PETSc.Mat().createAIJ(S.shape, csr=(S.indptr.astype("i"), S.indices.astype("i"), S.data))
+matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+solver.setOperators(matrix)
 solver.setProblemType(SLEPc.EPS.ProblemType.HEP)
 solver.setWhichEigenpairs(SLEPc.EPS.Which.ALL)
 solver.setInterval(-1e-3 * top, top * (1 + 1e-7))
@@ -72,6 +74,7 @@ solver.setTolerances(1e-10)
 solver.getST().setType("sinvert")
 solver.getST().getKSP().setType("preonly")
 solver.getST().getKSP().getPC().setType("cholesky")
+solver.getST().getKSP().getPC().setFactorOrdering("nd")
 solver.solve()
 values = [solver.getEigenvalue(i).real for i in range(solver.getConverged())]
 """)

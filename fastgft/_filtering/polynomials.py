@@ -35,6 +35,7 @@ _NARROW_SPREAD = 3.0
 _SEEN_MARGIN = 2.0  # since the polynomial that an error is measured against is off too
 _DIVERGING = 0.2  # two that differ so much may both be far from the truth
 _FAINTEST_JUMP = 0.01  # of the tolerance
+_NOISE = 1e-14  # of a kernel's peak; a steep one magnifies the rounding of its argument so much
 _ATTEMPTS = 12
 _MOST_GROWTH = 1e4  # over the kernel's largest value
 # By default, noise that lies in this lowest share of the spectrum, or in any lower part of it, is
@@ -80,7 +81,7 @@ class Polynomials:
         while not self._is_resolved() and self._take_more_nodes():
             pass
         series = self._series
-        enough = max(FEWEST_NODES, 4 << series.degree_for(1e-15 * series.sizes).bit_length())
+        enough = max(FEWEST_NODES, 4 << series.degree_for(_NOISE * self._peaks).bit_length())
         if enough < series.nodes and not self._jumps_at_null():
             self._series = series.on_fewer_nodes(enough)
 
@@ -112,7 +113,7 @@ class Polynomials:
 
     @property
     def _peaks(self) -> Array:
-        return np.abs(np.c_[self._series.values, self._known]).max(axis=1)
+        return np.maximum(self._series.peaks, np.abs(self._known).max(axis=1, initial=0))
 
     @property
     def _known_energy(self) -> Array:

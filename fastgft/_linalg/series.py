@@ -26,7 +26,7 @@ class Series:
 
     def __init__(self, values: Array, above: float = -1.0, at_null: Array | None = None) -> None:
         self.values, self.above, self.at_null = values, above, at_null
-        self.nodes = values.shape[1]
+        self.nodes, self.peaks = values.shape[1], np.abs(values).max(axis=1)
         self.coefficients = fft.dct(values, axis=1) / self.nodes
         self.coefficients[:, 0] /= 2
         energy = np.abs(self.coefficients) ** 2
@@ -72,7 +72,7 @@ class Series:
         upper = self.coefficients.copy()
         upper[:, : self.nodes // 2] = 0
         roughness = 4 * np.abs(at_nodes(upper, self.nodes))
-        if (roughness.max(axis=1) <= 0.1 * np.abs(self.values).max(axis=1)).all():
+        if (roughness.max(axis=1) <= 0.1 * self.peaks).all():
             return roughness, 0.0
         # Those terms ring far around a jump, where the kernel itself hardly changes. At the jump,
         # any polynomial misses one side by half of it.

@@ -24,8 +24,8 @@ from .._runtime.types import Array, Sparse
 # steps. The second can take them all, and then leaves about 1e-4.
 QUICK, TIGHT = 0.01, 1e-12
 _CHANCE = 1e-10  # that a bound is wrong
-_FIRST_STEPS, _MOST_STEPS = 24, 600
-_MARGINS = 2.0 ** np.arange(45)  # those that are tried, as multiples of the one that is wanted
+_FIRST_STEPS, _MOST_STEPS = 32, 600
+_MARGINS = 2.0 ** np.arange(45)  # for the last step, as multiples of the one that was wanted
 
 
 class Enclosure(NamedTuple):
@@ -40,7 +40,8 @@ class Enclosure(NamedTuple):
 def gershgorin(matrix: Sparse) -> tuple[float, float]:
     """The real ends of one disc around the rows' Gershgorin discs, on which ‖X‖_∞ ≤ 1."""
     diagonal = matrix.diagonal().real
-    reach = abs(matrix).sum(axis=1) - np.abs(diagonal)
+    sizes = sparse.csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
+    reach = sizes @ np.ones(len(diagonal)) - np.abs(diagonal)
     return float((diagonal - reach).min()), float((diagonal + reach).max())
 
 
@@ -68,14 +69,16 @@ def enclosure_of(
         run.advance(min(max(_FIRST_STEPS, steps + steps // 2), _MOST_STEPS) - steps, SILENT)
         values, log_size = _last_polynomials(run.alphas / unit, run.betas / unit)
         reached = np.array([values.min(), values.max()])
-        points = reached[:, None] + np.outer([-1, 1], slack * np.abs(reached).max() * _MARGINS)
+        is_last = len(run.alphas) == _MOST_STEPS
+        margins = slack * np.abs(reached).max() * (_MARGINS if is_last else _MARGINS[:1])
+        points = reached[:, None] + np.outer([-1, 1], margins)
         with np.errstate(divide="ignore", invalid="ignore"):
             growth = np.log(np.abs(points[:, :, None] - values)).sum(axis=2) - log_size
         # Each start holds less than a share s/n of a given mode with a chance of about √s.
         is_safe = ~(growth < np.log(np.sqrt(n) ** NARROW_LANES / _CHANCE))
         is_safe |= [unit * points[0] <= proved[0], unit * points[1] >= proved[1]]
         is_safe[0] |= has_low
-        if is_safe[:, 0].all() or len(run.alphas) == _MOST_STEPS:
+        if is_safe[:, 0].all() or is_last:
             low, high = np.clip(unit * points[[0, 1], is_safe.argmax(axis=1)], *proved)
             lowest, highest = np.clip(unit * reached, *proved)
             return Enclosure(*map(float, (proved[0] if has_low else low, high, lowest, highest)))
