@@ -105,7 +105,7 @@ def run(python: Any, code: str, patience: float, *args: Any, checkout: Path = HE
     try:
         output = subprocess.check_output(command, env=os.environ | env, timeout=patience + 3)
     except (subprocess.TimeoutExpired, subprocess.CalledProcessError):
-        return [np.inf, np.nan]
+        return [np.inf, np.nan, np.nan]
     return json.loads(output.splitlines()[-1])
 
 

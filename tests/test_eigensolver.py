@@ -57,6 +57,15 @@ def test_a_badly_guessed_cut_costs_only_time(factor, amplifier, monkeypatch):
     assert_true_modes(graphs.sensor(700), 30)
 
 
+@pytest.mark.parametrize("above", [1.0005, 1.003, 1.01])
+def test_clusters_below_a_crowded_bulk_with_a_cut_that_barely_clears_it(above, monkeypatch):
+    graph = nx.planted_partition_graph(6, 150, 0.2, 0.001, seed=0)
+    values = np.linalg.eigvalsh(fastgft.laplacian(graph).toarray())
+    monkeypatch.setattr(solver, "guess_cut", lambda *_: cut.Guess(values[1], above * values[19]))
+    monkeypatch.setattr(solver, "time_by_inverse", lambda *_: np.inf)
+    assert_true_modes(graph, 20)
+
+
 @settings(max_examples=12)
 @given(st.integers(0, 10**6), st.integers(1, 60), st.floats(0, 5))
 def test_any_graph_with_any_weights(seed, k, spread):

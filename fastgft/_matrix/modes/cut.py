@@ -56,7 +56,8 @@ def guess_cut(part: Part, count: int, progress: Progress) -> Guess:
     wanted, by_inverse = np.array([0.5, count, with_spare(count)]), time_by_inverse(part, count)
     for steps, quadratures in refined_quadratures(part, progress):
         found = np.array([quadrature.frequencies(wanted) for quadrature in quadratures])
-        lowest, (last, cut) = found[:, 0].min(), found[:, 1:].mean(axis=0)
+        # Not the mean, which falls into any gap that lies between the probes' answers.
+        lowest, (last, cut) = found[:, 0].min(), np.sort(found[:, 1:], axis=0)[len(found) // 2]
         doubt = np.mean([quadrature.doubt(cut) for quadrature in quadratures])
         is_resolved = doubt <= _RESOLVED * max(cut - lowest, 0.1 * (cut - low))
         # A polynomial's degree would be at least the number of steps that did not resolve its cut.

@@ -22,6 +22,7 @@ from .cut import FINEST, blocks_for, guess_cut, time_by_inverse, time_by_product
 from .part import Part, relative_residuals
 
 TOLERANCE = 5e-13  # on a residual, relative to the norm
+_ROUNDING = 1e-15  # of the largest gain
 _HALF_WAY = 1e6  # a residual of so many times that has half of its digits
 _TIED = 1e-8  # gains that differ by a smaller share may belong to one eigenvalue
 _AMPLIFIED = 2.0  # a smaller gain converges slowly, since many modes above the cut have nearly 1
@@ -117,7 +118,12 @@ class Solver:
             amplified = int(np.count_nonzero(ritz.gains > _AMPLIFIED))
             if amplified < lanczos.size - 2 * LANES:  # so the run has met all that it can
                 need = min(need, amplified)
-            misses = ritz.residuals[:need] / np.maximum(ritz.gains[:need] - 1, 1e-9) / TOLERANCE
+            # A small gain cannot beat the rounding of the largest. If it then fails its check, the
+            # next run finds it, with the large ones out of the way.
+            allowed = np.maximum(
+                TOLERANCE * (ritz.gains[:need] - 1), _ROUNDING * abs(ritz.gains[0])
+            )
+            misses = ritz.residuals[:need] / allowed
             ranks = np.flatnonzero(misses <= 1)
             # Rounding breeds further copies of a repeated eigenvalue, far slower than a new start.
             has_copies = len(self._repeated(values[ranks], amplifier)) > 0
