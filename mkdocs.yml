@@ -32,6 +32,7 @@ nav:
   - Guide:
       - docs/graphs.md
       - docs/surfaces.md
+      - docs/modes.md
       - docs/analysis.md
       - docs/filtering.md
       - docs/wavelets.md
