@@ -8,6 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pygsp
 import pytest
+import scipy
 from hypothesis import settings
 
 import fastgft
@@ -21,7 +22,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(autouse=True, scope="session")
 def example_names(doctest_namespace):
-    doctest_namespace.update(np=np, pygsp=pygsp, fastgft=fastgft)
+    doctest_namespace.update(np=np, scipy=scipy, pygsp=pygsp, fastgft=fastgft)
 
 
 @pytest.fixture(autouse=True)

@@ -7,9 +7,12 @@ array([1., 1., 1.])
 """
 
 from . import graphs, plotting
+from ._api.density import SpectralDensity, spectral_density
 from ._api.fit import fit, fit_matrix
 from ._api.fit_forms import fit_cholesky, fit_schur
 from ._api.forms import FastCholesky, FastSchur
+from ._api.gaps import interpolate
+from ._api.joint import JointFilter, prepare_joint
 from ._api.metrics import eigenspace_error
 from ._api.prepared import PreparedFilter
 from ._api.transform import FastGFT, load
@@ -29,8 +32,10 @@ __all__ = [
     "FastGFT",
     "FastSchur",
     "FitWarning",
+    "JointFilter",
     "PaperOptions",
     "PreparedFilter",
+    "SpectralDensity",
     "TooLargeError",
     "Wavelets",
     "accelerate",
@@ -41,11 +46,14 @@ __all__ = [
     "fit_matrix",
     "fit_schur",
     "graphs",
+    "interpolate",
     "laplacian",
     "load",
     "modes",
     "plotting",
     "prepare",
+    "prepare_joint",
+    "spectral_density",
     "wavelets",
 ]
 

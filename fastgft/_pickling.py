@@ -14,6 +14,8 @@ _HOMES = {
     "FastGFT": "_api.transform",
     "PreparedFilter": "_api.prepared",
     "Wavelets": "_api.wavelets",
+    "JointFilter": "_api.joint",
+    "SpectralDensity": "_api.density",
     "Octave": "_filtering.octaves",
     "Expansion": "graphs._mesh",
     "FastCholesky": "_api.forms",

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ._api.bands import frequencies_of
+from ._api.density import SpectralDensity
 from ._api.internals import dense_flops, fitted_matrix, true_band_energy
 from ._api.prepared import PreparedFilter
 from ._api.transform import FastGFT
@@ -24,6 +25,7 @@ from ._runtime.types import Array, Sparse, is_instance
 from .graphs._convert import adjacency_of
 
 __all__ = [
+    "plot_density",
     "plot_eigenvalues",
     "plot_error_against_cost",
     "plot_mode",
@@ -270,6 +272,45 @@ def plot_wavelets(
             title = f"band {k}, λ ≈ {wavelets.frequencies[k]:.2g}" if k else "low-pass"
         ax.set_title(title)
     return axes
+
+
+def plot_density(
+    density: SpectralDensity, *, bins: int = 60, ax: Any = None, label: str | None = None
+) -> Any:
+    """Draw a histogram of a graph's eigenvalues.
+
+    Parameters
+    ----------
+    density : SpectralDensity
+        From `fastgft.spectral_density`.
+    bins : int
+        How many bands of equal width it has.
+    ax, label
+        As for `plot_spectrum`.
+
+    Returns
+    -------
+    matplotlib Axes
+        The axes drawn on.
+
+    Raises
+    ------
+    TypeError
+        If ``density`` is something else, such as the graph itself.
+    """
+    if not isinstance(density, SpectralDensity):
+        raise TypeError(
+            f"density must come from fastgft.spectral_density, not be a {type(density).__name__}"
+        )
+    low, ax = density.frequency(0), _axes(ax)
+    high = density.lmax if density.lmax > low else low + 1
+    edges = np.linspace(low, high, checks.whole_number(bins, "bins", 1) + 1)
+    counts = np.diff(np.r_[0, density.count(edges[1:])])
+    ax.stairs(counts / np.diff(edges), edges, fill=True, alpha=0.6, label=label)
+    ax.set(xlabel="eigenvalue λ", ylabel="modes for each unit of λ")
+    if label:
+        ax.legend()
+    return ax
 
 
 def plot_eigenvalues(F: FastGFT, true: Any = None, *, ax: Any = None) -> Any:

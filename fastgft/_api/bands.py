@@ -43,12 +43,19 @@ def by_band(signal: Signal, function: Callable[..., Array], bands: int, *args: A
     return np.moveaxis(signal.map(function, *args, bands=bands), signal.axis, 0)
 
 
-def fitted_energies(x: Array, data: TransformData, edges: Array) -> Array:
+def over_counts(energy: Any, counts: Array) -> Any:
+    return energy / np.where(counts > 0, counts, np.inf).reshape(-1, *[1] * (energy.ndim - 1))
+
+
+def band_stops(frequencies: Array, edges: Array) -> Array:
     """A band holds its lower edge, and the last its upper edge too."""
+    last = np.searchsorted(frequencies, edges[-1], "right")
+    return np.r_[np.searchsorted(frequencies, edges[:-1]), last]
+
+
+def fitted_energies(x: Array, data: TransformData, edges: Array) -> Array:
     frequencies = frequencies_of(data.fitted.eigenvalues)
-    stops = np.r_[
-        np.searchsorted(frequencies, edges[:-1]), np.searchsorted(frequencies, edges[-1], "right")
-    ]
+    stops = band_stops(frequencies, edges)
     power = np.abs(transformed(x, data, False, True)).astype(float) ** 2
     bands = [slice(*ends) for ends in pairwise(stops)]
     if data.fitted.basis.kind.orthonormal and (top := np.abs(frequencies).max()):

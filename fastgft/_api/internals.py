@@ -12,6 +12,7 @@ import numpy as np
 
 from .._chains.report import FitReport
 from .._filtering.demand import Demand
+from .._filtering.plan import How
 from .._inputs.adapter import Signal
 from .._inputs.vertices import Vertices
 from .._matrix.graph_matrix import GraphMatrix
@@ -68,7 +69,8 @@ def filtered(bank: PreparedFilter, x: Array, axis: int, synthesis: bool, adjoint
 
     An adjoint lets NaN pass, as PyTorch expects of a gradient.
     """
-    return bank._run(Signal(x, axis, bank._vertices), synthesis != adjoint, not adjoint, adjoint)
+    how: How = "synthesize" if synthesis != adjoint else "analyze"
+    return bank._run(Signal(x, axis, bank._vertices), how, not adjoint, adjoint)
 
 
 def gives_complex_results(source: FastGFT | PreparedFilter) -> bool:
@@ -85,7 +87,12 @@ def fingerprint(source: FastGFT | PreparedFilter) -> int:
         for name, value in sorted(waiting.pop().items()):
             if isinstance(value, dict):
                 waiting.append(value)
-            elif name not in ("nodes", "bounds_are_checked", *FitReport.__annotations__):
+            elif name not in (
+                "nodes",
+                "bounds_are_checked",
+                "root_of_mass",
+                *FitReport.__annotations__,
+            ):
                 digest.update(name.encode() + np.asarray("" if value is None else value).tobytes())
     return int.from_bytes(digest.digest()[:8]) >> 2
 

@@ -9,6 +9,8 @@ import numpy as np
 from .._filtering.design import Designer
 from .._linalg.symmetry import have_same_arrays
 from .._matrix.graph_matrix import GraphMatrix
+from .._runtime.types import is_instance
+from .matrices import matrix_of
 
 
 class _Latest(NamedTuple):
@@ -18,6 +20,23 @@ class _Latest(NamedTuple):
 
 
 _latest: list[_Latest] = []  # at most one
+
+
+def is_transform(graph: Any) -> bool:
+    """By name, since nothing here may import the fitting."""
+    return is_instance(graph, "fastgft", "FastGFT")
+
+
+def designer_of(graph: Any, laplacian: Any, weight: Any, q: Any, mass: Any) -> Designer:
+    """For a user's graph and options, or for a transform in their place."""
+    if not is_transform(graph):
+        return designer_for(matrix_of(graph, laplacian, weight, q, mass), graph)
+    if laplacian not in (None, graph.laplacian) or weight != "weight" or not (q is mass is None):
+        raise ValueError(
+            "a FastGFT has its own matrix, so it takes no laplacian, q, weight or mass; "
+            "pass the graph itself to change them"
+        )
+    return graph._plain_designer
 
 
 def designer_for(matrix: GraphMatrix, graph: Any) -> Designer:

@@ -1,26 +1,35 @@
 """PreparedFilter: a designed filter bound to its transform."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator
 
-from .._filtering.norms import atom_norms
-from .._filtering.plan import Estimate, Plan
+from .._filtering.demand import DEFAULT_TOL
+from .._filtering.frames import condition_of, solved
+from .._filtering.norms import row_norms
+from .._filtering.plan import Estimate, How, Plan
 from .._filtering.plan_state import plan_from, plan_of_first_release, plan_state
 from .._filtering.ways import Context
 from .._inputs import checks
 from .._inputs.adapter import Signal
+from .._inputs.signals import as_signal
 from .._linalg.operator import Operator
 from .._matrix.graph_matrix import GraphMatrix
 from .._matrix.stored import StoredMatrix
 from .._pickling import restore
+from .._runtime.caching import cached_property
 from .._runtime.errors import AccuracyWarning, warn
 from .._runtime.progress import reporting
 from .._runtime.types import Array
 from .._storage.contents import TransformData
 from .._storage.state import State, data_from, graph_from, graph_state, state_of
+from .matrices import require_real_spectrum
 
 _FLOAT32_ERROR = 5e-8
+_LEAST_ERROR, _UNKNOWN_ERROR = 1e-10, 1e-6  # that an inverse aims at
+_MISLEADING, _HARMLESS = 0.1, 0.003  # relative errors of a gain, for a solver
 _LONG = 1e9  # entries to visit; less takes under a second, and is not worth setting up a bar for
 
 
@@ -31,14 +40,26 @@ class PreparedFilter:
     so it can be pickled even if they cannot.
     """
 
-    def __init__(self, matrix: GraphMatrix, plan: Plan, data: TransformData | None = None) -> None:
+    _plan: Plan
+    _is_transposed = False
+
+    def __init__(
+        self, matrix: GraphMatrix, plan: Plan | None, data: TransformData | None = None
+    ) -> None:
         # Of the matrix it keeps only what a pickle would, so that measurements can be freed.
         self._operator, self._vertices = matrix.operator, matrix.vertices
-        self._plan, self._data = plan, data
+        self._scale, self._data = matrix.scale, data
+        if plan is not None:  # wavelets design theirs when it is first needed
+            self._plan = plan
 
     def _state(self) -> State:
         state = {} if self._data is None else state_of(self._data)
-        own = {"plan": plan_state(self._plan), "bounds_are_checked": True}
+        own = {
+            "plan": plan_state(self._plan),
+            "bounds_are_checked": True,
+            "root_of_mass": self._scale,
+        }
+        own |= {"transposed": True} if self._is_transposed else {}
         return state | graph_state(self._operator, self._vertices) | own
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -46,14 +67,16 @@ class PreparedFilter:
 
     @classmethod
     def _from_state(cls, state: State) -> "PreparedFilter":
-        return cls(*restored_parts(state))
+        prepared = cls(*restored_parts(state))
+        prepared._is_transposed = state.get("transposed", False)
+        return prepared
 
     def __setstate__(self, state: State) -> None:
         """Release 0.1.0 pickled the attributes as they were."""
         data = state["_record"]
         self._operator, self._vertices = data.matrix.stated, data.matrix.vertices
-        self._plan, self._data = plan_of_first_release(state["_plan"]), data
-        self._plan = _distrusted_if_refuted(self._plan, data.matrix)
+        self._scale, self._data = data.matrix.scale, data
+        self._plan = _distrusted_if_refuted(plan_of_first_release(state["_plan"]), data.matrix)
 
     @property
     def n_filters(self) -> int:
@@ -86,6 +109,18 @@ class PreparedFilter:
         """The largest of `errors`."""
         return float(self._plan.error)
 
+    @property
+    def T(self) -> "PreparedFilter":
+        """The same filter of the transposed matrix.
+
+        On a directed graph, heat through ``T`` flows along the arrows and keeps its sum.
+        """
+        turned = PreparedFilter.__new__(PreparedFilter)
+        shared = "_operator", "_vertices", "_scale", "_data", "_plan"
+        vars(turned).update({name: getattr(self, name) for name in shared})
+        turned._is_transposed = not self._is_transposed
+        return turned
+
     def __repr__(self) -> str:
         parts = [way.description for way in self._plan.real]
         error = "unknown" if self._plan.estimate is Estimate.UNKNOWN else f"{self.error:.2g}"
@@ -111,7 +146,7 @@ class PreparedFilter:
             If the signal's length or labels do not match the graph, or it is not finite.
         """
         signal = Signal(x, axis, self._vertices)
-        return signal.labelled(self._run(signal, False, check_finite), self.n_filters == 1)
+        return signal.labelled(self._run(signal, "analyze", check_finite), self.n_filters == 1)
 
     def synthesize(self, w: Any, *, axis: int = 0, check_finite: bool = True) -> Any:
         """The bank's synthesis, as in `FastGFT.synthesize`.
@@ -133,6 +168,54 @@ class PreparedFilter:
         ValueError
             For a bad signal, or a last axis that does not match the bank.
         """
+        signal = self._coefficients(w, axis)
+        return signal.labelled(self._run(signal, "synthesize", check_finite), self.n_filters == 1)
+
+    def inverse(self, w: Any, *, axis: int = 0) -> Any:
+        """The signal whose coefficients are nearest to ``w``. It undoes any bank that is a frame.
+
+        Parameters
+        ----------
+        w, axis
+            As for `synthesize`.
+
+        Returns
+        -------
+        array
+            The x that makes ‖bank(x) − w‖ least, to the bank's tolerance or better.
+
+        Raises
+        ------
+        ValueError
+            For a bad signal; or if the bank is no frame, since all its filters together pass next
+            to nothing at some frequency.
+
+        Notes
+        -----
+        Each step of conjugate gradients takes an analysis and a synthesis. A tight frame needs one,
+        and a Mexican hat bank some dozens. The first call also checks that the bank is a frame.
+
+        Examples
+        --------
+        >>> G = fastgft.graphs.sensor(200)
+        >>> bank = fastgft.prepare(G, [lambda lam: np.exp(-lam), lambda lam: lam / (1 + lam)])
+        >>> np.allclose(bank.inverse(bank(G.coords[:, 0])), G.coords[:, 0], atol=1e-3)
+        True
+        """
+        signal, error = self._coefficients(w, axis), np.nan_to_num(self.error, nan=_UNKNOWN_ERROR)
+        tol = 0.1 * np.clip(error, _LEAST_ERROR, DEFAULT_TOL) / self._condition
+        is_complex, is_bank = self._plan.is_complex_on(self._operator), self.n_filters > 1
+        result = signal.map(_inverted, self, tol, is_complex=is_complex, removes=is_bank)
+        return signal.labelled(result, not is_bank)
+
+    @cached_property
+    def _condition(self) -> float:
+        return condition_of(self._gram, self._vertices.n, np.nan_to_num(self.error))
+
+    def _gram(self, x: Array) -> Array:
+        return self._columns(self._columns(x, "analyze"), "synthesize", adjoint=True)
+
+    def _coefficients(self, w: Any, axis: int) -> Signal:
         # The axis counts as it did in the signal that was analysed.
         is_bank = self.n_filters > 1
         signal = Signal(w, axis - 1 if is_bank and axis < 0 else axis, self._vertices)
@@ -144,18 +227,79 @@ class PreparedFilter:
             )
         if is_bank and signal.axis == len(shape) - 1:
             raise ValueError(f"axis {signal.axis} is the bank's, so it cannot hold the vertices")
-        return signal.labelled(self._run(signal, True, check_finite), not is_bank)
+        return signal
 
-    def norms(self, tol: float = 0.05) -> Array:
+    def atoms(self, vertices: Any) -> Array:
+        """The filters localised at some vertices: what they make of a unit impulse at each.
+
+        Parameters
+        ----------
+        vertices : label, or list of labels
+            As for `FastGFT.atoms`.
+
+        Returns
+        -------
+        array
+            In the order of the vertices. A list adds an axis before the bank's.
+
+        Raises
+        ------
+        ValueError
+            For an unknown label.
+        """
+        return self(self._vertices.impulses(vertices))
+
+    def as_operator(self) -> LinearOperator:
+        """The filter for SciPy's solvers and for PyLops.
+
+        Returns
+        -------
+        scipy.sparse.linalg.LinearOperator
+            It takes x to ``self(x).ravel()``, and has its true adjoint.
+
+        Warns
+        -----
+        AccuracyWarning
+            If the kernel is positive, as a covariance is, but its small gains are so far off that
+            a solver would be misled. The message gives the ``tol`` that would do.
+
+        Examples
+        --------
+        >>> K = fastgft.prepare(fastgft.graphs.sensor(64), lambda lam: 1 / (1 + lam)).as_operator()
+        >>> scipy.sparse.linalg.cg(K, np.ones(64))[0].round(6)[:3]
+        array([1., 1., 1.])
+        """
+        if (worst := self._plan.worst_gain) > _MISLEADING:
+            enough = 10 ** np.floor(
+                np.log10(max(self.error * _HARMLESS / worst, _LEAST_ERROR / 100))
+            )
+            warn(
+                "this kernel is nowhere negative, but its small gains are off by up to "
+                f"{worst:,.0%}, so the operator may be indefinite and a solve with it far off. "
+                f"Products are within the filter's error. For solves, pass tol={enough:g}",
+                AccuracyWarning,
+            )
+        n, there, back = (
+            self._vertices.n,
+            partial(product, self, False),
+            partial(product, self, True),
+        )
+        dtype = complex if self._plan.is_complex_on(self._operator) else float
+        return LinearOperator((n * self.n_filters, n), there, back, there, dtype, back)
+
+    def norms(self, tol: float = 0.05, *, by_mass: bool = False) -> Array:
         """The norm of every atom: of what each filter makes of a unit impulse at each vertex.
 
         If the Laplacian is symmetric, that is also the deviation which white noise of deviation 1
-        gives each coefficient, and a heat kernel's squared norms are the heat kernel signature.
+        gives each coefficient.
 
         Parameters
         ----------
         tol : float
             The norms' relative error, as a root mean square. Up to 3,200 vertices they are exact.
+        by_mass : bool
+            True gives √Σₖ |h(λₖ)φₖ(i)|², for modes φ that are orthonormal under the masses. For
+            exp(−tλ/2), its square is the heat kernel signature at time t.
 
         Returns
         -------
@@ -165,13 +309,13 @@ class PreparedFilter:
         Raises
         ------
         ValueError, TypeError
-            If ``tol`` is not a positive number.
+            If ``tol`` is not a positive number, or for ``by_mass`` with complex eigenvalues.
 
         Notes
         -----
         This filters 1/tol² random signals, a few at a time, or every impulse if those are fewer.
-        No n × n array is formed. The norms are Euclidean even with masses, and are those of the
-        filters as designed, so `errors` applies to them too.
+        No n × n array is formed. The norms are those of the filters as designed, so
+        `errors` applies to them too.
 
         Examples
         --------
@@ -179,51 +323,88 @@ class PreparedFilter:
         >>> np.allclose(np.sum(W.norms() ** 2, axis=1), 1, atol=0.01)  # as in any tight frame
         True
         """
-        tol = min(checks.positive_number(tol, "tol"), 1.0)
+        tol, weights = min(checks.positive_number(tol, "tol"), 1.0), np.ones(self._vertices.n)
+        turned = not self._is_transposed  # an atom is a column, and so a row of the transpose
+        if checks.flag(by_mass, "by_mass"):
+            require_real_spectrum(self._operator.real, "by_mass needs")
+            if not (len(self._scale) or self._operator.is_symmetric):
+                raise ValueError("an earlier release pickled this filter without its masses")
+            turned, weights = False, 1 / self._scale if len(self._scale) else weights
         with reporting("auto") as progress:
             on = Context(
-                self._data.fitted if self._data else None, self._operator, progress=progress
+                self._data.fitted if self._data else None, self._operator, False, turned, progress
             )
-            norms = atom_norms(self._plan, self._vertices.n, tol, on)
+            norms = row_norms(self._plan, weights, tol, on)
         return norms if self.n_filters > 1 else norms[:, 0]
 
-    def _run(
-        self, signal: Signal, synthesis: bool, check_finite: bool, transposed: bool = False
-    ) -> Any:
-        plan, is_bank, tol = self._plan, self.n_filters > 1, self._plan.tol
-        if tol is not None and tol < _FLOAT32_ERROR and signal.values.dtype.char in "efF":
-            warn(
-                f"a float32 result is rounded to about {_FLOAT32_ERROR:g}, so it cannot reach "
-                f"tol={tol:g}. Pass the signal as float64, or raise tol",
-                AccuracyWarning,
-            )
+    def _run(self, signal: Signal, how: How, check_finite: bool, adjoint: bool = False) -> Any:
+        plan, is_bank = self._plan, self.n_filters > 1
+        warn_of_float32(signal, plan.tol)
         return signal.map(
             _filtered,
             plan,
             self._data,
             self._operator,
-            (synthesis, check_finite, transposed),
+            how,
+            (check_finite, adjoint, self._is_transposed),
             is_complex=plan.is_complex_on(self._operator),
-            adds=plan.count if is_bank and not synthesis else 0,
-            removes=is_bank and synthesis,
+            adds=plan.count if is_bank and how == "analyze" else 0,
+            removes=is_bank and how == "synthesize",
+        )
+
+    def _columns(
+        self, x: Array, how: How, adjoint: bool = False, check_finite: bool = False
+    ) -> Array:
+        flags = check_finite, adjoint, self._is_transposed
+        return _filtered(x, self._plan, self._data, self._operator, how, flags)
+
+
+def warn_of_float32(signal: Signal, tol: float | None) -> None:
+    if tol is not None and tol < _FLOAT32_ERROR and signal.values.dtype.char in "efF":
+        warn(
+            f"a float32 result is rounded to about {_FLOAT32_ERROR:g}, so it cannot reach "
+            f"tol={tol:g}. Pass the signal as float64, or raise tol",
+            AccuracyWarning,
         )
 
 
 def _filtered(
-    x: Array, plan: Plan, data: TransformData | None, operator: Operator, how: tuple[bool, ...]
+    x: Array,
+    plan: Plan,
+    data: TransformData | None,
+    operator: Operator,
+    how: How,
+    flags: tuple[bool, bool, bool],
 ) -> Array:
     """Columns through a plan. A single filter has no axis of its own."""
-    synthesis, check_finite, transposed = how
-    on = Context(data.fitted if data else None, operator, check_finite, transposed)
-    x = x[..., None] if synthesis and plan.count == 1 else x
-    terms = plan.terms(x, operator, synthesis)
+    check_finite, adjoint, is_transposed = flags
+    fitted, turned = data.fitted if data else None, adjoint != is_transposed
+    on = Context(fitted, operator, check_finite, turned, conjugated=is_transposed)
+    x = x[..., None] if how == "synthesize" and plan.count == 1 else x
+    terms = plan.terms(x.shape[1], x.dtype.kind == "c", operator)
     if terms * (operator.matrix.nnz + plan.count * len(x)) < _LONG:
-        result = plan.run(x, on, synthesis)
+        result = plan.run(x, on, how)
     else:
         with reporting("auto") as progress:
             progress.phase("filtering", terms)
-            result = plan.run(x, on._replace(progress=progress), synthesis)
-    return result if synthesis or plan.count > 1 else result[..., 0]
+            result = plan.run(x, on._replace(progress=progress), how)
+    return result[..., 0] if how == "analyze" and plan.count == 1 else result
+
+
+def _inverted(w: Array, bank: PreparedFilter, tol: float) -> Array:
+    right = bank._columns(w.astype(np.result_type(w, float)), "synthesize", True, True)
+    result = solved(bank._gram, right, tol)
+    return result.astype(np.result_type(w, np.complex64) if result.dtype.kind == "c" else w.dtype)
+
+
+def product(bank: PreparedFilter, adjoint: bool, x: Any) -> Array:
+    """`PreparedFilter.as_operator` on a vector or on columns. Its pickles name this function."""
+    n, count, columns = bank._vertices.n, bank.n_filters, as_signal(x).reshape(len(x), -1)
+    if adjoint:
+        w = columns.reshape(n, count, -1).swapaxes(1, 2) if count > 1 else columns
+        return bank._columns(w, "synthesize", adjoint=True, check_finite=True)
+    w = bank._columns(columns, "analyze", check_finite=True)
+    return w.swapaxes(1, 2).reshape(n * count, -1) if count > 1 else w
 
 
 def restored_parts(state: State) -> tuple[StoredMatrix, Plan, TransformData | None]:
@@ -231,6 +412,7 @@ def restored_parts(state: State) -> tuple[StoredMatrix, Plan, TransformData | No
     plan, n = plan_from(state["plan"]), len(state["matrix_indptr"]) - 1
     data = data_from(state, is_checked=True) if "chain" in state else None
     matrix = data.matrix if data else StoredMatrix(*graph_from(state, n), is_checked=True)
+    matrix.scale = state.get("root_of_mass", matrix.scale)
     if not state.get("bounds_are_checked"):
         plan = _distrusted_if_refuted(plan, matrix)
     return matrix, plan, data

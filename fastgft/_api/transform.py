@@ -1,6 +1,6 @@
 """FastGFT: the fitted transform that users hold."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from os import PathLike
@@ -11,7 +11,8 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._filtering.demand import Demand
 from .._filtering.design import Designer
-from .._filtering.interpolation import Filling, Interpolator, filled
+from .._filtering.guided_interpolation import GuidedInterpolator
+from .._filtering.interpolation import Filling, filled
 from .._filtering.reference import measured_error, probes_for
 from .._filtering.responses import responses_of
 from .._filtering.ways import Context
@@ -26,7 +27,7 @@ from .._runtime.types import Array
 from .._storage import file
 from .._storage.contents import TransformData
 from .._storage.state import State, data_from, state_of
-from .bands import by_band, checked_edges, fitted_energies, frequencies_of
+from .bands import band_stops, by_band, checked_edges, fitted_energies, frequencies_of, over_counts
 from .eigenpairs import lowest_modes
 from .prepared import PreparedFilter
 from .products import adjoint, transform_signal
@@ -72,8 +73,13 @@ class FastGFT:
         return Designer(self._data.matrix, self._data.fitted, self.error)
 
     @cached_property
-    def _interpolator(self) -> Interpolator:
-        return Interpolator(self._data.fitted, self._data.matrix)
+    def _plain_designer(self) -> Designer:
+        """For the functions that take a transform in place of its graph."""
+        return Designer(self._data.matrix)
+
+    @cached_property
+    def _interpolator(self) -> GuidedInterpolator:
+        return GuidedInterpolator(self._data.fitted, self._data.matrix)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return restore, ("FastGFT", state_of(self._data))
@@ -353,8 +359,8 @@ class FastGFT:
         Warns
         -----
         AccuracyWarning
-            If the tolerance is out of reach at a sensible cost, as for an ideal filter on a large
-            graph, or beyond the precision of a float32 signal.
+            If the tolerance is out of reach at a sensible cost, as for an ideal filter whose jump
+            lies above thousands of modes, or beyond the precision of a float32 signal.
 
         Notes
         -----
@@ -439,12 +445,7 @@ class FastGFT:
         >>> F.atoms([np.sin, np.cos, np.tanh], [5, 9]).shape
         (64, 2, 3)
         """
-        known = self._vertices
-        several = isinstance(vertices, Iterable) and not known.has(vertices)
-        positions = known.positions(list(vertices) if several else [vertices])
-        impulses = np.zeros((known.n, len(positions)))
-        impulses[positions, np.arange(len(positions))] = 1
-        return self.filter(impulses if several else impulses[:, 0], h, order, tol=tol)
+        return self.prepare(h, order, tol=tol).atoms(vertices)
 
     def filter_error(self, h: Any, order: Order = "auto", *, tol: float | None = None) -> float:
         """Measure the relative error of `filter` on white noise, over all filters of a bank.
@@ -548,9 +549,9 @@ class FastGFT:
 
         Notes
         -----
-        Each residual ‖Lu − λu‖ is at most 1e-12 times the largest eigenvalue. Mesh-like graphs
-        use shift-invert Lanczos, and others Chebyshev-filtered subspace iteration. No n × n array
-        is formed, unless n is at most 512, k is about n/4 or more, or L is not symmetric.
+        Each residual ‖Lu − λu‖ is at most 1e-12 times the largest eigenvalue. The solver is block
+        Lanczos, on a polynomial of L or on its inverse, whichever is cheaper. No n × n array is
+        formed, unless n is small, k is a large share of it, or L is not symmetric.
 
         Examples
         --------
@@ -561,8 +562,10 @@ class FastGFT:
         """
         return lowest_modes(self._data, checks.whole_number(k, "k", 1))
 
-    def band_energy(self, x: Any, edges: Any = None, *, axis: int = 0) -> tuple[Array, Any]:
-        """A signal's energy in each band of frequency: its power spectrum.
+    def band_energy(
+        self, x: Any, edges: Any = None, *, axis: int = 0, per_mode: bool = False
+    ) -> tuple[Array, Any]:
+        """A signal's energy in each band of frequency, as this transform sees it.
 
         Parameters
         ----------
@@ -571,6 +574,9 @@ class FastGFT:
         edges : array, optional
             Increasing frequencies that bound the bands, as for ``numpy.histogram``. By default
             the first band holds the zero frequencies, and the rest are octaves that cover all.
+        per_mode : bool
+            True divides each band's energy by its count of modes, which gives a power spectral
+            density. A band with no modes gives 0.
 
         Returns
         -------
@@ -606,7 +612,12 @@ class FastGFT:
         """
         edges = checked_edges(edges, frequencies_of(self.eigenvalues))
         signal = Signal(x, axis, self._vertices)
-        return edges, by_band(signal, fitted_energies, len(edges) - 1, self._data, edges)
+        energy = by_band(signal, fitted_energies, len(edges) - 1, self._data, edges)
+        if checks.flag(per_mode, "per_mode"):
+            energy = over_counts(
+                energy, np.diff(band_stops(frequencies_of(self.eigenvalues), edges))
+            )
+        return edges, energy
 
     def interpolate(
         self,
@@ -661,11 +672,7 @@ class FastGFT:
         >>> fastgft.fit(path).interpolate([0, np.nan, np.nan, 3]).round(6)
         array([0., 1., 2., 3.])
         """
-        filling = Filling(
-            tau=checks.positive_number(tau, "tau", or_zero=True),
-            tol=checks.positive_number(tol, "tol"),
-            leave_unreachable=checks.flag(leave_unreachable, "leave_unreachable"),
-        )
+        filling = Filling.checked(tau, tol, leave_unreachable)
         signal, is_complex = Signal(x, axis, self._vertices, "gaps"), self._data.matrix.is_complex
         return signal.labelled(
             signal.map(filled, self._interpolator, filling, is_complex=is_complex)

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from .._filtering.true_spectrum import TrueSpectrum
+from .._inputs import checks
 from .._inputs.adapter import Signal
 from .._matrix.graph_matrix import GraphMatrix
 from .._runtime.progress import SILENT, Progress, reporting
 from .._runtime.types import Array
-from .bands import by_band, checked_edges
-from .latest import designer_for
-from .matrices import matrix_of, require_real_spectrum
+from .bands import by_band, checked_edges, over_counts
+from .latest import designer_of
+from .matrices import require_real_spectrum
 
 
 def band_energy(
@@ -20,18 +21,19 @@ def band_energy(
     edges: Any = None,
     *,
     axis: int = 0,
+    per_mode: bool = False,
     laplacian: str | None = None,
     q: float | None = None,
     weight: Any = "weight",
     mass: Any = None,
 ) -> tuple[Array, Any]:
-    """A signal's true energy in each band of frequency: its power spectrum. It needs no fit.
+    """A signal's true energy in each band of frequency. It needs no fit.
 
     Parameters
     ----------
     graph, laplacian, q, weight, mass
-        As for `fit`. The Laplacian must have real eigenvalues.
-    x, edges, axis
+        As for `prepare`. The Laplacian must have real eigenvalues.
+    x, edges, axis, per_mode
         As for `FastGFT.band_energy`.
 
     Returns
@@ -54,7 +56,8 @@ def band_energy(
     -----
     Lanczos iterations from the signal bound its energy below each edge, and go on until the bounds
     are close. The lowest octaves take longest, so ``edges`` that leave them together save time. If
-    much energy lies within a thousandth below an edge, it may be counted as on it.
+    much energy lies within a thousandth below an edge, it may be counted as on it. For
+    ``per_mode``, the lowest 64 modes are counted exactly, and a band of m others to about 35%/√m.
 
     Examples
     --------
@@ -63,11 +66,13 @@ def band_energy(
     >>> bool(np.isclose(energy.sum(), np.sum(G.coords[:, 0] ** 2)))
     True
     """
-    matrix = designer_for(matrix_of(graph, laplacian, weight, q, mass), graph).matrix
-    return true_bands(matrix, x, edges, axis)
+    matrix = designer_of(graph, laplacian, weight, q, mass).matrix
+    return true_bands(matrix, x, edges, axis, checks.flag(per_mode, "per_mode"))
 
 
-def true_bands(matrix: GraphMatrix, x: Any, edges: Any, axis: int) -> tuple[Array, Any]:
+def true_bands(
+    matrix: GraphMatrix, x: Any, edges: Any, axis: int, per_mode: bool = False
+) -> tuple[Array, Any]:
     require_real_spectrum(matrix.is_real, "a true spectrum needs")
     signal, spectrum = Signal(x, axis, matrix.vertices), TrueSpectrum(matrix)
     with reporting("auto") as progress:
@@ -76,8 +81,11 @@ def true_bands(matrix: GraphMatrix, x: Any, edges: Any, axis: int) -> tuple[Arra
             limits = np.r_[-np.inf, edges[1:-1], np.inf]  # the spectrum's ends are only estimates
         else:
             edges = limits = checked_edges(edges, np.zeros(0))
+        spectrum.prepare_for(edges, progress)
+        counts = spectrum.counts(limits, progress) if per_mode else None
         followed = SILENT if signal.is_lazy else progress
-        return edges, by_band(signal, _energies, len(edges) - 1, spectrum, limits, followed)
+        energy = by_band(signal, _energies, len(edges) - 1, spectrum, limits, followed)
+    return edges, energy if counts is None else over_counts(energy, counts)
 
 
 def _energies(x: Array, spectrum: TrueSpectrum, edges: Array, progress: Progress) -> Array:

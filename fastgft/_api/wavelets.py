@@ -7,20 +7,22 @@ import numpy as np
 
 from .._filtering.demand import Demand
 from .._filtering.denoising import Denoiser
+from .._filtering.design import Designer
 from .._filtering.noise_level import NoiseLevel
-from .._filtering.octaves import frame, modes_left, top_of
+from .._filtering.octaves import Octave, frame, modes_left, top_of
 from .._filtering.plan import Plan
 from .._filtering.responses import responses_of
 from .._inputs import checks
 from .._inputs.adapter import Signal
 from .._matrix.graph_matrix import GraphMatrix
 from .._pickling import restore
+from .._runtime.caching import cached_property
 from .._runtime.errors import NonFiniteSignalError
 from .._runtime.progress import Progress, reporting
 from .._runtime.types import Array
 from .._storage.state import State
-from .latest import designer_for
-from .matrices import matrix_of, require_real_spectrum
+from .latest import designer_of
+from .matrices import require_real_spectrum
 from .prepared import PreparedFilter, restored_parts
 
 _FEW_MODES = 4
@@ -37,20 +39,48 @@ class Wavelets(PreparedFilter):
     high, and `synthesize` puts the signal together again.
     """
 
-    def __init__(self, matrix: GraphMatrix, plan: Plan, denoising_depth: int) -> None:
-        super().__init__(matrix, plan)
-        self._octaves = frame(top_of(matrix.operator), plan.count - 1)
-        self._denoising_depth = denoising_depth
+    def __init__(self, matrix: GraphMatrix, depth: int | None, designer: Designer | None) -> None:
+        """The bank is designed when it is first needed, since denoising has one of its own."""
+        super().__init__(matrix, None)
+        self._depth, self._designer, self._demand = depth, designer, Demand()
         # Made when first needed, for real signals and for complex ones.
         self._denoisers: dict[bool, Denoiser] = {}
         self._noise_levels: dict[bool, NoiseLevel] = {}
+
+    @cached_property
+    def _octaves(self) -> list[Octave]:
+        return frame(top_of(self._operator), self._depth or len(self._modes_left(_FEW_MODES)))
+
+    @cached_property
+    def _denoising_depth(self) -> int:
+        return len(self._modes_left(max(_FEW_MODES, _UNTOUCHED * self._vertices.n)))
+
+    def _modes_left(self, few: float) -> list[float]:
+        """In the low-pass at each depth from 1 on, until they are so few."""
+        assert self._designer is not None
+        real, left = self._designer.matrix.real_form, []
+        with reporting("auto") as progress:
+            counts = modes_left(real.operator, real.density, progress)
+            for count in islice(counts, self._depth or _DEEPEST_UNASKED):
+                left.append(count / real.copies)
+                if left[-1] <= few or real.operator.radius == 0:
+                    break
+        return left
+
+    @cached_property
+    def _plan(self) -> Plan:  # type: ignore[override]
+        assert self._designer is not None
+        return self._designer.checked_plan(responses_of(self._octaves), self._demand)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return restore, ("Wavelets", self._state() | {"denoising_depth": self._denoising_depth})
 
     @classmethod
     def _from_state(cls, state: State) -> "Wavelets":
-        return cls(*restored_parts(state)[:2], state["denoising_depth"])
+        matrix, plan, _ = restored_parts(state)
+        bank = cls(matrix, plan.count - 1, None)
+        vars(bank).update(_plan=plan, _denoising_depth=state["denoising_depth"])
+        return bank
 
     @property
     def kernels(self) -> list[Any]:
@@ -167,12 +197,13 @@ def wavelets(
     Parameters
     ----------
     graph, laplacian, q, weight, mass
-        As for `fit`. The Laplacian must have real eigenvalues.
+        As for `prepare`. The Laplacian must have real eigenvalues.
     n_filters : int, optional
         The low-pass and the bands together, from 2 to 28. By default the bands go down until the
         low-pass keeps about four modes beside the constant ones, but for at most 20 octaves.
     tol : float, optional
-        As for `FastGFT.filter`. Reconstruction is about as accurate.
+        As for `FastGFT.filter`. Reconstruction is about as accurate. By default the bank is
+        designed only when it is first used, so `Wavelets.denoise` does not wait for that.
 
     Returns
     -------
@@ -199,24 +230,13 @@ def wavelets(
     demand = Demand.checked("auto", tol)
     if n_filters is not None and checks.whole_number(n_filters, "n_filters", 2) > _DEEPEST + 1:
         raise ValueError(f"n_filters must be at most {_DEEPEST + 1}, not {n_filters}")
-    designer = designer_for(matrix_of(graph, laplacian, weight, q, mass), graph)
+    designer = designer_of(graph, laplacian, weight, q, mass)
     matrix = designer.matrix
     require_real_spectrum(matrix.is_real, "wavelets need")
     if not matrix.is_semidefinite:
         raise ValueError("wavelets need a matrix with no negative eigenvalue, and this has one")
-    left = _modes_left(matrix, _DEEPEST_UNASKED if n_filters is None else int(n_filters) - 1)
-    depth = len(left) if n_filters is None else int(n_filters) - 1
-    plan = designer.checked_plan(responses_of(frame(top_of(matrix.operator), depth)), demand)
-    denoising_depth = min(len(left), 1 + sum(count > _UNTOUCHED * matrix.n for count in left))
-    return Wavelets(matrix, plan, denoising_depth)
-
-
-def _modes_left(matrix: GraphMatrix, deepest: int) -> list[float]:
-    """In the low-pass at each depth from 1 on, until they are few."""
-    real, left = matrix.real_form, []
-    with reporting("auto") as progress:
-        for count in islice(modes_left(real.operator, real.density, progress), deepest):
-            left.append(count / real.copies)
-            if left[-1] <= _FEW_MODES or real.operator.radius == 0:
-                break
-    return left
+    bank = Wavelets(matrix, None if n_filters is None else int(n_filters) - 1, designer)
+    if tol is not None:  # whoever asks for an accuracy wants the bank, and any warning now
+        bank._demand = demand
+        _ = bank._plan
+    return bank

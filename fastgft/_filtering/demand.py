@@ -21,6 +21,7 @@ class Demand(NamedTuple):
     order: int | None = None
     tol: float | None = None
     at_least: int = USUAL_ORDER
+    top: float | None = None  # of the interval on which PyGSP would expand a fixed order
 
     @classmethod
     def checked(cls, order: Any, tol: Any) -> "Demand":

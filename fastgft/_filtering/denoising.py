@@ -30,6 +30,7 @@ _BOUNDS = -0.5, 1.5
 _LOW_PASSES = 6  # so many join the bands, since they find bumps on a flat background
 _FEWEST_MODES = 100  # a band with fewer has too few coefficients to learn thresholds from
 _PROBED_ENTRIES, _FEWEST_PROBES, _MOST_PROBES = 4_000_000, 64, 512
+_PROBES_FOR_A_TOTAL = 8
 _LONGEST_IN_FLOAT32 = 300  # its rounding is then still below a rough polynomial's error
 _NO_NOISE = 1e-13  # of a signal's range
 
@@ -65,27 +66,36 @@ class Denoiser:
         measured = zip(polynomials, octaves, *self._measured(progress), strict=True)
         self._bands = [_Band(p, octave.is_low_pass, *rest) for p, octave, *rest in measured]
 
-    def _analysis(self, operator: Operator, y: Array, progress: Progress) -> Array:
+    def _analysis(self, operator: Operator, bank: Array, y: Array, progress: Progress) -> Array:
         x = np.zeros((operator.matrix.shape[0], y.shape[1]), y.dtype)
         x[self._noisy] = y
-        return operator.polynomials(self._bank, x, progress=progress)
+        return operator.polynomials(bank, x, progress=progress)
 
     def _measured(self, progress: Progress) -> tuple[Array, Array]:
         """Each band's variances and feedback, which differ only if there are masses."""
-        operator, (filters, terms) = self._operator, self._bank.shape
-        rows = operator.matrix.shape[0]
-        n = len(range(rows)[self._noisy])
+        n, bank = len(range(self._operator.matrix.shape[0])[self._noisy]), self._bank
         count = min(n, int(np.clip(_PROBED_ENTRIES // n, _FEWEST_PROBES, _MOST_PROBES)))
+        if bank.shape[1] <= _LONGEST_IN_FLOAT32:
+            return self._probed(bank, n, count, progress)
+        # A band with few modes has a long polynomial, and needs only its total of the feedback.
+        variance, feedback = self._probed(bank, n, min(n, _PROBES_FOR_A_TOTAL), progress)
+        if len(wide := np.flatnonzero(feedback.sum(axis=1) >= _FEWEST_MODES)):
+            terms = 1 + np.flatnonzero(bank[wide].any(axis=0))[-1]
+            count = min(count, max(_FEWEST_PROBES, count * _LONGEST_IN_FLOAT32 // (2 * terms)))
+            variance[wide], feedback[wide] = self._probed(bank[wide, :terms], n, count, progress)
+        return variance, feedback
+
+    def _probed(self, bank: Array, n: int, count: int, progress: Progress) -> tuple[Array, Array]:
+        operator, (filters, terms) = self._operator, bank.shape
         progress.phase("measuring atoms", count * terms * (2 - operator.is_symmetric))
-        sums = np.zeros((2, rows, filters))
+        sums = np.zeros((2, operator.matrix.shape[0], filters))
         dtype = np.float32 if terms <= _LONGEST_IN_FLOAT32 else np.float64
         for probes in probe_blocks(n, count, filters, dtype):
-            w = self._analysis(operator, probes, progress)
+            w = self._analysis(operator, bank, probes, progress)
             sums[0] += np.einsum("nsf,nsf->nf", w, w)
             if not operator.is_symmetric:
-                sums[1] += np.einsum(
-                    "nsf,nsf->nf", w, self._analysis(operator.transposed, probes, progress)
-                )
+                turned = self._analysis(operator.transposed, bank, probes, progress)
+                sums[1] += np.einsum("nsf,nsf->nf", w, turned)
         variance = sums[0].T.copy()
         return variance, variance if operator.is_symmetric else sums[1].T.copy()
 
@@ -111,7 +121,9 @@ class Denoiser:
     def _unit_noise(self, y: Array, progress: Progress) -> Array:
         noise = np.empty_like(y)
         for first in range(0, y.shape[1], NARROW_LANES):
-            w = self._analysis(self._operator, y[:, first : first + NARROW_LANES], progress)
+            w = self._analysis(
+                self._operator, self._bank, y[:, first : first + NARROW_LANES], progress
+            )
             offers = [self._offers(b, w[:, :, f], progress) for f, b in enumerate(self._bands)]
             for k in range(w.shape[1]):
                 corrections, divergences, usual = (

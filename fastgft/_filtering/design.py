@@ -91,14 +91,22 @@ class Designer:
 
     def checked_plan(self, responses: list[Response], demand: Demand) -> Plan:
         """`plan`, with an `AccuracyWarning` if it is not known to reach the tolerance."""
-        plan, tol = self.plan(responses, demand), demand.tol or DEFAULT_TOL
+        plan = self.plan(responses, demand)
+        self.warn_if_short(plan, demand, all(response.function for response in responses))
+        return plan
+
+    def warn_if_short(
+        self, plan: Plan, demand: Demand, of_functions: bool, which: str = ""
+    ) -> None:
+        """``which`` names the filter, in the possessive."""
+        tol = demand.tol or DEFAULT_TOL
         if plan.complaint:
             warn(plan.complaint, AccuracyWarning)
         if plan.complaint or demand.order is not None or plan.error <= tol:
-            return plan
-        which = "the filter's"
-        if plan.count > 1 and plan.errors is not None:
+            return
+        if not which and plan.count > 1 and plan.errors is not None:
             which = f"filter {np.argmax(plan.errors)}'s"
+        which = which or "the filter's"
         if plan.estimate is Estimate.FINITE:
             accepted = float(f"{_ROUNDED_UP * plan.error:.1g}")
             warn(
@@ -113,7 +121,7 @@ class Designer:
                 "polynomial. Use a smoother kernel, or fit with method='exact'",
                 AccuracyWarning,
             )
-        elif not self.matrix.is_real and all(r.function for r in responses):
+        elif not self.matrix.is_real and of_functions:
             warn(
                 "the filter's error is unknown, and may be as large as the result: on a directed "
                 "graph a kernel that is not analytic and bounded around the eigenvalues goes "
@@ -127,4 +135,3 @@ class Designer:
                 "belong to the fitted eigenvalues. Pass order=0, or a function of one eigenvalue",
                 AccuracyWarning,
             )
-        return plan

@@ -1,165 +1,166 @@
-"""Filling a signal's gaps smoothly, by conjugate gradients with the transform as preconditioner.
+"""Filling a signal's gaps as smoothly as the graph allows, and time too.
 
-With m the mask of known values, the result y solves (L + m/τ)(y − x₀) = −Lx₀, where x₀ is the
-signal with its gaps filled by its mean. For τ = 0 only the rows and columns of the gaps are left.
+With m the mask of known values, the result y solves (A + m/τ)(y − x₀) = −Ax₀. There x₀ is the
+signal with its gaps filled by its mean, and A is L plus a weight times time's own Laplacian. For
+τ = 0 only the rows and columns of the gaps are left.
 
-Seen from afar, scattered known values act like a small shift ρ of every eigenvalue. So the
-preconditioner is B (Λ̄ + ρ)⁻¹ Bᴴ, faded out at the known vertices, whose diagonal takes over.
-
-Weights over many orders of magnitude defeat any such guide. Then the system is factored instead.
+Conjugate gradients come first. Where few values are known, or the weights span many orders of
+magnitude, they are slow. So once they have taken as long as factoring would, it is factored.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from .._chains.factorization import Factorization
+from .._inputs import checks
 from .._inputs.axes import by_parts
 from .._linalg.factors import Factors
+from .._linalg.fill import factor_bytes, factoring_cost
+from .._linalg.masked_solver import MaskedSolver
+from .._linalg.operator import Operator
+from .._linalg.real_form import complex_rows, real_matrix, real_rows
 from .._matrix.graph_matrix import GraphMatrix
 from .._matrix.null_space import null_if_semidefinite
-from .._runtime.progress import SILENT
+from .._runtime import memory
+from .._runtime.caching import cached_property
+from .._runtime.progress import SILENT, reporting
 from .._runtime.types import Array
 
-_MOST_STEPS = 1000  # several times what any graph in the benchmarks takes
 _BLOCK = 2**21  # entries of the signals that are solved together
-_SHIFT = 0.5  # a known vertex ties down its surroundings less than its degree suggests
+_FEWEST_STEPS, _MOST_STEPS = 40, 20_000
+_STEP = 4  # the time of one entry in a step, in the unit of `factoring_cost`
 
 
 class Filling(NamedTuple):
-    """The options of `FastGFT.interpolate`."""
+    """The options of `fastgft.interpolate`."""
 
     tau: float
     tol: float
     leave_unreachable: bool
+    time_weight: float
+
+    @classmethod
+    def checked(cls, tau: Any, tol: Any, leave_unreachable: Any, time_weight: Any = 0) -> "Filling":
+        return cls(
+            checks.positive_number(tau, "tau", or_zero=True),
+            checks.positive_number(tol, "tol"),
+            checks.flag(leave_unreachable, "leave_unreachable"),
+            checks.positive_number(time_weight, "time_weight", or_zero=True),
+        )
+
+
+class System(NamedTuple):
+    """In the units of the scaled matrix. So many ``times`` of the columns belong to each signal."""
+
+    tau: float
+    time_weight: float
+    times: int
 
 
 class Interpolator:
-    def __init__(self, fitted: Factorization, matrix: GraphMatrix) -> None:
+    def __init__(self, matrix: GraphMatrix) -> None:
         entries = matrix.symmetric_entries
         if not matrix.is_real or not (
             matrix.is_semidefinite or null_if_semidefinite(entries, SILENT) is not None
         ):
             raise ValueError(
                 "interpolate needs a positive semidefinite matrix, or yᵀLy has no minimum; "
-                "fit a directed graph with laplacian='magnetic' or 'chung'"
+                "for a directed graph use laplacian='magnetic' or 'chung'"
             )
-        self._fitted, self._vertices, self._scale = fitted, matrix.vertices, matrix.scale_column
+        self._vertices, self._scale = matrix.vertices, matrix.scale_column
         self._unit = float(np.abs(entries.data).max(initial=0)) or 1.0
         self._matrix = entries * (1 / self._unit)
         self._diagonal = self._matrix.diagonal().real[:, None].copy()
-        self._isolated = self._diagonal[:, 0] <= 0
-        self._diagonal[self._isolated] = 1e-200  # so that it can be divided by
         self._component = component = matrix.components
         self._members = sparse.csr_array(
             (np.ones(len(component)), (component, np.arange(len(component))))
         )
 
     def __call__(self, x: Array, filling: Filling) -> Array:
-        """The filled (n, count) signals."""
+        """The filled signals, of the shape (n, signals) or (n, signals, times)."""
         if np.isinf(x).any():
             raise ValueError("the signal holds infinite values; mark gaps with NaN")
-        known = ~np.isnan(x)
         if x.dtype.kind == "c" and self._matrix.dtype.kind == "f":
-            return by_parts(self, np.where(known, x, np.nan * (1 + 1j)), filling)
-        counts = self._members @ known
-        if not (counts.all() or filling.leave_unreachable):
-            component, signal = np.argwhere(counts == 0)[0]
-            members = np.flatnonzero(self._component == component)
-            raise ValueError(
-                f"signal {signal} has no known value in the component of the vertex "
-                f"{self._vertices.nodes[members[0]]!r} ({len(members):,} vertices), so nothing "
-                "says what to fill in there. Give one value in it, or pass "
-                "leave_unreachable=True to leave it missing"
-            )
+            return by_parts(self, np.where(np.isnan(x), np.nan * (1 + 1j), x), filling)
+        wide, shape = np.result_type(x, self._matrix.dtype), x.shape
+        x = x if x.ndim == 3 else x[:, :, None]
+        (n, signals, times), known = x.shape, ~np.isnan(x)
+        counts = self._members @ known.sum(axis=2)
+        if not (counts.all() or filling.leave_unreachable or x.size == 0):
+            raise self._unreachable(*np.argwhere(counts == 0)[0])
         # Such a component is solved as if it were known to be zero, which costs nothing.
-        unreachable = (counts == 0)[self._component]
-        x, known, counts = np.where(unreachable, 0, x), known | unreachable, np.maximum(counts, 1)
-        tau, tol = filling.tau, filling.tol
-        wide = np.result_type(x, self._matrix.dtype)
-        result = np.empty(x.shape, wide)
-        for first in range(0, x.shape[1], width := max(1, _BLOCK // len(x))):
+        unreachable, result = (counts == 0)[self._component], np.empty(x.shape, wide)
+        system = System(filling.tau * self._unit, filling.time_weight / self._unit, times)
+        for first in range(0, signals * bool(times), width := max(1, _BLOCK // (n * times or 1))):
             part = np.s_[:, first : first + width]
-            given = np.where(known[part], x[part], 0).astype(wide)
-            start = np.where(
-                known[part], given, (self._members @ given / counts[part])[self._component]
-            )
-            change = self._change(start * self._scale, known[part], tau * self._unit, tol)
-            result[part] = start + change / self._scale
+            given = np.where(known[part], x[part], 0).astype(wide, copy=False)
+            means = self._members @ given.sum(axis=2) / np.maximum(counts[part], 1)
+            mask = known[part] | unreachable[part][:, :, None]
+            start = np.where(mask, given, means[self._component, :, None]).reshape(n, -1)
+            problem = start * self._scale, mask.reshape(n, -1), system
+            change = self._iterated(*problem, filling.tol)
+            change = self._factored(*problem) if change is None else change
+            result[part] = (start + change / self._scale).reshape(given.shape)
         result[unreachable] = np.nan
-        return result.astype(
-            np.result_type(x, np.complex64) if wide.kind == "c" else x.dtype, copy=False
+        narrow = np.result_type(x, np.complex64) if wide.kind == "c" else x.dtype
+        return result.reshape(shape).astype(narrow, copy=False)
+
+    def _unreachable(self, component: int, signal: int) -> ValueError:
+        members = np.flatnonzero(self._component == component)
+        return ValueError(
+            f"signal {signal} has no known value in the component of the vertex "
+            f"{self._vertices.nodes[members[0]]!r} ({len(members):,} vertices), so nothing "
+            "says what to fill in there. Give one value in it, or pass "
+            "leave_unreachable=True to leave it missing"
         )
 
-    def _change(self, start: Array, known: Array, tau: float, tol: float) -> Array:
-        """Flexible conjugate gradients for each column, since the preconditioner rounds."""
-        # The inverse of the system's diagonal, and how much of that diagonal is the matrix's.
-        inverse = np.where(known, tau / (1 + tau * self._diagonal), 1 / self._diagonal)
-        inverse[self._isolated] = 0  # such a vertex keeps its value
-        fade = inverse * self._diagonal
-        shift = _SHIFT * np.mean(known / (tau + 1 / self._diagonal), axis=0) + 1e-200
-        precondition = self._preconditioner(shift, fade, (1 - fade) * inverse)
-        free, pull = inverse > 0, known / tau if tau else 0.0
+    @cached_property
+    def _real(self) -> Operator:
+        """No polynomial runs on it, so it needs no bounds."""
+        entries = real_matrix(self._matrix) if self._matrix.dtype.kind == "c" else self._matrix
+        return Operator(entries, 0.0, 1.0, True, True)
 
-        residual = -(self._matrix @ start) * free
-        # Each column is scaled to a norm near 1, which keeps it within the range of float32.
-        size = np.abs(residual).max(axis=0)
-        residual /= np.where(size > 0, size, 1)
-        change, direction, goal = np.zeros_like(residual), precondition(residual), None
-        for _ in range(_MOST_STEPS):
-            scaled = residual * inverse
-            squares = _dot(scaled, scaled)
-            goal = tol**2 * squares if goal is None else goal
-            active = squares > goal
-            if not active.any():
-                return change * size
-            image = self._matrix @ direction
-            if tau:
-                image += pull * direction
-            else:
-                image *= free
-            curvature = np.where(active, _dot(direction, image), np.inf)
-            step = _dot(direction, residual) / curvature
-            change += step * direction
-            residual -= step * image
-            smoothed = precondition(residual)
-            direction *= -_dot(smoothed, image) / curvature
-            direction += smoothed
-        return self._change_by_factoring(start, known, tau)
+    def _iterated(self, start: Array, known: Array, system: System, tol: float) -> Array | None:
+        """The change from the ``start``, or None if that has taken too long."""
+        entries, steps = self._real.matrix, float(_MOST_STEPS)
+        if system.times == 1:
+            masks = len(_alike(known))
+            step = _STEP * (entries.nnz + 3 * entries.shape[0]) * (1 + known.shape[1] / 8)
+            steps = np.clip(masks * factoring_cost(self._real)[0] / step, _FEWEST_STEPS, steps)
+        if is_complex := start.dtype.kind == "c":
+            start, known = real_rows(start), np.repeat(known, 2, axis=0)
+        with reporting("auto") as progress:
+            change = MaskedSolver(entries, known, *system).change(start, tol, int(steps), progress)
+        return complex_rows(change) if is_complex and change is not None else change
 
-    def _change_by_factoring(self, start: Array, known: Array, tau: float) -> Array:
-        change = np.zeros_like(start)
-        masks, mask_of = np.unique(known, axis=1, return_inverse=True)
-        for k, mask in enumerate(masks.T):
-            system = self._matrix + sparse.diags_array(mask / tau) if tau else self._matrix
-            free = np.flatnonzero(~self._isolated & (bool(tau) | ~mask))
-            columns = np.flatnonzero(mask_of.ravel() == k)
-            if len(free):
-                factors = Factors(system[free][:, free], SILENT)
-                right = -(self._matrix @ start[:, columns])[free]
-                change[np.ix_(free, columns)] = factors.solve(right)
-        return change
+    def _factored(self, start: Array, known: Array, system: System) -> Array:
+        (n, columns), times, tau, matrix = start.shape, system.times, system.tau, self._matrix
+        size = factor_bytes(self._real) * times * min(n, times)
+        memory.require(size, "factoring, since the iterations did not converge,", "raise tol")
+        if times > 1:
+            steps = sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(times - 1, times))
+            matrix = sparse.csr_array(sparse.kronsum(system.time_weight * steps.T @ steps, matrix))
+        start, known = (
+            a.reshape(n, -1, times).swapaxes(1, 2).reshape(n * times, -1) for a in (start, known)
+        )
+        change, is_joined = np.zeros_like(start), matrix.diagonal().real > 0
+        for some in _alike(known):
+            mask = known[:, some[0]]
+            whole = matrix + sparse.diags_array(mask / tau) if tau else matrix
+            if len(free := np.flatnonzero(is_joined & (bool(tau) | ~mask))):
+                right = -(matrix @ start[:, some])[free]
+                change[np.ix_(free, some)] = Factors(whole[free][:, free], SILENT).solve(right)
+        return change.reshape(n, times, -1).swapaxes(1, 2).reshape(n, columns)
 
-    def _preconditioner(self, shift: Array, fade: Array, rest: Array) -> Callable[[Array], Array]:
-        basis, values = self._fitted.basis, np.maximum(self._fitted.eigenvalues / self._unit, 0)
-        narrow = 1e-6 < shift.min() < 1e6 and basis.kind.orthonormal
-        dtype = np.dtype(np.float32 if narrow else np.float64)
-        gains, fade = (1 / (values[:, None] + shift)).astype(dtype), fade * self._scale
 
-        def apply(x: Array) -> Array:
-            faded = (fade * x).astype(
-                np.result_type(dtype, np.complex64) if x.dtype.kind == "c" else dtype
-            )
-            return fade * basis.synthesize(gains * basis.synthesize_adjoint(faded)) + rest * x
-
-        return apply
+def _alike(masks: Array) -> list[list[int]]:
+    """The columns that have each distinct mask."""
+    found: dict[bytes, list[int]] = {}
+    for k, mask in enumerate(masks.T):
+        found.setdefault(mask.tobytes(), []).append(k)
+    return list(found.values())
 
 
 def filled(x: Array, interpolator: Interpolator, filling: Filling) -> Array:
     return interpolator(x, filling)
-
-
-def _dot(x: Array, y: Array) -> Array:
-    return np.einsum("ij,ij->j", x.conj() if x.dtype.kind == "c" else x, y).real

@@ -14,14 +14,15 @@ _BLOCK_ENTRIES = 2**24  # of a bank's results for one block of probes
 _NARROWEST = 32  # a tile for each of two threads
 
 
-def atom_norms(plan: Plan, n: int, tol: float, on: Context) -> Array:
-    """(n, filters). An atom is a column of a filter's matrix H, and so a row of Hᵀ."""
+def row_norms(plan: Plan, weights: Array, tol: float, on: Context) -> Array:
+    """(n, filters): those of each filter's matrix, with its columns times the ``weights``."""
+    n = len(weights)
     # With p probes a norm's relative error has a standard deviation of at most 1/√(2p).
     count = n if n <= DENSE_TRUTH_LIMIT or n * tol**2 <= 1 else int(np.ceil(1 / tol**2))
-    on, energies = on._replace(transposed=True), np.zeros((n, plan.count))
-    on.progress.phase("norms", count * plan.terms(np.zeros(n), on.operator, False))
+    energies = np.zeros((n, plan.count))
+    on.progress.phase("norms", plan.terms(count, False, on.operator))
     for probes in probe_blocks(n, count, plan.count, np.float64):
-        results = plan.analyze(probes, on)
+        results = plan.analyze(probes * weights[:, None], on)
         energies += np.einsum("nsf,nsf->nf", results, results.conj()).real
         on.progress.advance()
     return np.sqrt(energies)

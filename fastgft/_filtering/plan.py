@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from enum import Enum, auto
+from typing import Literal
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from .._linalg.real_form import complex_rows, real_rows
 from .._pickling import Retired
 from .._runtime.types import Array
 from .ways import Context, Gains, Way
+
+How = Literal["analyze", "synthesize", "each"]
 
 _ROUNDING = 1e-11
 _LONGEST_IN_FLOAT32 = 100  # the rounding of a polynomial grows as the square of its degree
@@ -34,6 +37,7 @@ class Plan:
     errors: Array | None = None  # each filter's estimated relative error on white noise
     widened: bool = False  # float32 signals are filtered in float64, and then rounded
     tol: float | None = None  # that was asked for
+    worst_gain: float = 0.0  # the largest relative error of one positive kernel at any frequency
     complaint: str = ""  # of the design, to be given whatever the error
     advice: str = "use a smoother kernel"  # for an error that is too large
 
@@ -70,38 +74,37 @@ class Plan:
         """Whether a real signal gets a complex result."""
         return bool(self.imaginary) or operator.is_complex
 
-    def terms(self, x: Array, operator: Operator, synthesis: bool) -> int:
-        """By how much the progress advances for the real or complex signals in ``x``."""
-        parts = 1 + (x.dtype.kind == "c" and not operator.is_complex)
-        signals = x.size // operator.matrix.shape[0] // (self.count if synthesis else 1)
-        return parts * signals * sum(way.terms(synthesis) for way in self.real + self.imaginary)
+    def terms(self, signals: int, is_complex: bool, operator: Operator) -> int:
+        """By how much the progress advances for so many real or complex signals."""
+        parts = 1 + (is_complex and not operator.is_complex)
+        return parts * signals * sum(way.terms for way in self.real + self.imaginary)
 
     def analyze(self, x: Array, on: Context) -> Array:
         """From (n, signals) to (n, signals, filters)."""
-        return self.run(x, on, False)
+        return self.run(x, on, "analyze")
 
-    def run(self, x: Array, on: Context, synthesis: bool) -> Array:
-        """`analyze`, or the way back through the conjugate filters."""
+    def run(self, x: Array, on: Context, how: How) -> Array:
+        """That method of its ways. Synthesis goes through the conjugate filters."""
         if on.operator.is_complex:
-            on = on._replace(
-                fitted=on.fitted and on.fitted.real_form, operator=on.operator.real_form
-            )
-            return complex_rows(self.run(real_rows(x), on, synthesis))
+            fitted, rows = on.fitted and on.fitted.real_form, real_rows(x)
+            rows[1::2] *= (sign := -1 if on.conjugated else 1)
+            rows = self.run(rows, on._replace(fitted=fitted, operator=on.operator.real_form), how)
+            rows[1::2] *= sign
+            return complex_rows(rows)
         if x.dtype.char in "fF" and (self.widened or self.order > _LONGEST_IN_FLOAT32):
-            wide = self.run(x.astype(np.result_type(x, float)), on, synthesis)
+            wide = self.run(x.astype(np.result_type(x, float)), on, how)
             return wide.astype(np.complex64 if wide.dtype.kind == "c" else np.float32)
-        out = by_parts(_summed, x, self.real, on, synthesis)
+        out = by_parts(_summed, x, self.real, on, how)
         if not self.imaginary:
             return out
-        return out + (-1j if synthesis else 1j) * by_parts(
-            _summed, x, self.imaginary, on, synthesis
-        )
+        turn = -1j if how == "synthesize" else 1j
+        return out + turn * by_parts(_summed, x, self.imaginary, on, how)
 
 
-def _summed(x: Array, ways: tuple[Way, ...], on: Context, synthesis: bool) -> Array:
+def _summed(x: Array, ways: tuple[Way, ...], on: Context, how: How) -> Array:
     out = None
     for way in ways:
-        out = (way.synthesize if synthesis else way.analyze)(x, out, on)
+        out = getattr(way, how)(x, out, on)
     assert out is not None
     return out
 

@@ -18,7 +18,9 @@ _PLAIN = "error", "errors", "widened", "tol"
 
 def plan_state(plan: Plan) -> dict[str, Any]:
     state = {name: getattr(plan, name) for name in ("count", *_PLAIN)}
-    state |= {"above": -1.0, "dense": None}
+    state |= {"above": -1.0, "dense": None} | (
+        {"worst_gain": plan.worst_gain} if plan.worst_gain else {}
+    )
     for way in plan.real:
         if isinstance(way, Polynomial):
             state["above"] = way.above
@@ -51,7 +53,7 @@ def plan_from(state: dict[str, Any]) -> Plan:
             found.append(Polynomial(numbers["coefficients"], state.get("above", -1.0)))
         return tuple(found)
 
-    plain = {name: state[name] for name in _PLAIN if name in state}
+    plain = {name: state[name] for name in (*_PLAIN, "worst_gain") if name in state}
     return Plan(ways(state["real"]), ways(state["imaginary"]), **plain)
 
 

@@ -36,6 +36,7 @@ _SEEN_MARGIN = 2.0  # since the polynomial that an error is measured against is 
 _DIVERGING = 0.2  # two that differ so much may both be far from the truth
 _FAINTEST_JUMP = 0.01  # of the tolerance
 _NOISE = 1e-14  # of a kernel's peak; a steep one magnifies the rounding of its argument so much
+_LEAST_GAIN = 1e-8  # of the peak; a smaller one counts as this when an error is relative to it
 _ATTEMPTS = 12
 _MOST_GROWTH = 1e4  # over the kernel's largest value
 # By default, noise that lies in this lowest share of the spectrum, or in any lower part of it, is
@@ -249,7 +250,8 @@ class Polynomials:
         plan, coefficients = self._bare_plan(degree)
         # Below the interval the terms are huge and cancel, and so their rounding counts.
         growth = np.sum(np.abs(coefficients * series.terms_at_bottom(degree)), axis=1)
-        misses, sizes = self._by_cells(degree, progress)
+        at_nodes = series.largest_misses(degree)
+        misses, sizes = self._by_cells(at_nodes, degree, progress)
         if (narrow := sizes**2 < _BROAD * matrix.n * self._peaks**2).any():
             least = self._least_sizes
             enough = np.where(narrow, np.maximum(least**2, self._known_energy), np.inf)
@@ -268,7 +270,15 @@ class Polynomials:
         if isinstance(self._modes, Found):  # a band that holds no eigenvalue is truly zero
             errors[self.looks_zero] = 0
         in_float32 = 1e-7 * rounding.max() * max(1, matrix.spread / _NARROW_SPREAD)
-        return replace(plan.with_errors(errors), widened=not in_float32 < self._tol / 3)
+        widened, worst = not in_float32 < self._tol / 3, self._worst_gain(at_nodes)
+        return replace(plan.with_errors(errors), widened=widened, worst_gain=worst)
+
+    def _worst_gain(self, misses: Array) -> float:
+        """A covariance's small gains matter to a solver, though they hardly do to a filter."""
+        gains = self._series.values
+        if len(gains) > 1 or gains.dtype.kind == "c" or gains.min() < 0 or not gains.any():
+            return 0.0
+        return float(np.max(misses / np.maximum(gains, _LEAST_GAIN * self._peaks)))
 
     def _seen_errors(self, plan: Plan, degree: int, progress: Progress) -> Array:
         """Measured in the vertices' own coordinates, against a plan of another degree.
@@ -286,7 +296,7 @@ class Polynomials:
         errors = _SEEN_MARGIN * miss / np.maximum(np.minimum(*sizes), self._least_sizes)
         return np.where(errors > _DIVERGING, np.inf, errors)
 
-    def _by_cells(self, degree: int, progress: Progress) -> tuple[Array, Array]:
+    def _by_cells(self, at_nodes: Array, degree: int, progress: Progress) -> tuple[Array, Array]:
         """For each filter, √Σ|h − p|² over the eigenvalues from above, and √Σ|h|² from below."""
         series, cells = self._series, max(64, fft.next_fast_len(2 * degree + 2, real=True))
         cells = min(cells, series.nodes)
@@ -296,7 +306,6 @@ class Polynomials:
 
         used, starts = np.unique(cell_of(series.points()), return_index=True)
         misses, gains = np.zeros((2, len(series.values), cells))
-        at_nodes = series.largest_misses(degree)
         misses[:, used] = np.maximum.reduceat(at_nodes, starts, axis=1)
         gains[:, used] = np.minimum.reduceat(np.abs(series.values), starts, axis=1)
         np.maximum.at(misses.T, cell_of(self._spikes.points.clip(-1, 1)), self._spikes.heights.T)

@@ -8,9 +8,11 @@ same with the true modes below a kernel's last jump; and a dense basis.
 from dataclasses import replace
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebval
 
 from .._chains.dense import DenseBasis
 from .._chains.factorization import Factorization
+from .._linalg.series import Series, chebyshev_nodes
 from .._matrix.graph_matrix import GraphMatrix
 from .._runtime import memory
 from .._runtime.caching import cached_property
@@ -27,7 +29,7 @@ from .plan import Plan
 from .polynomials import Polynomials
 from .responses import Response
 from .samples import NEEDS_EIGENVALUES, Sampler
-from .ways import Gains
+from .ways import Gains, Polynomial
 
 _LONG = 150  # a degree from which it pays to look for the gap above the null vectors
 _IDEAL = 1e-8  # the error of a filter that jumps among the true modes, unless another is asked for
@@ -73,6 +75,8 @@ class RealPlanner:
         bank = Bank(self._matrix, self._fitted, responses, gains)
         if demand.order is None:
             return self._to_tolerance(bank, demand, progress)
+        if self._fitted is None:
+            return Plan.of(Polynomial(_interpolants(bank, demand.order, demand.top)))
         series = bank.series(max(FEWEST_NODES, 4 * demand.order))
         return self._corrections.of_order(series, bank.gains, demand.order)
 
@@ -202,6 +206,16 @@ class RealPlanner:
         return split_eigenvalue(
             responses, values[once], np.broadcast_to(rounding, len(values))[once]
         )
+
+
+def _interpolants(bank: Bank, order: int, top: float | None) -> Array:
+    """The polynomials through Chebyshev's nodes up to ``top``, as series on our own interval."""
+    if top is None:
+        return bank.series(order + 1, pinned=False).coefficients
+    theirs = Series(bank.at(top * (1 + chebyshev_nodes(order + 1)) / 2)).coefficients
+    return Series(
+        chebval(2 * nodes_of(bank.matrix.operator, order + 1) / top - 1, theirs.T)
+    ).coefficients
 
 
 def _advice(matrix: GraphMatrix, jump: float, count: int) -> str:

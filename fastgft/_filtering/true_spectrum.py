@@ -6,10 +6,12 @@ import numpy as np
 
 from .._inputs.axes import by_parts
 from .._linalg.lanczos import extreme_eigenvalues, lowest_eigenvalue
+from .._linalg.probes import probe_generator, random_signs
 from .._linalg.quadrature import shares_below
 from .._linalg.real_form import real_rows
 from .._linalg.sparse_lanczos import Lanczos, tridiagonals_of
 from .._matrix.graph_matrix import GraphMatrix
+from .._matrix.modes.lowest import Modes
 from .._runtime.errors import AccuracyWarning, NonFiniteSignalError, warn
 from .._runtime.progress import Progress
 from .._runtime.simd import NARROW_LANES
@@ -26,6 +28,9 @@ _FIRST_STEPS, _GROWTH, _DOUBLING = 64, 1.25, 3  # so many times that growth doub
 # An eigenvalue that lies exactly on an edge, as whole numbers often do, is never seen to be on one
 # side of it. Such an edge is lowered by a share, once twice the steps leave most of its doubt.
 _LOWERING, _STUCK = 1e-3, 0.8
+_LOW_MODES, _PROBES = 64, 16
+_STEPS_TO_AN_EDGE = 4  # times √(λmax/λ), for an edge at λ
+_FEW_STEPS = 1000  # that are taken without a thought of true modes
 
 
 class _Below(NamedTuple):
@@ -45,6 +50,7 @@ class TrueSpectrum:
         self._norm = self._operator.norm or 1.0
         self._most_steps = Costs.of(self._operator, None, 0).highest_degree
         self._is_small = self._matrix.n <= DENSE_IS_CHEAP
+        self._low_modes = Modes(np.zeros(0), np.zeros((self._matrix.n, 0)))
         if matrix.is_graded and not self._is_small:
             matrix.warn_of_its_scale("the low frequencies of a spectrum")
 
@@ -53,6 +59,48 @@ class TrueSpectrum:
         if self._is_small:
             return _ON_AN_EDGE * self._matrix.local_norms(self._matrix.eigenpairs[1])
         return _ON_AN_EDGE * self._norm
+
+    @property
+    def _patience(self) -> int:
+        """The steps after which true modes are the quicker way to the lowest bands."""
+        return int(min(max(self._matrix.steps_worth(_LOW_MODES), _FEW_STEPS), self._most_steps))
+
+    def _find_low_modes(self, progress: Progress) -> Array:
+        count = min(_LOW_MODES * self._matrix.copies, self._matrix.n - self._matrix.nullity)
+        self._low_modes = self._matrix.lowest(count, progress)
+        return self._low_modes.values
+
+    def prepare_for(self, edges: Array, progress: Progress) -> None:
+        """Find the lowest modes, if Lanczos iterations would take longer to reach these edges."""
+        above = edges[edges > self._operator.low + _ON_AN_EDGE * self._norm] - self._operator.low
+        steps = _STEPS_TO_AN_EDGE * np.sqrt(self._norm / above.min(initial=np.inf))
+        if (
+            not self._is_small
+            and steps > _FEW_STEPS
+            and self._patience < min(steps, self._most_steps)
+        ):
+            self._find_low_modes(progress)
+
+    def counts(self, edges: Array, progress: Progress) -> Array:
+        """Of the modes in each band: the energies of noise, but exact where they are few."""
+        matrix, rng = self._matrix, probe_generator()
+        if self._is_small:
+            return self._members(matrix.eigenpairs[0], edges).sum(axis=1) / matrix.copies
+        self._find_low_modes(progress)
+        (values, vectors), noise = self._low_modes, random_signs(rng, matrix.n, _PROBES) * 1.0
+        noise -= self._null @ (self._null.T @ noise) + vectors @ (vectors.T @ noise)
+        known = self._members(np.r_[np.zeros(matrix.nullity), values], edges).sum(axis=1)
+        rest = self._of_real(noise, edges, progress).mean(axis=1)
+        return (
+            known + np.where(rest > _FAINTEST * matrix.n, np.maximum(rest, 1), 0)
+        ) / matrix.copies
+
+    def _members(self, values: Array, edges: Array) -> Array:
+        """(bands, values): whether each eigenvalue lies in each band."""
+        margins = self._margins()
+        band = np.searchsorted(edges[:-1], values + margins, "right")
+        band[values - margins > edges[-1]] = 0
+        return band == np.arange(1, len(edges))[:, None]
 
     def extent(self, progress: Progress) -> Array:
         """Ascending frequencies, among them about the lowest above zero and the highest."""
@@ -64,9 +112,11 @@ class TrueSpectrum:
         elif not operator.decays:  # nothing tells where the octaves should end
             values = np.array([operator.low, self._norm / 1000, self._norm])
         else:
-            progress.phase("lowest frequency", self._most_steps)
+            progress.phase("lowest frequency", steps := self._patience)
             run = tridiagonals_of(operator, self._null, progress)
-            lowest = lowest_eigenvalue(run, self._most_steps)[0]
+            lowest, _, is_found = lowest_eigenvalue(run, steps)
+            if not is_found and steps < self._most_steps:
+                lowest = min([lowest, *self._find_low_modes(progress)])
             highest = extreme_eigenvalues(tridiagonals_of(operator, None, progress), 1e-5, 600)[1]
             values = np.sort([lowest, highest])
         margin = self._margins()
@@ -82,17 +132,17 @@ class TrueSpectrum:
 
     def _of_real(self, x: Array, edges: Array, progress: Progress) -> Array:
         if self._is_small:
-            (values, vectors), margins = self._matrix.eigenpairs, self._margins()
-            band = np.searchsorted(edges[:-1], values + margins, "right")
-            band[values - margins > edges[-1]] = 0
-            return (band == np.arange(1, len(edges))[:, None]) @ (vectors.T @ x) ** 2
+            values, vectors = self._matrix.eigenpairs
+            return self._members(values, edges) @ (vectors.T @ x) ** 2
         # The last band holds its upper edge too, so that edge moves the other way.
         down = np.r_[np.ones(len(edges) - 1), -1]
         points = np.clip(edges / self._norm, -2, 2) - _ON_AN_EDGE * down
         overlaps = self._null.T @ x
         rest, at_zero = x - self._null @ overlaps, np.sum(overlaps**2, axis=0)
+        values, vectors = self._low_modes
+        rest -= vectors @ (low := vectors.T @ rest)
         energy = np.einsum("nk,nk->k", rest, rest)
-        rest[:, energy <= 1e-26 * at_zero] = 0  # only the rounding of a constant
+        rest[:, energy <= 1e-26 * (at_zero + np.sum(low**2, axis=0))] = 0  # only their rounding
         firsts = range(0, x.shape[1], NARROW_LANES)
         progress.phase("spectrum", len(firsts) * self._most_steps)
 
@@ -109,7 +159,8 @@ class TrueSpectrum:
                 AccuracyWarning,
             )
         shares = np.hstack([np.zeros((len(edges) - 1, 0)), *(shares for shares, _ in found)])
-        return shares * energy + np.outer(np.diff(1.0 * (points > 0)), at_zero)
+        known = self._members(np.r_[0, values], edges) @ np.vstack([at_zero, low**2])
+        return shares * energy + known
 
     def _shares(
         self, x: Array, points: Array, is_alone: bool, progress: Progress
@@ -142,7 +193,7 @@ class TrueSpectrum:
 
     def _below(self, alphas: Array, betas: Array, points: Array) -> _Below:
         least, doubt = shares_below(alphas / self._norm, betas / self._norm, points)
-        is_outside = points * self._norm < self._operator.low
+        is_outside = points * self._norm < self._low_modes.values.max(initial=self._operator.low)
         least[is_outside] = doubt[is_outside] = 0
         bands = np.r_[np.inf, np.maximum(np.diff(least) - doubt[:-1], _FAINTEST), np.inf]
         is_sure = doubt <= _DOUBT * np.minimum(bands[:-1], bands[1:])

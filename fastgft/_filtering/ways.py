@@ -11,6 +11,7 @@ import numpy as np
 from .._chains.basis import Basis
 from .._chains.dense import DenseBasis
 from .._chains.factorization import Factorization
+from .._linalg.clenshaw import add_sums
 from .._linalg.operator import Operator
 from .._runtime.caching import cached_property
 from .._runtime.errors import NonFiniteSignalError
@@ -34,6 +35,8 @@ class Context(NamedTuple):
     check_finite: bool = False
     transposed: bool = False
     progress: Progress = SILENT
+    conjugated: bool = False  # which is what transposes a Hermitian matrix
+    is_alone: bool = True  # so that it may use all the threads
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +62,16 @@ class Way(ABC):
     def synthesize(self, w: Array, out: Array | None, on: Context) -> Array:
         """The other way round, likewise."""
 
+    @abstractmethod
+    def each(self, w: Array, out: Array | None, on: Context) -> Array:
+        """Each filter on its own slice of (n, signals, filters), likewise."""
+
     @property
     def order(self) -> int:
         return 0
 
-    def terms(self, synthesis: bool) -> int:
+    @property
+    def terms(self) -> int:
         """By how much the progress advances for one signal."""
         return 0
 
@@ -98,35 +106,48 @@ class Polynomial(Way):
         return f"order {self.order}"
 
     @cached_property
-    def _lengths(self) -> Array:
-        """How many terms each filter has before it is down to rounding; a wide band has few."""
+    def _needed(self) -> Array:
+        """The coefficients without their rounding, of which a wide band's are nearly all made."""
         if self.above > -1:  # below the interval small terms count too
-            return np.full(self.count, self.order + 1)
+            return self.coefficients
         left = np.cumsum(np.abs(self.coefficients[:, ::-1]), axis=1)[:, ::-1]
-        return np.maximum(np.count_nonzero(left > _NEGLIGIBLE * left[:, :1], axis=1), 1)
+        return self.coefficients * (left > _NEGLIGIBLE * left[:, :1])
 
-    def terms(self, synthesis: bool) -> int:
-        return int(self._lengths.sum() if synthesis else self.order + 1)
+    @property
+    def terms(self) -> int:
+        return self.order + 1
 
     def analyze(self, x: Array, out: Array | None, on: Context) -> Array:
-        needed = np.arange(self.order + 1) < self._lengths[:, None]
-        return self._sums(self.coefficients * needed, x, out, on)
-
-    def synthesize(self, w: Array, out: Array | None, on: Context) -> Array:
-        out = np.zeros(w.shape[:2], w.dtype) if out is None else out
-        for f, row in enumerate(self.coefficients):
-            self._sums(row[None, : self._lengths[f]], w[:, :, f], out[:, :, None], on)
-        return out
-
-    def _sums(self, coefficients: Array, x: Array, out: Array | None, on: Context) -> Array:
         return (on.operator.transposed if on.transposed else on.operator).polynomials(
-            coefficients,
+            self._needed,
             x,
             add_to=out,
             check_finite=on.check_finite,
             above=self.above,
             progress=on.progress,
         )
+
+    def synthesize(self, w: Array, out: Array | None, on: Context) -> Array:
+        return self._sums(self._needed.T[:, :, None], w, out, on)
+
+    def each(self, w: Array, out: Array | None, on: Context) -> Array:
+        by_column = np.tile(self._needed.T, w.shape[1])[:, None]
+        out = None if out is None else out.reshape(len(w), -1)
+        return self._sums(by_column, w.reshape(len(w), -1, 1), out, on).reshape(w.shape)
+
+    def _sums(self, coefficients: Array, w: Array, out: Array | None, on: Context) -> Array:
+        out = np.zeros(w.shape[:2], w.dtype) if out is None else np.ascontiguousarray(out)
+        add_sums(
+            on.operator.transposed if on.transposed else on.operator,
+            coefficients,
+            w,
+            out,
+            above=self.above,
+            check_finite=on.check_finite,
+            is_alone=on.is_alone,
+            progress=on.progress,
+        )
+        return out
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,8 +177,11 @@ class Gains(Way):
         return "dense basis" if self.dense else "transform"
 
     def analyze(self, x: Array, out: Array | None, on: Context) -> Array:
-        weighted = self._weighted(self._spectra(x, on)[:, :, None], on)
-        result = self._signals(weighted.reshape(len(x), -1), on).reshape(weighted.shape)
+        return self.each(x[:, :, None], out, on)
+
+    def each(self, w: Array, out: Array | None, on: Context) -> Array:
+        weighted = self._weighted(self._spectra(w.reshape(len(w), -1), on).reshape(w.shape), on)
+        result = self._signals(weighted.reshape(len(w), -1), on).reshape(weighted.shape)
         return result if out is None else out + result
 
     def synthesize(self, w: Array, out: Array | None, on: Context) -> Array:
@@ -211,7 +235,10 @@ class Projection(Way):
         return f"{count} true mode{'s' * (count != 1)}"
 
     def analyze(self, x: Array, out: Array | None, on: Context) -> Array:
-        return self._through(x[:, :, None], out, on, lambda weighted: weighted)
+        return self.each(x[:, :, None], out, on)
+
+    def each(self, w: Array, out: Array | None, on: Context) -> Array:
+        return self._through(w, out, on, lambda weighted: weighted)
 
     def synthesize(self, w: Array, out: Array | None, on: Context) -> Array:
         return self._through(w, out, on, lambda weighted: weighted.sum(axis=2))

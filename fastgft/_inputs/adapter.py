@@ -4,6 +4,7 @@ A signal may be an array of any shape, a dict, a pandas or xarray object, or a D
 """
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from functools import partial
 from math import prod
 from typing import Any, Literal
@@ -117,6 +118,29 @@ class Signal:
             "each": each,
         }
         return lazy.map_blocks(on_array, x, axis, args, float if bands else dtype, **shape)
+
+    def time_axis(self, axis: int | None) -> int:
+        """Not negative, and checked. By default it is the first that is not the vertices'."""
+        ndim = self.values.ndim
+        if ndim < 2:
+            raise ValueError(
+                f"a time series needs an axis for time, but its shape is {self.values.shape}"
+            )
+        if axis is None:
+            return int(self.axis == 0)
+        if (axis := np.lib.array_utils.normalize_axis_index(axis, ndim, "time_axis")) == self.axis:
+            raise ValueError(f"axis and time_axis are both {axis}")
+        return int(axis)
+
+    def map_in_time(
+        self, function: Callable[..., Array], time_axis: int, *args: Any, is_complex: bool
+    ) -> Any:
+        """As `map`, for a function that takes and gives the shape (n, signals, times)."""
+        turned, times = copy(self), self.values.shape[time_axis]
+        turned.values = np.moveaxis(self.values, time_axis, -1)
+        turned._axis = self.axis - (time_axis < self.axis)
+        result = turned.map(function, *args, is_complex=is_complex, adds=times, removes=True)
+        return np.moveaxis(result, -1, time_axis)
 
     def labelled(self, result: Any, is_alike: bool = True) -> Any:
         """A result with the caller's labels, so that later assignments align too.

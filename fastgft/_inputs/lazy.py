@@ -49,7 +49,7 @@ def map_blocks(
     if any(x.numblocks[k] > 1 for k in whole):
         x = x.rechunk({k: -1 if k in whole else "auto" for k in range(x.ndim)})
     inner = tuple(range(x.ndim))
-    outer = inner[:-1] if removes else (*inner, x.ndim) if adds else inner
+    outer = inner[: x.ndim - removes] + (x.ndim,) * bool(adds)
     if each is not None:
         each = da.from_array(each, (*x.chunks[:axis], (1,), *x.chunks[axis + 1 :]))
     tasks = [item for arg in args for item in (_as_task(arg), None)]

@@ -21,7 +21,7 @@ def as_signal(x: Any) -> Array:
     if type(x) is not np.ndarray:
         if np.ma.is_masked(x):
             raise ValueError(
-                "the signal has masked values; fill them in first, as F.interpolate(x) does"
+                "the signal has masked values; fill them in first, as fastgft.interpolate does"
             )
         if is_instance(x, "torch", "Tensor") and x.requires_grad:
             raise TypeError(

@@ -1,6 +1,6 @@
 """The labels of the vertices."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -56,6 +56,14 @@ class Vertices:
                 f"its labels are {_some(list(self._position))}{remedy}"
             )
         return np.array([self._position[label] for label in labels], int)
+
+    def impulses(self, labels: Any) -> Array:
+        """A unit impulse at one vertex, or a column for each of a list."""
+        several = isinstance(labels, Iterable) and not self.has(labels)
+        positions = self.positions(list(labels) if several else [labels])
+        impulses = np.zeros((self.n, len(positions)))
+        impulses[positions, np.arange(len(positions))] = 1
+        return impulses if several else impulses[:, 0]
 
     def order_of(self, labels: list[Any]) -> Array:
         """Where each vertex stands among ``labels``, which must name every one once."""

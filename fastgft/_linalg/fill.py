@@ -27,6 +27,17 @@ def is_narrow(rows: Rows, n: int) -> bool:
 
 def factoring_cost(operator: Operator) -> tuple[float, float]:
     """The time to factor, and to solve for a tile, in entries of a product with a tile."""
+    fill, work = _fill_and_work(operator)
+    if _BYTES_AN_ENTRY * fill > memory.allowance():
+        return np.inf, np.inf
+    return _MAKING * fill + work, _SOLVING * (fill + 4 * operator.matrix.shape[0])
+
+
+def factor_bytes(operator: Operator) -> float:
+    return _BYTES_AN_ENTRY * _fill_and_work(operator)[0]
+
+
+def _fill_and_work(operator: Operator) -> tuple[float, float]:
     n, width = operator.matrix.shape[0], operator.rows.bandwidth
     # This is within a factor of three on surfaces, solids and expanders.
     fill = 2 * n * np.sqrt(width) + width**2 / 2
@@ -34,9 +45,7 @@ def factoring_cost(operator: Operator) -> tuple[float, float]:
     if not is_narrow(operator.rows, n) and (counts := _fill_by_degrees(operator)) is not None:
         degrees = np.diff(operator.matrix.indptr).astype(float)  # ordering is slow at a hub
         fill, work = min(fill, counts.sum()), 0.3 * counts @ counts + degrees @ degrees
-    if _BYTES_AN_ENTRY * fill > memory.allowance():
-        return np.inf, np.inf
-    return _MAKING * fill + work, _SOLVING * (fill + 4 * n)
+    return fill, work
 
 
 def _fill_by_degrees(operator: Operator) -> Array | None:

@@ -17,6 +17,13 @@ from .._runtime.types import Array, Sparse
 _MOMENT_ROUNDING = 1e-14  # of the number of eigenvalues
 
 
+def jackson_damping(count: int) -> Array:
+    """The factors on so many moments that keep the density positive."""
+    step = np.pi / (count + 1)
+    angle = step * np.arange(count)
+    return (1 - angle / np.pi) * np.cos(angle) + np.sin(angle) / np.tan(step) / (count + 1)
+
+
 class Density:
     """Measured with random ``probes``, which leave out the known ``null`` vectors.
 
@@ -37,11 +44,8 @@ class Density:
 
         An eigenvalue is spread over its own cell and the two beside it, and a little beyond.
         """
-        # Jackson's damping keeps the counts positive.
-        step = np.pi / (cells + 1)
-        angle = step * np.arange(cells)
-        damping = (1 - angle / np.pi) * np.cos(angle) + np.sin(angle) / np.tan(step) / (cells + 1)
-        return np.abs(fft.dct(self._moments.first(cells, progress) * damping, 3)) / cells
+        damped = self._moments.first(cells, progress) * jackson_damping(cells)
+        return np.abs(fft.dct(damped, 3)) / cells
 
     def energies(self, coefficients: Array, progress: Progress) -> tuple[Array, Array]:
         """The mean ‖p(X)z‖² over the probes for each row of coefficients, and its rounding.

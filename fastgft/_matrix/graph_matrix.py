@@ -22,6 +22,7 @@ from ..graphs._facts import Facts
 from .dense import hermitian_eigenpairs
 from .enclosure import TIGHT, Enclosure, disc_of, enclosure_of, gershgorin
 from .modes.counting import count_below
+from .modes.cut import steps_worth
 from .modes.lowest import Modes, lowest_of_parts
 from .modes.part import Part, relative_residuals
 from .null_space import columns_of, null_if_semidefinite, where_null
@@ -137,6 +138,11 @@ class GraphMatrix:
         # A kernel such as 1/λ needs to know where a spectrum starts, and that takes more steps.
         slack = self._slack if is_singular else TIGHT
         return enclosure_of(self._real_symmetric_on(0.0, unit), proved, slack, is_singular)
+
+    @property
+    def highest(self) -> float:
+        """Some eigenvalue is at least this, which is within the slack of the upper bound."""
+        return self._enclosure.highest
 
     @property
     def is_semidefinite(self) -> bool:
@@ -266,6 +272,10 @@ class GraphMatrix:
         """Roughly, beside `null`; it is meant for low frequencies."""
         return round(sum(count_below(part, frequency, progress) for _, part in self._parts))
 
+    def steps_worth(self, count: int) -> float:
+        """How many Lanczos steps take as long as finding so many modes by the inverse."""
+        return sum(steps_worth(part, count) for _, part in self._parts)
+
     @cached_property
     def _parts(self) -> list[tuple[Array, Part]]:
         """Tolerances are relative to the norm, so far lighter components are solved apart."""
@@ -328,6 +338,9 @@ class _RealForm(GraphMatrix):
 
     def count_below(self, frequency: float, progress: Progress) -> int:
         return 2 * self._complex.count_below(frequency, progress)
+
+    def steps_worth(self, count: int) -> float:
+        return self._complex.steps_worth(count // 2)
 
     def lowest(self, count: int, progress: Progress, *_: Any, **__: Any) -> Modes:
         if len(self.found.values) < count:

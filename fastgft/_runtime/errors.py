@@ -39,5 +39,5 @@ class NonFiniteSignalError(ValueError):
     def __init__(self, *_: object, hint: str = ", or pass check_finite=False") -> None:
         super().__init__(
             "the signal holds NaN or infinite values, which would spread to other vertices; "
-            f"fill NaN with F.interpolate(x){hint}"
+            f"fill NaN with fastgft.interpolate(graph, x){hint}"
         )

@@ -48,6 +48,11 @@ def time_by_inverse(part: Part, count: int) -> float:
     return factoring + blocks_for(count) * _SOLVES * solving
 
 
+def steps_worth(part: Part, count: int) -> float:
+    """`time_by_inverse`, in Lanczos steps."""
+    return time_by_inverse(part, count) / (_STEP * _term(part))
+
+
 def guess_cut(part: Part, count: int, progress: Progress) -> Guess:
     """For so many modes beside the null vectors."""
     low = part.operator.low
@@ -62,7 +67,7 @@ def guess_cut(part: Part, count: int, progress: Progress) -> Guess:
         is_resolved = doubt <= _RESOLVED * max(cut - lowest, 0.1 * (cut - low))
         # A polynomial's degree would be at least the number of steps that did not resolve its cut.
         is_moot = time_by_products(part, count, steps) > by_inverse
-        if is_resolved or (is_moot and _STEP * steps * _term(part) > _PATIENCE * by_inverse):
+        if is_resolved or (is_moot and steps > _PATIENCE * steps_worth(part, count)):
             break
     lowest = max(low, lowest) if is_resolved else low
     cut = max(cut, last + _SPARE_SHARE * max(last - lowest, 0.1 * (last - low)))
