@@ -30,6 +30,24 @@ def run(page):
     return names
 
 
+def check_the_recipes(G, signals, noisy, seen, **names):
+    values, vectors = np.linalg.eigh(G.L.toarray())
+    power = (0.05 + values) ** -2
+    best = vectors * (power / (power + 1)) @ (vectors.T @ noisy)
+    assert np.linalg.norm(names["denoised"] - signals) < 1.05 * np.linalg.norm(best - signals)
+
+    warped = names["warped"]
+    modes = [np.sum(names["window"](centre)(values) ** 2) for centre in range(6)]
+    assert_allclose(modes, [200, 400, 400, 400, 400, 200], rtol=0.03)
+    assert 0 < warped.order < 400
+    assert np.std(warped.synthesize(names["coefficients"]) - signals) < 2e-3 * np.std(signals)
+
+    K = vectors * power @ vectors[seen].T
+    truth = K @ np.linalg.solve(K[seen] + np.eye(len(seen)), noisy[seen, 0])
+    assert not names["failed"]
+    assert_allclose(names["posterior_mean"], truth, atol=1e-5)
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
 def test_examples_run(page, monkeypatch, tmp_path):
     if "import torch" in page.read_text("utf-8"):
@@ -43,6 +61,11 @@ def test_examples_run(page, monkeypatch, tmp_path):
         before, after = (np.linalg.norm(names[x] - names["clean"]) for x in ("noisy", "denoised"))
         assert after < before / 3
         assert np.std(names["rebuilt"] - names["clean"]) < 0.04 * np.std(names["clean"])
+    if page.name == "time-series.md":
+        assert np.std(names["denoised"] - names["clean"]) < 0.15
+        assert np.std(names["filled"] - names["clean"]) < 0.05
+    if page.name == "recipes.md":
+        check_the_recipes(**names)
     if page.name == "analysis.md":
         assert names["loss"].item() < 1e-3
 

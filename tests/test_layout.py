@@ -63,7 +63,10 @@ def test_imports_run_one_way():
 
 def test_nothing_that_needs_no_fit_imports_the_fitting():
     graph = imports()
-    waiting = [("_api", name) for name in ("unfitted", "wavelets", "true_bands")]
+    waiting = [
+        ("_api", name)
+        for name in ("unfitted", "wavelets", "true_bands", "joint", "gaps", "density")
+    ]
     reached = set(waiting)
     while waiting:
         waiting += (new := graph[waiting.pop()] - reached)
