@@ -36,6 +36,8 @@ nav:
       - docs/analysis.md
       - docs/filtering.md
       - docs/wavelets.md
+      - docs/time-series.md
+      - docs/recipes.md
       - docs/directed.md
       - docs/large-graphs.md
       - docs/other-forms.md
