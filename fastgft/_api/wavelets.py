@@ -68,7 +68,7 @@ class Wavelets(PreparedFilter):
         return left
 
     @cached_property
-    def _plan(self) -> Plan:  # type: ignore[override]
+    def _plan(self) -> Plan:
         assert self._designer is not None
         return self._designer.checked_plan(responses_of(self._octaves), self._demand)
 

@@ -150,7 +150,7 @@ class Interpolator:
             whole = matrix + sparse.diags_array(mask / tau) if tau else matrix
             if len(free := np.flatnonzero(is_joined & (bool(tau) | ~mask))):
                 right = -(matrix @ start[:, some])[free]
-                change[np.ix_(free, some)] = Factors(whole[free][:, free], SILENT).solve(right)
+                change[free[:, None], some] = Factors(whole[free][:, free], SILENT).solve(right)
         return change.reshape(n, times, -1).swapaxes(1, 2).reshape(n, columns)
 
 

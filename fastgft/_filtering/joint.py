@@ -51,8 +51,8 @@ class JointPlan(NamedTuple):
             raise NonFiniteSignalError
         if self.is_halved and x.dtype.kind == "c":
             return by_parts(self.run, x, on)
-        there, back = (fft.rfft, fft.irfft) if self.is_halved else (fft.fft, fft.ifft)
-        there, back = (there, back) if self.periodic else (fft.dct, fft.idct)
+        fourier: Any = (fft.rfft, fft.irfft) if self.is_halved else (fft.fft, fft.ifft)
+        there, back = fourier if self.periodic else (fft.dct, fft.idct)
         spectra = there(x, workers=thread_count())
         is_complex = on.operator.is_complex or not self.keeps_real
         result = np.zeros(
@@ -102,7 +102,7 @@ def joint_plan(
     width, groups = lane_count(float) // (1 + periodic), []
     for first in range(0, len(places), width):
         some = places[first : first + width]
-        kernels = [_at(h, omegas[k], is_smooth[some].all()) for k in some]
+        kernels = [_at(h, omegas[k], bool(is_smooth[some].all())) for k in some]
         groups.append((some, designer.plan(kernels, demand)))
     return JointPlan(times, periodic, bool(is_halved), groups)
 

@@ -34,6 +34,7 @@ from .ways import Gains, Polynomial
 _LONG = 150  # a degree from which it pays to look for the gap above the null vectors
 _IDEAL = 1e-8  # the error of a filter that jumps among the true modes, unless another is asked for
 _DENSE_ERROR = 1e-12  # no way does better, so none is tried for that
+_INSTANT = 300  # rows, whose dense basis is not worth a thread that heeds Ctrl-C
 _TIED = 1e-12  # of the norm; eigenvalues that are so close count as one
 _MOST_OVERRUN = 16  # of a guessed degree, after which the next way gets its turn
 _BEST_EFFORT, _BEST_EFFORT_DEGREE = 0.05, 4000  # where the tolerance is out of reach
@@ -111,6 +112,8 @@ class RealPlanner:
 
         if reaches(-np.inf, short := ways[0].cost(_LONG)):
             return tried[-1]
+        if dense_cost <= short:  # which spares a small graph the search for a jump
+            return self._dense_plan(bank.responses, progress)
         jump = None if unseen.any() or matrix.spread > WIDEST_SPREAD else ways[0].highest_jump()
         count = 0 if jump is None else matrix.count_below(jump, progress)
         by_modes = max(short, Costs.of_true_modes(matrix.n, count, len(bank.responses)))
@@ -180,7 +183,10 @@ class RealPlanner:
 
     def _dense_plan(self, responses: list[Response], progress: Progress) -> Plan:
         progress.phase("exact basis", 1)
-        basis, eigenvalues = interruptibly(lambda: self._dense, progress)
+        is_quick = self._matrix.n <= _INSTANT
+        basis, eigenvalues = (
+            self._dense if is_quick else interruptibly(lambda: self._dense, progress)
+        )
         gains = np.array([response(eigenvalues) for response in responses])
         # A steep kernel magnifies the rounding of the eigenvalues. At a jump, one side is enough.
         nudge = 5e-16 * self._matrix.local_norms(basis.vectors) * (eigenvalues != 0)

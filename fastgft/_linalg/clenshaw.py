@@ -42,12 +42,13 @@ def add_sums(
         raise ValueError(f"signals of shape {w.shape} do not suit a result of {out.shape}")
     coefficients = np.broadcast_to(coefficients, (terms, filters, coefficients.shape[2]))
     # The longest polynomials come first, so that each term reads only the signals that it needs.
-    lengths = terms - np.argmax(coefficients.any(axis=2)[::-1], axis=0)
+    lengths = terms - np.argmax(coefficients[::-1].any(axis=2), axis=0)
     order = np.argsort(-lengths, kind="stable")
     live = np.count_nonzero(lengths > np.arange(terms)[:, None], axis=1)
     kind = operator.real, 2 / (1 - above), -(1 + above) / (1 - above)
     (row, _, matrix), signals = operator.layout(w.dtype.char), read_only(w)
     lanes, wide = lane_count(w.dtype), count - narrow_count(count, w.dtype)
+    groups: list[tuple[int, int, tuple[int, ...]]]
     groups = [(k, min(lanes, wide - k), (lanes,)) for k in range(0, wide, lanes)]
     for k in range(wide, count, NARROW_LANES):
         width = min(NARROW_LANES, count - k)
