@@ -84,7 +84,7 @@ def test_a_matrix_is_factored_just_where_that_pays(name, monkeypatch):
     monkeypatch.setattr(solver.ByInverse if name == "solid" else solver.ByProducts, "apply", None)
     if name != "slivers":
         return assert_true_modes(
-            nx.grid_graph([10] * 3) if name == "solid" else nx.balanced_tree(30, 2), 12
+            nx.grid_graph([10] * 3) if name == "solid" else nx.balanced_tree(2, 9), 12
         )
     points = np.random.default_rng(0).random((2200, 3))
     mesh = graphs.mesh(points, tetrahedra=spatial.Delaunay(points).simplices)

@@ -78,7 +78,8 @@ def test_the_defaults_form_no_square_array():
     tracemalloc.start()
     try:
         F = fastgft.fit(graph, alpha=0.5)
-        assert_allclose(F.filter(np.ones(n), lambda lam: lam < 1), 1, atol=1e-8)
+        # This keeps the true modes below its jump, of which there are about 135.
+        assert_allclose(F.filter(np.ones(n), lambda lam: lam < 0.1), 1, atol=1e-8)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

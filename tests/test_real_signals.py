@@ -77,12 +77,21 @@ def test_rainfall_s_bands_are_quiet_and_true():
 
 @pytest.mark.slow
 def test_a_volume_keeps_its_levels_when_its_cones_are_too_wide(monkeypatch, caplog):
-    monkeypatch.setattr(hierarchy, "_MOST_WORK", 22)
+    # Coarser cones are needed below about 35, and are no longer enough at about 22.
+    monkeypatch.setattr(hierarchy, "_MOST_WORK", 28)
     monkeypatch.setattr(hierarchy, "_LEAST_WORK", 0)
-    with caplog.at_level(logging.DEBUG, "fastgft"):
-        F = fastgft.fit(nx.grid_graph([14, 14, 14]))
-    assert sum(line.startswith("level of") for line in caplog.messages) > 1
-    assert F.worst_scale_error < 0.27
+
+    def fitted():
+        caplog.clear()
+        with caplog.at_level(logging.DEBUG, "fastgft"):
+            F = fastgft.fit(nx.grid_graph([14, 14, 14]))
+        return sum(line.startswith("level of") for line in caplog.messages), F.worst_scale_error
+
+    levels, error = fitted()
+    assert levels > 1
+    assert error < 0.27
+    monkeypatch.setattr(level, "_COARSEST", 1)
+    assert fitted()[0] == 1
 
 
 def test_fits_and_designs_are_logged(caplog):
