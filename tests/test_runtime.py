@@ -182,7 +182,7 @@ def test_each_thread_sets_and_undoes_a_limit_of_its_own(monkeypatch):
         with serial_blas():
             return threading.get_ident() in limited
 
-    monkeypatch.setattr("fastgft._runtime.blas.threadpool_limits", like_mkl)
+    monkeypatch.setattr("fastgft._runtime.blas._limit", like_mkl)
     with serial_blas(), ThreadPoolExecutor(1) as pool:
         assert is_limited() and pool.submit(is_limited).result()
     assert not limited

@@ -9,8 +9,22 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
+from importlib import import_module
+from typing import Any
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    """Looking for them takes milliseconds, which is longer than a small graph's whole job."""
+    import_module("scipy.linalg")  # which loads the last of those that we call
+    return ThreadpoolController()
+
+
+def _limit(threads: int, api: str) -> Any:
+    return _libraries().limit(limits=threads, user_api=api)
 
 
 class _SharedLimit:
@@ -41,7 +55,7 @@ def _limit_from_another_thread() -> Callable[[], None] | None:
 
     def hold() -> None:
         try:
-            with threadpool_limits(1, "blas"):
+            with _limit(1, "blas"):
                 is_set.set()
                 is_over.wait()
         finally:
@@ -74,9 +88,10 @@ def serial_blas() -> Iterator[None]:
         yield
         return
     user = object()
+    _libraries()  # not first in the other thread, where an import could wait for this one
     try:
         _shared.join(user)
-        with threadpool_limits(1, "blas"):
+        with _limit(1, "blas"):
             _own.is_limited = True
             yield
     finally:
