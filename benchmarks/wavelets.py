@@ -68,6 +68,7 @@ def times() -> Iterator[list[Any]]:
             continue
         graph, x = found[0], np.column_stack(list(found[1].values())[:3])
         W, design = timed(fastgft.wavelets, graph)
+        design += timed(getattr, W, "order")[1]  # the design waits until it is needed
         w, analysis = timed(W, x[:, 0])
         calls = [(W.synthesize, w), (W.denoise, x[:, 0]), (W.denoise, x[:, 0]), (W.denoise, x)]
         calls += [(W.norms, 0.1), (fastgft.band_energy, graph, x[:, 0])]
