@@ -132,7 +132,7 @@ def spectral_density(
     Notes
     -----
     Up to 1,500 vertices the counts come from all the eigenvalues. Beyond that they come from
-    Chebyshev moments of random signals, as many as about a second allows. Eigenvalues that are too
+    Chebyshev moments of random signals, as many as a few seconds allow. Eigenvalues that are too
     close together for those to resolve are counted like one that is repeated.
 
     Examples

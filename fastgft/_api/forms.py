@@ -7,8 +7,10 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, spsolve_triangular
 
 from .._chains.basis import Basis
-from .._inputs.axes import along_axis, by_parts
+from .._inputs.adapter import Signal
+from .._inputs.axes import by_parts
 from .._inputs.signals import as_signal
+from .._inputs.vertices import Vertices
 from .._pickling import restore
 from .._runtime import memory
 from .._runtime.types import Array, Sparse
@@ -47,7 +49,8 @@ class _FastMatrix(ABC):
     def _solve(self, b: Array) -> Array: ...
 
     def _map(self, function: Any, x: Any, *args: Any) -> Array:
-        return along_axis(lambda x: by_parts(function, x, *args), as_signal(x), 0, self._basis.n)
+        signal = Signal(as_signal(x), 0, Vertices(self._basis.n, None))
+        return signal.map(lambda columns: by_parts(function, columns, *args))
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -176,9 +176,8 @@ def prepare_joint(
     memory.require(_BYTES_AN_ENTRY * matrix.n * times, f"n_times={times:,}", "filter it in pieces")
     with reporting("auto") as progress:
         plan = joint_plan(designer, h, times, checks.flag(periodic, "periodic"), demand, progress)
-    for worst in sorted((p for _, p in plan.groups), key=lambda p: (bool(p.complaint), p.error))[
-        -1:
-    ]:
+    if plan.groups:
+        worst = max((p for _, p in plan.groups), key=lambda p: (bool(p.complaint), p.error))
         designer.warn_if_short(worst, demand, True, "the joint filter's")
     return JointFilter(matrix.operator, matrix.vertices, plan)
 

@@ -25,8 +25,10 @@ class DenseBasis(Basis):
         _check(vectors)
         super().__init__((GChain if orthonormal else TChain).empty(len(vectors)), None, None, scale)
         self.vectors, self.flops = np.ascontiguousarray(vectors), 2 * vectors.size
-        with serial_blas():
-            inverse = self.vectors.T if orthonormal else np.linalg.inv(self.vectors)
+        inverse = self.vectors.T
+        if not orthonormal:
+            with serial_blas():
+                inverse = np.linalg.inv(self.vectors)
         self._matrices["d", True] = self.vectors / scale[:, None] if len(scale) else self.vectors
         self._matrices["d", False] = inverse * scale if len(scale) else inverse
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from .._linalg.norms import column_dots
 from .._linalg.probes import probe_generator
 from .._runtime.types import Array
 
@@ -20,12 +21,15 @@ def condition_of(gram: Gram, n: int, error: float) -> float:
     What is still missing of the noise shows how faintly the bank passes some signal.
     """
     noise = probe_generator().standard_normal((n, 1))
-    most = _dot(noise, image := gram(noise))[0] / n
+    most = column_dots(noise, image := gram(noise))[0] / n
     least, faintest = most, max(1 / _WORST_CONDITION, (3 * error) ** 2)
     for found, residual, quotient in _iterations(gram, image):
-        if (lost := _dot(noise - found, noise - found)[0]) < _RECOVERED**2:
+        if (lost := column_dots(noise - found, noise - found)[0]) < _RECOVERED**2:
             return float(most / least)
-        least, most = min(least, _dot(noise - found, residual)[0] / lost), max(most, quotient[0])
+        least, most = (
+            min(least, column_dots(noise - found, residual)[0] / lost),
+            max(most, quotient[0]),
+        )
         if not least > min(faintest, 0.01) * most:
             break
     raise ValueError(
@@ -39,9 +43,9 @@ def solved(gram: Gram, right: Array, tol: float) -> Array:
     """Each column, to a residual of ``tol`` times its norm."""
     size = np.abs(right).max(axis=0, initial=np.finfo(float).tiny)  # squares could overflow
     right = right / size
-    goal = tol**2 * _dot(right, right)
+    goal = tol**2 * column_dots(right, right)
     for found, residual, _ in _iterations(gram, right):
-        if (_dot(residual, residual) <= goal).all():
+        if (column_dots(residual, residual) <= goal).all():
             return found * size
     raise np.linalg.LinAlgError(f"the bank's inverse did not converge in {_MOST_STEPS:,} steps")
 
@@ -49,18 +53,14 @@ def solved(gram: Gram, right: Array, tol: float) -> Array:
 def _iterations(gram: Gram, right: Array) -> Iterator[tuple[Array, Array, Array]]:
     """Each step's solution and residual, and the Rayleigh quotient of its direction."""
     found, residual, direction = np.zeros_like(right), right, right
-    squares = _dot(residual, residual)
+    squares = column_dots(residual, residual)
     for _ in range(_MOST_STEPS):
-        curvature = _dot(direction, image := gram(direction))
+        curvature = column_dots(direction, image := gram(direction))
         step = _ratio(squares, curvature)
         found, residual = found + step * direction, residual - step * image
-        yield found, residual, _ratio(curvature, _dot(direction, direction))
-        before, squares = squares, _dot(residual, residual)
+        yield found, residual, _ratio(curvature, column_dots(direction, direction))
+        before, squares = squares, column_dots(residual, residual)
         direction = residual + _ratio(squares, before) * direction
-
-
-def _dot(x: Array, y: Array) -> Array:
-    return np.einsum("ij,ij->j", x.conj(), y).real
 
 
 def _ratio(first: Array, second: Array) -> Array:

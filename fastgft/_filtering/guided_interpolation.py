@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._chains.factorization import Factorization
+from .._linalg.norms import column_dots
 from .._matrix.graph_matrix import GraphMatrix
 from .._runtime.types import Array
 from .interpolation import Interpolator, System
@@ -43,7 +44,7 @@ class GuidedInterpolator(Interpolator):
         change, direction, goal = np.zeros_like(residual), precondition(residual), None
         for _ in range(_MOST_STEPS):
             scaled = residual * inverse
-            squares = _dot(scaled, scaled)
+            squares = column_dots(scaled, scaled)
             goal = tol**2 * squares if goal is None else goal
             active = squares > goal
             if not active.any():
@@ -53,12 +54,12 @@ class GuidedInterpolator(Interpolator):
                 image += pull * direction
             else:
                 image *= free
-            curvature = np.where(active, _dot(direction, image), np.inf)
-            step = _dot(direction, residual) / curvature
+            curvature = np.where(active, column_dots(direction, image), np.inf)
+            step = column_dots(direction, residual) / curvature
             change += step * direction
             residual -= step * image
             smoothed = precondition(residual)
-            direction *= -_dot(smoothed, image) / curvature
+            direction *= -column_dots(smoothed, image) / curvature
             direction += smoothed
         return None
 
@@ -75,7 +76,3 @@ class GuidedInterpolator(Interpolator):
             return fade * basis.synthesize(gains * basis.synthesize_adjoint(faded)) + rest * x
 
         return apply
-
-
-def _dot(x: Array, y: Array) -> Array:
-    return np.einsum("ij,ij->j", x.conj() if x.dtype.kind == "c" else x, y).real

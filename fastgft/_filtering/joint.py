@@ -112,4 +112,4 @@ def _at(h: Callable[..., Any], omega: float, is_smooth: bool = False) -> Respons
         gains = h(lam, omega)
         return np.full(np.shape(lam), gains) if np.ndim(gains) == 0 else gains
 
-    return Response(kernel, plain=bool(is_smooth))
+    return Response(kernel, plain=is_smooth)

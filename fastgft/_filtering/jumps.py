@@ -15,7 +15,8 @@ def highest_jump(bank: Bank, points: Array, values: Array, least: Array) -> floa
 
     The kernels have these ``values`` at the ascending ``points``.
     """
-    steps = np.diff(values, axis=1) / np.maximum(least, np.finfo(float).tiny)[:, None]
+    unit = np.maximum(least, np.finfo(float).tiny)[:, None]
+    steps = np.diff(values, axis=1) / unit
     # A step that stands out from both of its neighbours may be a jump, or only a sharp bend.
     around = np.pad(steps, ((0, 0), (1, 1)))
     oddness = np.minimum(np.abs(steps - around[:, :-2]), np.abs(steps - around[:, 2:])).max(axis=0)
@@ -25,9 +26,7 @@ def highest_jump(bank: Bank, points: Array, values: Array, least: Array) -> floa
     at_low, at_high = values[:, suspects], values[:, suspects + 1]
 
     def height(first: Array, second: Array) -> Array:
-        return (np.abs(second - first) / np.maximum(least, np.finfo(float).tiny)[:, None]).max(
-            axis=0
-        )
+        return (np.abs(second - first) / unit).max(axis=0)
 
     for _ in range(_HALVINGS if len(suspects) else 0):
         at_middle = bank.at(middle := low / 2 + high / 2)

@@ -189,7 +189,8 @@ class RealPlanner:
         )
         gains = np.array([response(eigenvalues) for response in responses])
         # A steep kernel magnifies the rounding of the eigenvalues. At a jump, one side is enough.
-        nudge = 5e-16 * self._matrix.local_norms(basis.vectors) * (eigenvalues != 0)
+        norms = self._matrix.local_norms(basis.vectors)
+        nudge = 5e-16 * norms * (eigenvalues != 0)
         with np.errstate(all="ignore"):
             above, below = (
                 np.abs([r.unchecked(eigenvalues + step) for r in responses] - gains)
@@ -199,11 +200,8 @@ class RealPlanner:
             sizes = np.maximum(np.linalg.norm(gains, axis=1), 1e-16 * np.abs(gains).max())
             doubt = np.linalg.norm(np.fmin(above, below), axis=1) / sizes
         errors = (_DENSE_ERROR + np.nan_to_num(doubt)) * self._matrix.spread
-        rounding = _TIED * self._matrix.local_norms(basis.vectors)
-        complaint = self._complaint(responses, eigenvalues, rounding)
-        return replace(Plan.of(Gains.of(gains, dense=basis)), complaint=complaint).with_errors(
-            errors
-        )
+        plan = Plan.of(Gains.of(gains, dense=basis)).with_errors(errors)
+        return replace(plan, complaint=self._complaint(responses, eigenvalues, _TIED * norms))
 
     def _complaint(self, responses: list[Response], values: Array, rounding: Array | float) -> str:
         if not all(response.function for response in responses):

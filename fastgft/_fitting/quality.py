@@ -6,7 +6,7 @@ import numpy as np
 
 from .._chains.basis import Basis
 from .._linalg.columns import identity_blocks
-from .._linalg.norms import energy
+from .._linalg.norms import column_dots, energy
 from .._linalg.probes import random_signs
 from .._runtime.progress import Progress
 from .._runtime.sizes import DENSE_TRUTH_LIMIT
@@ -34,7 +34,7 @@ def relative_error(
         residual -= truth
         residual /= scale
         progress.advance()
-        return np.einsum("ij,ij->j", residual.conj(), residual).real
+        return column_dots(residual, residual)
 
     exact = n * flops <= _EXACT_ERROR_FLOPS or n <= _PROBES_A_ROUND * _MOST_ROUNDS
     if exact:

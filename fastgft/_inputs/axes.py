@@ -1,4 +1,4 @@
-"""Turning a signal of any shape into the real columns that the kernels take, and back."""
+"""Checking a signal's axis, and giving complex columns to kernels that take real ones."""
 
 import operator
 from collections.abc import Callable
@@ -22,17 +22,6 @@ def vertex_axis(shape: tuple[int, ...], axis: int, n: int) -> int:
             f"but the graph has {n} vertices{hint}"
         )
     return axis % len(shape)
-
-
-def along_axis(apply: Callable[..., Array], x: Array, axis: int, n: int, *args: Any) -> Array:
-    """Apply a map of (n, count) arrays along ``axis``. An axis that it adds comes last."""
-    if x.shape == (n,) and axis == 0:
-        return apply(x[:, None], *args)[:, 0]
-    if axis := vertex_axis(x.shape, axis, n):
-        x = np.moveaxis(x, axis, 0)
-    result = apply(x.reshape(n, x.size // n), *args)
-    result = result.reshape(x.shape + result.shape[2:])
-    return np.moveaxis(result, 0, axis) if axis else result
 
 
 def by_parts(apply: Callable[..., Array], x: Array, *args: Any) -> Array:

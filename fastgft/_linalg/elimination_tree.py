@@ -7,6 +7,7 @@ import numpy as np
 
 from .._runtime.jit import lean_kernel
 from .._runtime.types import Array, Sparse
+from .permutations import inverse_permutation
 
 _SHARES = 8
 
@@ -22,8 +23,7 @@ def by_subtrees(lower: Sparse, upper: Sparse) -> tuple[Array, Array]:
     ends = 1 + np.flatnonzero((np.r_[is_top, True][parent] & ~is_top)[order])
     totals = np.r_[0, np.cumsum(weight[order])][ends := np.r_[0, ends]]
     edges = np.unique(ends[np.searchsorted(totals, np.linspace(0, totals[-1], _SHARES + 1))])
-    rank = np.empty(n, np.int32)
-    rank[order] = np.arange(n)
+    rank = inverse_permutation(order)
     share = np.searchsorted(edges, rank, "right").astype(np.int8)
     # A matrix that is not symmetric may have dependencies that its tree does not show.
     for factor, sign in ((lower, 1), (upper, -1)):

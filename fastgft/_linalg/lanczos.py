@@ -47,15 +47,12 @@ def extreme_eigenvalues(
     tolerance: float,
     most: int,
     both: bool = False,
-    outward: bool = False,
 ) -> tuple[float, float]:
     """A symmetric operator's least and greatest eigenvalue, from within, by a ``run`` of
     `tridiagonals`.
 
     Stops after ``most`` steps, or once the greatest (or ``both``) has settled. ARPACK would insist
     on eigenvectors, which takes very long where the top of the spectrum is crowded, as on a grid.
-    With ``outward``, an end that is still moving is taken well beyond where it is heading, because
-    a long polynomial is huge just outside its interval.
     """
     before = np.full(2, np.inf)
     for alphas, betas in run:
@@ -63,8 +60,6 @@ def extreme_eigenvalues(
         settled = np.abs(now - before) <= tolerance * np.abs(now).max()
         is_exhausted = len(alphas) % CHECK_EVERY > 0 or betas[-1] == 0
         if not is_exhausted and (len(alphas) >= most or (settled.all() if both else settled[1])):
-            # The distance that is left falls as the square of the number of steps.
-            now += np.where(settled, 0, now - before) * len(alphas) / 10 * outward
             break
         before = now
     return float(now[0]), float(now[1])

@@ -1,8 +1,13 @@
-"""Sizes of sparse matrices."""
+"""Sizes of sparse matrices, and of columns."""
 
 import numpy as np
 
-from .._runtime.types import Sparse
+from .._runtime.types import Array, Sparse
+
+
+def column_dots(x: Array, y: Array) -> Array:
+    """The real part of each column's inner product."""
+    return np.einsum("ij,ij->j", x.conj() if x.dtype.kind == "c" else x, y).real
 
 
 def energy(matrix: Sparse) -> float:

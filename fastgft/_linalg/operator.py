@@ -20,7 +20,7 @@ from .recurrence import (
     DEPTH,
     RING,
     as_tiles,
-    chebyshev_steps,
+    chebyshev_step,
     from_tiles,
     place_rows,
     run_polynomials,
@@ -131,7 +131,7 @@ class Operator:
         for k in range(count):
             yield from_tiles(tiles, row, k)[:, : x.shape[1]]
             for tile in tiles:
-                chebyshev_steps(tile, 1.0, 0.0, k, k + 1, matrix)
+                chebyshev_step(tile, k, matrix)
 
     def polynomials(
         self,

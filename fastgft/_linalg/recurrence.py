@@ -71,7 +71,7 @@ def _advance(work: Array, k: int, kind: Terms, first: int, stop: int, matrix: Ma
 
 
 def as_tiles(x: Array, row: Array) -> list[Array]:
-    """Work space for `chebyshev_steps`, with vertex k of the signals in row ``row[k]``."""
+    """Work space for `chebyshev_step`, with vertex k of the signals in row ``row[k]``."""
     lanes = lane_count(np.float64)
     tiles = []
     for first in range(0, x.shape[1], lanes):
@@ -82,20 +82,17 @@ def as_tiles(x: Array, row: Array) -> list[Array]:
 
 
 def from_tiles(tiles: list[Array], row: Array, k: int) -> Array:
-    """Term ``k``, once `chebyshev_steps` has reached it; the last tile's spare lanes come too."""
+    """Term ``k``, once `chebyshev_step` has reached it; the last tile's spare lanes come too."""
     return np.hstack([tile[k % 2 * len(row) + row] for tile in tiles])
 
 
 @lean_kernel
-def chebyshev_steps(
-    work: Array, stretch: float, shift: float, first: int, stop: int, matrix: Matrix
-) -> None:
-    """Advance Tₖ(stretch · X + shift) from k = ``first`` to ``stop``; term k is in half k mod 2."""
+def chebyshev_step(work: Array, k: int, matrix: Matrix) -> None:
+    """Advance Tₖ(X) to the next term; term k is in half k mod 2."""
     n = len(work) // 2
-    for k in range(first, stop):
-        weights = (2 * stretch, 2 * shift, -1.0) if k else (stretch, shift, 0.0)
-        last, other = k % 2 * n, (k + 1) % 2 * n
-        recur(work, (other, last, other), weights, np.int64(0), n, matrix)
+    weights = (2.0, 0.0, -1.0) if k else (1.0, 0.0, 0.0)
+    last, other = k % 2 * n, (k + 1) % 2 * n
+    recur(work, (other, last, other), weights, np.int64(0), n, matrix)
 
 
 @inline

@@ -11,7 +11,6 @@ from .._linalg.operator import Operator
 from .._linalg.permutations import inverse_permutation
 from .._linalg.real_form import real_array, real_matrix
 from .._linalg.rows import Rows
-from .._matrix.density import Density
 from .._runtime.blas import serial_blas
 from .._runtime.caching import cached_property
 from .._runtime.errors import AccuracyWarning, warn
@@ -20,6 +19,7 @@ from .._runtime.sizes import DENSE_LIMIT
 from .._runtime.types import Array, Sparse
 from ..graphs._facts import Facts
 from .dense import hermitian_eigenpairs
+from .density import Density
 from .enclosure import TIGHT, Enclosure, disc_of, enclosure_of, gershgorin
 from .modes.counting import count_below
 from .modes.cut import steps_worth
@@ -173,7 +173,8 @@ class GraphMatrix:
     @property
     def _constants(self) -> Array:
         """The null vector of rows that add up to zero, on each component where they do."""
-        return where_null(self.symmetric_entries, self.scale_column[:, 0] * np.ones(self.n))
+        constant = self.scale_column[:, 0] * np.ones(self.n)
+        return where_null(self.symmetric_entries, constant, self.components)
 
     @property
     def null_layers(self) -> list[Array]:

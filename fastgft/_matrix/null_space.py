@@ -20,10 +20,9 @@ _SOLVES = 12
 _MOST_ENTRIES = 2**24  # of all layers; further null vectors are treated as any other mode
 
 
-def where_null(matrix: Sparse, vector: Array) -> Array:
+def where_null(matrix: Sparse, vector: Array, component: Array) -> Array:
     """``vector`` on each component where it is null to rounding, and zeros elsewhere."""
     is_wrong = np.abs(matrix @ vector) > 1e-9 * (abs(matrix) @ np.abs(vector))
-    component = components_of(matrix)
     return vector * (np.bincount(component, is_wrong) == 0)[component]
 
 
@@ -46,14 +45,17 @@ def null_if_semidefinite(matrix: Sparse, progress: Progress) -> list[Array] | No
         except RuntimeError:  # a pivot is zero
             continue
         if factors.is_definite:
-            layers = _layers(scaled * (1 / norm), factors, rounding, progress)
-            return _orthonormal([layer / root for layer in layers], components_of(matrix))
+            component = components_of(matrix)
+            layers = _layers(scaled * (1 / norm), component, factors, rounding, progress)
+            return _orthonormal([layer / root for layer in layers], component)
     return None
 
 
-def _layers(matrix: Sparse, factors: Factors, rounding: float, progress: Progress) -> list[Array]:
+def _layers(
+    matrix: Sparse, component: Array, factors: Factors, rounding: float, progress: Progress
+) -> list[Array]:
     """By inverse iteration, on a tile of random vectors at a time."""
-    n, component, rng = matrix.shape[0], components_of(matrix), np.random.default_rng(0)
+    n, rng = matrix.shape[0], np.random.default_rng(0)
     layers: list[Array] = []
     while n * len(layers) < _MOST_ENTRIES:
         block = rng.uniform(-0.5, 1.5, (n, lane_count(float))).astype(matrix.dtype)

@@ -75,9 +75,10 @@ class StoredMatrix(GraphMatrix):
         entries, fitted = self.symmetric_entries, self._fitted
         if not self.is_semidefinite:
             return None
-        layers = [
-            where_null(entries, magnetic_null(entries)) if self.is_complex else self._constants
-        ]
+        if self.is_complex:
+            layers = [where_null(entries, magnetic_null(entries), self.components)]
+        else:
+            layers = [self._constants]
         if fitted is None:
             return layers
         zeros = fitted.exact[fitted.eigenvalues[fitted.exact] == 0]

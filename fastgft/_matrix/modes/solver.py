@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._linalg.block_lanczos import BlockLanczos, Function, Ritz
+from ..._linalg.norms import column_dots
 from ..._linalg.sparse_lanczos import deflation
 from ..._linalg.tile_basis import LANES, TileBasis
 from ..._runtime.log import Stopwatch
@@ -168,7 +169,7 @@ class Solver:
         def of_tile(k: int) -> tuple[Array, Array]:
             vectors = basis.columns(first + k)[:, : count - k * LANES]
             residuals = part.entries @ vectors
-            values = np.einsum("nk,nk->k", vectors.conj(), residuals).real
+            values = column_dots(vectors, residuals)
             residuals -= vectors * values
             if first:  # the earlier modes' own errors show here, and no iteration removes them
                 basis.put(spare, residuals)
@@ -178,7 +179,7 @@ class Solver:
             if part.row_sizes is not None:
                 return values, relative_residuals(part.row_sizes, residuals, values, vectors)
             residuals /= unit
-            return values, np.sqrt(np.einsum("nk,nk->k", residuals.conj(), residuals).real)
+            return values, np.sqrt(column_dots(residuals, residuals))
 
         found = run_jobs(of_tile, -(-count // LANES), threaded=not first)
         values, residuals = np.hstack([np.zeros((2, 0)), *found])
