@@ -30,7 +30,7 @@ class Costs(NamedTuple):
                 _STEP * len(basis.chain) + _REFLECTOR_ENTRY * basis.reflectors.flops / 2 + 3 * n
             )
             transform = (1 + filters) * one_way
-        dense = _DENSE_ENTRY * (1 + filters) * n * n + 0.12 * n**3 / _SIGNALS
+        dense = _DENSE_ENTRY * (1 + filters) * n * n + (0.12 * n + 120) * n * n / _SIGNALS
         return cls(operator.matrix.nnz + n * (1 + filters / 2), transform, dense)
 
     @staticmethod

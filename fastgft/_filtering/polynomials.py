@@ -138,6 +138,8 @@ class Polynomials:
         """The highest sensible degree. Below its interval a polynomial must not grow too large."""
         series = self._series
         degree = min(self._costs.highest_degree, series.nodes // 2)
+        if series.above == -1:
+            return degree
         terms = np.abs(series.coefficients[:, : degree + 1] * series.terms_at_bottom(degree))
         tame = np.cumsum(terms, axis=1) <= _MOST_GROWTH * self._peaks[:, None]
         return int(np.count_nonzero(tame.all(axis=0))) - 1

@@ -37,9 +37,12 @@ def magnitudes(matrix: Sparse, base: float = 1000.0) -> Array:
 
     Tolerances are relative to the whole matrix, so a far lighter component needs its own.
     """
+    sizes = np.abs(matrix.diagonal())
+    if base * sizes.min() > sizes.max():
+        return np.ones(len(sizes))
     component = components_of(matrix)
     largest = np.zeros(component.max() + 1)
-    np.maximum.at(largest, component, np.abs(matrix.diagonal()))
+    np.maximum.at(largest, component, sizes)
     largest[largest == 0] = largest.max() or 1
     return (float(base) ** np.ceil(np.log(largest / largest.max()) / np.log(base)))[component]
 

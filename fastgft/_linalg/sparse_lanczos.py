@@ -16,6 +16,8 @@ from .lanczos import CHECK_EVERY, EXHAUSTED
 from .operator import Operator
 from .recurrence import TASKS, Matrix, recur
 
+_NO_COLUMNS = sparse.coo_array((1, 0))
+
 
 class Lanczos:
     """For a real symmetric matrix. Every vector is kept clear of the columns of ``null``.
@@ -33,7 +35,7 @@ class Lanczos:
         self._scales = self._rows(3 + TASKS)
         norms = np.sqrt(np.einsum("nk,nk->k", starts, starts))
         np.divide(1, norms, out=self._scales.reshape(3 + TASKS, -1)[0, :count], where=norms > 0)
-        entries = sparse.coo_array((n, 0) if null is None else null)
+        entries = _NO_COLUMNS if null is None else sparse.coo_array(null)
         places = row[entries.row], entries.col.astype(np.uint32)
         self._null = *places, entries.data.astype(float), self._rows(entries.shape[1])
         self.alphas = self.betas = np.zeros((0, count))

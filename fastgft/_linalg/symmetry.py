@@ -1,5 +1,7 @@
 """Whether a sparse matrix equals its conjugate transpose."""
 
+from typing import Any
+
 import numpy as np
 
 from .._runtime.types import Sparse
@@ -8,8 +10,8 @@ from .._runtime.types import Sparse
 def is_symmetric(matrix: Sparse) -> bool:
     """Hermitian, if it is complex."""
     matrix = matrix.tocsr()
-    turned = matrix.T.tocsr().conj(copy=False)
-    return have_same_arrays(matrix, turned) or not (matrix != turned).nnz  # type: ignore[attr-defined]
+    turned: Any = matrix.tocsc().conj(copy=False)  # whose arrays are the transpose's, read as rows
+    return have_same_arrays(matrix, turned) or not (matrix != turned.T).nnz  # type: ignore[attr-defined]
 
 
 def have_same_arrays(first: Sparse, second: Sparse) -> bool:

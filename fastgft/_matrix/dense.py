@@ -19,7 +19,7 @@ def hermitian_eigenpairs(
     """Ascending, and with their conventional signs."""
     found = []
     for rows in (parts := by_magnitude(matrix)):
-        part = matrix[rows][:, rows]
+        part = matrix[rows][:, rows] if len(parts) > 1 else matrix
         with serial_blas():
             values, vectors = (graded_eigh if is_graded else _eigh)(part)
         if is_semidefinite:  # rounding must not move a Laplacian's zeros

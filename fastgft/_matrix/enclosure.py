@@ -40,8 +40,8 @@ class Enclosure(NamedTuple):
 def gershgorin(matrix: Sparse) -> tuple[float, float]:
     """The real ends of one disc around the rows' Gershgorin discs, on which ‖X‖_∞ ≤ 1."""
     diagonal = matrix.diagonal().real
-    sizes = sparse.csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
-    reach = sizes @ np.ones(len(diagonal)) - np.abs(diagonal)
+    sums = np.add.reduceat(np.append(np.abs(matrix.data), 0), matrix.indptr[:-1])
+    reach = sums * (np.diff(matrix.indptr) > 0) - np.abs(diagonal)
     return float((diagonal - reach).min()), float((diagonal + reach).max())
 
 
@@ -89,7 +89,8 @@ def _last_polynomials(alphas: Array, betas: Array) -> tuple[Array, float]:
     roots = []
     for diagonal, beside in zip(alphas.T, betas.T, strict=True):
         steps = min(len(diagonal), int(np.count_nonzero(beside)) + 1)
-        roots.append(eigvalsh_tridiagonal(diagonal[:steps], beside[: steps - 1]))
+        bands = diagonal[:steps], beside[: steps - 1]
+        roots.append(eigvalsh_tridiagonal(*bands, check_finite=False, lapack_driver="sterf"))
     # Once a start's Krylov space is exhausted its β are zero, and nothing can hide from it.
     size = np.log(betas).sum() if betas.all() else -np.inf
     return np.concatenate(roots), float(size)

@@ -116,7 +116,8 @@ def laplacian_of(adjacency: Sparse, kind: str, q: float = DEFAULT_Q) -> Sparse:
         degrees(edges + edges.T)  # refuses an overflow
         result = magnetic_laplacian(edges, q)
     else:
-        result = sparse.csr_array(sparse.diags_array(degrees(edges)) - edges)
+        places = np.arange(len(loops) + 1, dtype=edges.indices.dtype)
+        result = sparse.csr_array((degrees(edges), places[:-1], places), edges.shape) - edges
     if kind in ("normalized", "random_walk"):
         degree = degrees(adjacency)
         degree[degree == 0] = np.inf
