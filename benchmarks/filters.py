@@ -243,7 +243,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plot", type=Path, default=Path("build/figures/filters.png"))
     parser.add_argument(
-        "--whole-job", action="store_true", help="print only the first three tables"
+        "--whole-job", action="store_true", help="print only the first 3 tables"
     )
     arguments = parser.parse_args()
     header = ["graph", "bank", "degree", "design, s", "filtering, s", "PyGSP, s"]
