@@ -112,7 +112,16 @@ def _arrows(n: int, spread: float) -> Any:
     return arrows
 
 
+def _neighbours(n: int) -> Any:
+    """Arrows to the seven nearest of random points in a square, with Gaussian weights."""
+    points = np.random.default_rng(0).random((n, 2))
+    distances, nearest = spatial.KDTree(points).query(points, range(2, 9))
+    weights = np.exp(-((distances / distances.mean()) ** 2)).ravel()
+    return sparse.csr_array((weights, (np.repeat(np.arange(n), 7), nearest.ravel())), (n, n))
+
+
 _SHAPES = {
+    "neighbours": _neighbours,
     "grid": _grid,
     "sphere": _sphere,
     "cloud": _cloud,

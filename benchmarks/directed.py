@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 import numpy as np
+from scipy.sparse.linalg import eigs
 
 import fastgft
 
@@ -20,8 +21,10 @@ GRAPHS = [
     "citeseer",
     "montevideo-bus",
     "uneven-400",
+    "neighbours-1000",
     "directed-sensor-5000",
 ]
+FOR_MODES = ["neighbours-12000", "neighbours-100000", "directed-sensor-12000", "arrows-2500"]
 EXACT_UP_TO = 3000
 
 
@@ -46,13 +49,38 @@ def row(name: str, graph: Any, pairs: bool, alone: bool) -> list[Any]:
     return cells
 
 
+def adjacency_row(name: str, graph: Any) -> list[Any]:
+    try:
+        F, seconds = timed(fastgft.fit, graph, laplacian="adjacency")
+    except ValueError:
+        return [name, "no cycle"]
+    return [name, f"**{F.worst_scale_error:.3f}**", f"{F.condition:.0f}", F.n_exact_modes, seconds]
+
+
+def modes_row(name: str, graph: Any) -> list[Any]:
+    matrix = fastgft.laplacian(graph).tocsc()
+    ours = min(timed(fastgft.modes, graph.W.copy(), 30)[1] for _ in range(2))
+    theirs = min(timed(eigs, matrix, 30, sigma=-1e-3)[1] for _ in range(2))
+    return [name, ours, theirs, f"{ours / theirs:.1f}"]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("graphs", nargs="*", default=GRAPHS, help="such as directed-sensor-20000")
     parser.add_argument("--pairs", action="store_true", help="also fit with complex_pairs=True")
     parser.add_argument("--alone", action="store_true", help="leave out the peers")
+    parser.add_argument("--modes", action="store_true", help="only time `modes` beside `eigs`")
+    parser.add_argument("--adjacency", action="store_true", help="only fit I - A/rho")
     arguments = parser.parse_args()
+    if arguments.modes:
+        header = ["graph", "modes, s", "eigs, s", "ratio"]
+        return table("30 modes", header, (modes_row(*pair) for pair in available(FOR_MODES)))
     compile_kernels()
+    header = ["graph", "worst-scale error", "condition", "exact modes", "fit time, s"]
+    rows = (adjacency_row(*pair) for pair in available(arguments.graphs))
+    table("The adjacency matrix's transform", header, rows)
+    if arguments.adjacency:
+        return
     header = ["graph", "worst-scale error", "error of L", "condition", "zeros", "fit time"]
     header += ["paper's objective: worst scale, time", "time over that"]
     header += ["exact basis: condition, time"]

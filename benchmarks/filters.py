@@ -242,9 +242,7 @@ def draw(path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plot", type=Path, default=Path("build/figures/filters.png"))
-    parser.add_argument(
-        "--whole-job", action="store_true", help="print only the first 3 tables"
-    )
+    parser.add_argument("--whole-job", action="store_true", help="print only the first 3 tables")
     arguments = parser.parse_args()
     header = ["graph", "bank", "degree", "design, s", "filtering, s", "PyGSP, s"]
     header += ["speed-up of the whole job", "once prepared"]

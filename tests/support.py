@@ -140,3 +140,20 @@ def gaussian_weights(n, seed=0):
     weights = np.exp(-((distances / np.median(distances)) ** 2)).ravel()
     arrows = sparse.csr_array((weights, (np.repeat(np.arange(n), 10), nearest.ravel())), (n, n))
     return arrows.maximum(arrows.T)
+
+
+def nearest_arrows(n, count, seed=0, dimensions=2):
+    """Each random point points to its nearest, with Gaussian weights."""
+    points = np.random.default_rng(seed).random((n, dimensions))
+    distances, nearest = spatial.KDTree(points).query(points, range(2, count + 2))
+    weights = np.exp(-((distances / distances.mean()) ** 2)).ravel()
+    return sparse.csr_array((weights, (np.repeat(np.arange(n), count), nearest.ravel())), (n, n))
+
+
+def one_way_ring(n, weights=1.0):
+    return sparse.csr_array((weights * np.ones(n), (np.arange(n), np.arange(1, n + 1) % n)))
+
+
+def drifting_path(n, back):
+    """Its eigenvectors differ in size by ``back`` to the power n/2 from end to end."""
+    return sparse.diags_array([1.0, back], offsets=[1, -1], shape=(n, n), format="csr")

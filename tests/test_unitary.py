@@ -23,6 +23,8 @@ from fastgft._fitting.objective import Frobenius
 from fastgft._fitting.rotations.gradient import AngleGradient, Tiles
 from fastgft._runtime.progress import Progress
 
+from .support import relative
+
 SAVED = Path(__file__).parent / "saved"
 N = 120
 
@@ -265,3 +267,49 @@ def test_chung_s_laplacian_of_a_walk_that_settles_slowly():
     share = np.r_[1, 0.25, np.ones(398)]  # a quarter of the walkers pass the vertex under the chord
     L = fastgft.laplacian(ring_with_a_chord(400), "chung")
     assert np.abs(L @ np.sqrt(share)).max() < 1e-12
+
+
+def normalized_magnetic(A, q):
+    mean = (A + A.T) / 2
+    degree = mean.sum(axis=1)
+    inverse = np.where(degree > 0, degree, np.inf) ** -0.5
+    H = np.diag(degree) - mean * np.exp(2j * np.pi * q * np.sign(A - A.T))
+    return inverse[:, None] * H * inverse
+
+
+@pytest.mark.parametrize("q", [0, 0.1, 0.25])
+def test_the_normalized_magnetic_laplacian_works_wherever_the_plain_one_does(q, tmp_path):
+    # A tree has a null vector for any q. There is an isolated vertex too, and a self-loop.
+    tree = nx.to_numpy_array(nx.gn_graph(12, seed=0))
+    A = linalg.block_diag(graphs.sensor(60, directed=True).W.toarray(), tree, 0)
+    A[0, 0] = 2
+    H, x, options = (
+        normalized_magnetic(A, q),
+        noise(73),
+        {"laplacian": "normalized_magnetic", "q": q},
+    )
+    values, vectors = np.linalg.eigh(H)
+    heat = vectors @ (np.exp(-5 * values) * (vectors.conj().T @ x))
+    assert np.allclose(fastgft.laplacian(A, "normalized_magnetic", q=q).toarray(), H)
+    assert np.allclose(fastgft.modes(A, 8, **options)[0], values[:8])
+
+    fastgft.fit(A, **options).save(tmp_path / "F.npz")
+    F = fastgft.load(tmp_path / "F.npz")
+    assert F.worst_scale_error < 0.2 and np.isclose(np.linalg.norm(F.forward(x)), np.linalg.norm(x))
+    assert np.allclose(F.modes(20)[0], values[:20])
+    for source, named in ((A, options), (F, {})):
+        P = fastgft.prepare(source, lambda lam: np.exp(-5 * lam), **named)
+        W = fastgft.wavelets(source, **named)
+        assert relative(P(x), heat) < 1e-3 and relative(W.synthesize(W(x)), x) < 2e-3
+        assert np.isclose(fastgft.band_energy(source, x, **named)[1].sum(), np.vdot(x, x))
+        assert fastgft.spectral_density(source, **named).count(2) == pytest.approx(73)
+        filled = fastgft.interpolate(source, np.r_[np.nan, x[1:]], **named)
+        assert abs(H[0] @ filled) < 1e-4
+
+
+def test_the_plugin_keeps_q_between_the_magnetic_laplacians():
+    G = graphs.sensor(30, directed=True)
+    with pytest.warns(fastgft.AccuracyWarning, match="directed Laplacian"):
+        fast = fastgft.accelerate(G, laplacian="magnetic", q=0.1)
+        fast.compute_laplacian("normalized_magnetic")
+    assert np.allclose(fast.L.toarray(), normalized_magnetic(G.W.toarray(), 0.1))

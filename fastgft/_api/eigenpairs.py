@@ -1,15 +1,14 @@
 """The true lowest modes of a matrix, with or without those that a fit has made exact."""
 
 import numpy as np
-from scipy import linalg
 
-from .._linalg.dense_eigen import ascending
 from .._linalg.signs import conventional_signs
 from .._matrix.graph_matrix import GraphMatrix
+from .._matrix.modes.general import TRUSTED, is_dense, lowest_general
 from .._matrix.modes.lowest import Modes, bytes_for
 from .._runtime import memory
+from .._runtime.errors import AccuracyWarning, warn
 from .._runtime.progress import reporting
-from .._runtime.sizes import DENSE_GENERAL_LIMIT
 from .._runtime.types import Array
 from .._storage.contents import TransformData
 from .products import transformed
@@ -77,14 +76,17 @@ def hermitian_modes(
 
 
 def general_modes(matrix: GraphMatrix, k: int) -> tuple[Array, Array]:
-    """Densely, since that gives an answer even where an eigenvalue is defective."""
-    if matrix.n > DENSE_GENERAL_LIMIT:
-        raise ValueError(
-            f"beyond {DENSE_GENERAL_LIMIT:,} vertices, the modes of a matrix that is not symmetric "
-            f"cannot always be found; fit with exact_modes={k} and complex_pairs=True to get "
-            "those that can, or use laplacian='magnetic' or 'chung'"
+    if is_dense(matrix.n, k):
+        memory.require(80 * matrix.n**2, f"finding {k:,} modes densely", "ask for fewer")
+    zeros = matrix.zeros if matrix.operator.decays else np.zeros(0, int)
+    with reporting("auto") as progress:
+        progress.phase("modes", 1)
+        values, vectors, errors = lowest_general(matrix.operator, k, zeros, progress)
+    if len(doubtful := np.flatnonzero(errors > TRUSTED)):
+        warn(
+            f"{len(doubtful):,} of the {k:,} modes, from number {doubtful[0]:,} on, are too "
+            "ill-conditioned to trust: the matrix is defective there or nearly so, and rounding "
+            "alone can move such eigenvalues far. laplacian='magnetic' has no such modes",
+            AccuracyWarning,
         )
-    values, vectors = linalg.eig(matrix.entries.toarray())
-    lowest = ascending(values)[:k]
-    values, vectors = values[lowest], vectors[:, lowest] * conventional_signs(vectors[:, lowest])
-    return (values, vectors) if values.imag.any() else (values.real, vectors.real)
+    return values, vectors

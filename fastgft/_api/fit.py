@@ -60,10 +60,12 @@ def fit(
         else ``"greedy"``. Those lower only the error of L: ``"greedy"`` is the quickest,
         ``"thorough"`` the most accurate, and ``"paper"``, or a `PaperOptions`, the paper's
         Algorithm 1. ``"exact"`` gives the true eigenvectors as a dense basis, complex if need be.
-    laplacian : {"combinatorial", "normalized", "random_walk", "magnetic", "chung", "cotangent"}
-        See `laplacian`. By default a PyGSP graph's ``lap_type``, else ``"combinatorial"``. The
-        magnetic one and Chung's give a directed graph real eigenvalues and G-transforms, complex
-        ones if magnetic. The cotangent one gives a mesh the modes of its surface or solid.
+    laplacian : str
+        See `laplacian`. By default a PyGSP graph's ``lap_type``, else ``"combinatorial"``, which
+        ``"normalized"`` and ``"random_walk"`` divide by the degrees. ``"adjacency"`` has the
+        adjacency matrix's modes. ``"magnetic"``, ``"normalized_magnetic"`` and ``"chung"`` give a
+        directed graph real eigenvalues and G-transforms, complex ones if magnetic.
+        ``"cotangent"`` gives a mesh the modes of its surface or solid.
         With ``"precomputed"``, ``graph`` is the matrix itself, such as a stiffness matrix.
     q : float, optional
         The magnetic Laplacian's phase for a one-way edge, in turns; by default 0.25.
@@ -158,8 +160,8 @@ def fit_matrix(
     """Fit a fast approximate eigendecomposition to a real or Hermitian matrix, taken as it is.
 
     A symmetric matrix gets an orthonormal chain of G-transforms, a complex Hermitian one a unitary
-    chain of complex G-transforms, and any other real matrix T-transforms. With ``method="exact"``,
-    an adjacency matrix gives the Fourier transform that is defined by its own eigenvectors.
+    chain of complex G-transforms, and any other real matrix T-transforms. For a graph's
+    adjacency matrix, `fit` with ``laplacian="adjacency"`` is truer, and orders the modes.
 
     Parameters
     ----------

@@ -543,15 +543,21 @@ class FastGFT:
         Raises
         ------
         ValueError
-            If ``k`` is out of range, or a matrix that is not symmetric has over 2,000 rows.
+            If ``k`` is out of range.
         numpy.linalg.LinAlgError
             If the eigensolver does not converge.
+
+        Warns
+        -----
+        AccuracyWarning
+            If a matrix that is not symmetric has modes that are too ill-conditioned to trust.
 
         Notes
         -----
         Each residual ‖Lu − λu‖ is at most 1e-12 times the largest eigenvalue. The solver is block
-        Lanczos, on a polynomial of L or on its inverse, whichever is cheaper. No n × n array is
-        formed, unless n is small, k is a large share of it, or L is not symmetric.
+        Lanczos, on a polynomial of L or on its inverse, whichever is cheaper. If L is not
+        symmetric it is Arnoldi's method, and residuals are at most 1e-9 of L's norm. No n × n array
+        is formed, unless n is small or k is a large share of it.
 
         Examples
         --------

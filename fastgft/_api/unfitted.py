@@ -115,14 +115,20 @@ def modes(
     eigenvalues : array, (k,)
         Ascending, by modulus if complex.
     vectors : array, (n, k)
-        As from `FastGFT.modes`. Their signs do not depend on ``k``.
+        As from `FastGFT.modes`. Their signs do not depend on ``k``. On a directed graph they have
+        unit length, and are complex if any of the eigenvalues is.
 
     Raises
     ------
     ValueError
-        For a bad graph or ``k``, or a Laplacian that is not symmetric and has over 2,000 rows.
+        For a bad graph or ``k``.
     numpy.linalg.LinAlgError
         If the eigensolver does not converge.
+
+    Warns
+    -----
+    AccuracyWarning
+        If a matrix that is not symmetric has modes that are too ill-conditioned to trust.
 
     Examples
     --------

@@ -73,7 +73,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--scale-tol", type=float, help="or until the worst-scale error is at most this")
     add("--method", choices=METHODS, help="default: auto")
     add("--laplacian", choices=KINDS, help="default: combinatorial")
-    add("--q", type=float, help="the magnetic Laplacian's phase, in turns (default: 0.25)")
+    add("--q", type=float, help="a magnetic Laplacian's phase, in turns (default: 0.25)")
     add("--exact-modes", type=_count_or_auto, metavar="K", help="a count, or auto (default)")
     add("--complex-pairs", action="store_true", help="allow complex eigenvalues")
     add("--transforms", choices=("auto", "G", "T"), help="the kind of chain (default: auto)")

@@ -1,7 +1,8 @@
 """Designing a filter where eigenvalues may be complex: Taylor series on their disc.
 
 For a directed Laplacian X = L/d − I has ‖X‖_∞ = 1, so the coefficients left out bound the error
-of the polynomial however ill conditioned the true eigenvectors are.
+of the polynomial however ill conditioned the true eigenvectors are. For I − A/ρ the powers of X
+can grow before they settle, so that growth is measured.
 """
 
 import numpy as np
@@ -13,7 +14,7 @@ from .._linalg.series import Series
 from .._matrix.graph_matrix import GraphMatrix
 from .._runtime.caching import cached_property
 from .._runtime.progress import Progress
-from .._runtime.types import Array
+from .._runtime.types import Array, Sparse
 from .bank import fine_node_count, nodes_of, spikes_in
 from .costs import Costs
 from .demand import DEFAULT_TOL, Demand
@@ -28,6 +29,7 @@ _GOLDEN_ANGLE = 2.399963
 _ENOUGH = 1e-9  # a remainder at which the default stops, if a usual degree gets there
 _USABLE = 1e-5  # and the largest that it accepts otherwise
 _MOST_CANCELLED = 1e6  # larger terms, relative to their sum, would swamp float32
+_STILL, _HUGE = 1e-9, 1e50  # where the growth of X's powers need not be followed further
 
 
 def taylor_series(response: Response, operator: Operator) -> Array | None:
@@ -132,7 +134,8 @@ class ComplexPlanner:
         helps = (left[:, order] <= sizes) & np.array([len(series) > 0 for series, _ in found])
         coefficients = series[:, : order + 1] * helps[:, None]
         if helps.all() and (demand.order is None or fitted is None):
-            remainder = left[:, order] + 1e-16 * np.abs(series).sum(axis=1)
+            # The series ends at rounding, and the slower it falls the more lies beyond its end.
+            remainder = left[:, order] + 1e-16 * (1 + terms / 3) * np.abs(series).sum(axis=1)
             if self._matrix.nullity:  # where X is −1, and the filter should be exact
                 at_null = series[:, order + 1 :] @ (-1.0) ** np.arange(order + 1, terms)
                 coefficients[:, 0] += at_null
@@ -189,18 +192,19 @@ class ComplexPlanner:
     ) -> Array:
         """What each remainder is relative to: the root mean square result on white noise."""
         matrix, tol = self._matrix, demand.tol or DEFAULT_TOL
+        growth = self._growth(left.shape[1])
         at_zero = np.abs(series @ (-1.0) ** np.arange(left.shape[1])) * bool(matrix.nullity)
         outputs = at_zero / np.sqrt(matrix.n)  # a null vector alone gives this much
-        if (unsure := at_zero <= 0.1 * sizes).any():
+        if (unsure := at_zero <= 0.1 * sizes * growth).any():
             probe = np.random.default_rng(0).standard_normal((matrix.n, 1))
-            degree = self._first(left, 1e-6 * tol * sizes)
+            degree = self._first(left, 1e-6 * tol * sizes / growth)
             rough = Plan.of(Polynomial(series[:, : degree + 1]))
             progress.phase("designing", degree + 1)
             result = rough.analyze(probe, Context(None, matrix.operator, progress=progress))[:, 0]
             # A third, since one probe may overstate it.
             measured = np.linalg.norm(result, axis=0) / np.linalg.norm(probe) / 3
             outputs = np.where(unsure, measured, outputs)
-        return np.maximum(outputs, 1e-300) / self._growth
+        return np.maximum(outputs, 1e-200) / growth
 
     def _order(self, left: Array, sizes: Array, outputs: Array, demand: Demand) -> int:
         # Mending the null vector may double the remainder.
@@ -210,17 +214,24 @@ class ComplexPlanner:
             order = max(order, usual, self._first(left, _USABLE * sizes))
         return max(order, 1)
 
-    @cached_property
-    def _growth(self) -> float:
-        """How far powers of X can enlarge a signal: 1, except for a normalized Laplacian."""
-        operator = self._matrix.operator
-        identity = sparse.eye_array(self._matrix.n)
-        size = abs(operator.matrix - operator.centre * identity) * (1 / operator.radius)
-        if min(size.sum(axis=0).max(), size.sum(axis=1).max()) <= 1 + 1e-9:
+    def _growth(self, terms: int) -> float:
+        """How far so many powers of X can enlarge noise: 1, for D − A and for a random walk."""
+        if (size := self._moduli) is None:
             return 1.0
         x: Array = np.ones(self._matrix.n)
         largest = 1.0
-        for _ in range(50):
-            x = size @ x
+        for _ in range(terms):
+            before, x = x, size @ x
             largest = max(largest, float(np.sqrt(np.mean(x**2))))
+            # Powers of a matrix of moduli keep an order, so what has stopped rising stays down.
+            if (x <= before * (1 + _STILL)).all() or largest > _HUGE:
+                break
         return largest
+
+    @cached_property
+    def _moduli(self) -> Sparse | None:
+        """Those of X's entries, unless its rows or its columns add up to at most 1."""
+        operator = self._matrix.operator
+        identity = sparse.eye_array(self._matrix.n)
+        size = abs(operator.matrix - operator.centre * identity) * (1 / operator.radius)
+        return size if min(size.sum(axis=0).max(), size.sum(axis=1).max()) > 1 + _STILL else None

@@ -100,7 +100,9 @@ class Assembly:
         # An exact constant is nearly free, and so is worth keeping unless it does real harm.
         if (bare_errors := self._measure(bare)).max() < _WORTH_KEEPING * errors.max():
             best, errors = bare, bare_errors
-        if errors[2:].max(initial=0) < _WORTH_TRYING or constants >= 3 * np.log2(fit.chain.n):
+        # The lowest modes of I − A/ρ can stand so far apart that even the widest kernels need them.
+        narrow = errors if self._problem.matrix.facts.kind == "adjacency" else errors[2:]
+        if narrow.max(initial=0) < _WORTH_TRYING or constants >= 3 * np.log2(fit.chain.n):
             return best
         oblique = ObliqueModes(fit, self._usable_spaces)
         least = errors.max()

@@ -2,11 +2,9 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from .._linalg.norms import normalised
 from .._matrix.graph_matrix import GraphMatrix
-from .._runtime.caching import cached_property
 from .._runtime.types import Array
 from .objective import Frobenius
 
@@ -33,15 +31,3 @@ class Problem:
     def lowest(self) -> float:
         """No eigenvalue has a smaller real part."""
         return 0.0 if self.matrix.is_semidefinite else -np.inf
-
-    @cached_property
-    def closed_classes(self) -> Array:
-        """A vertex of each strong component that no arrow leaves. Each gives a zero eigenvalue."""
-        arrows = self.matrix.facts.arrows
-        entries = sparse.coo_array(self.target if arrows is None else arrows)
-        label = connected_components(abs(entries), connection="strong")[1]
-        leaking = label[entries.row[label[entries.row] != label[entries.col]]]
-        if arrows is None:  # a bare matrix can also leak through its diagonal
-            null = np.ones(self.n) if self.null is None else self.null
-            leaking = np.r_[leaking, label[(np.abs(self.target @ null) > 1e-9) | (null == 0)]]
-        return np.delete(np.unique(label, return_index=True)[1], leaking)

@@ -122,6 +122,8 @@ def checked_settings(
         raise ValueError(
             "method='multiscale' needs a positive semidefinite matrix, or one like a directed "
             f"graph's Laplacian, and this one {reason}; use 'refined'"
+            + ". For I − A/ρ, pass the graph with laplacian='adjacency'"
+            * (not symmetric)
         )
     if method == "multiscale":
         memory.require(

@@ -62,3 +62,11 @@ def is_graph_laplacian(matrix: Sparse) -> bool:
     if matrix.dtype.kind != "f" or not has_constant_null(matrix):
         return False
     return np.count_nonzero(matrix.data > 0) == np.count_nonzero(matrix.diagonal())
+
+
+def closed_classes(arrows: Sparse, is_leaking: Array | None = None) -> Array:
+    """A vertex of each strong component that no arrow leaves, and that has no leaking vertex."""
+    label, entries = connected_components(abs(arrows), connection="strong")[1], arrows.tocoo()
+    leaking = label[entries.row[label[entries.row] != label[entries.col]]]
+    leaking = leaking if is_leaking is None else np.r_[leaking, label[is_leaking]]
+    return np.delete(np.unique(label, return_index=True)[1], leaking)

@@ -11,7 +11,7 @@ def is_symmetric(matrix: Sparse) -> bool:
     """Hermitian, if it is complex."""
     matrix = matrix.tocsr()
     turned: Any = matrix.tocsc().conj(copy=False)  # whose arrays are the transpose's, read as rows
-    return have_same_arrays(matrix, turned) or not (matrix != turned.T).nnz  # type: ignore[attr-defined]
+    return have_same_arrays(matrix, turned) or not (matrix != turned.T).nnz
 
 
 def have_same_arrays(first: Sparse, second: Sparse) -> bool:

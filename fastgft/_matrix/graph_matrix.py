@@ -6,7 +6,13 @@ import numpy as np
 
 from .._inputs.vertices import Vertices
 from .._linalg.fill import is_narrow
-from .._linalg.null_space import by_magnitude, components_of, has_constant_null, magnitudes
+from .._linalg.null_space import (
+    by_magnitude,
+    closed_classes,
+    components_of,
+    has_constant_null,
+    magnitudes,
+)
 from .._linalg.operator import Operator
 from .._linalg.permutations import inverse_permutation
 from .._linalg.real_form import real_array, real_matrix
@@ -189,6 +195,15 @@ class GraphMatrix:
     @property
     def nullity(self) -> int:
         return int(self.null.shape[1])
+
+    @cached_property
+    def zeros(self) -> Array:
+        """A vertex for each zero eigenvalue, if the matrix is like a Laplacian."""
+        if self.facts.zeros is not None:
+            return self.facts.zeros
+        entries, null = self.symmetric_entries, next(iter(self.null_layers), np.ones(self.n))
+        rounding = 1e-9 * np.abs(entries.data).max(initial=0)
+        return closed_classes(entries, (np.abs(entries @ null) > rounding) | (null == 0))
 
     @cached_property
     def components(self) -> Array:

@@ -19,6 +19,7 @@ _AFTER_ALL = 1e9  # by then only the null vectors are left, unless the ladder is
 _MODE_LEFT = 0.05  # the energy of a mode that has fallen to a quarter, to be sure of a half
 _PROBES, _DIRECTED_PROBES = 16, 32
 _DIRECTED_TOL = 1e-3
+_EXPLODED = 1e15  # the fit squares such numbers in float32
 _FEWEST_MODES = 4
 # In t · λmax. Beyond the first a series is too long, and beyond the second rounding takes over.
 _LONGEST_SERIES, _LONGEST = 1e7, 1e13
@@ -52,7 +53,15 @@ def _directed_rungs(matrix: GraphMatrix, progress: Progress) -> Iterator[Rung]:
     noise = np.random.default_rng(0).standard_normal((matrix.n, _DIRECTED_PROBES))
     diagonal = operator.matrix.diagonal()
     times = np.r_[_DIRECTED_TIMES, _AFTER_ALL] / diagonal.mean()
-    *truths, end = diffusions(operator, noise, times, _DIRECTED_TOL, progress)
+    truths = []
+    for truth in diffusions(operator, noise, times, _DIRECTED_TOL, progress):
+        if not np.abs(truth).max() < _EXPLODED:
+            raise ValueError(
+                f"heat kernels magnify a signal over {_EXPLODED:.0e} times on this matrix, so no "
+                "well-conditioned basis is near it; use another Laplacian, such as 'magnetic'"
+            )
+        truths.append(truth)
+    end = truths.pop()
     # Vertices with minute weights may not have moved at all yet.
     pull = (operator.matrix @ end)[diagonal > 0] / diagonal[diagonal > 0, None]
     is_endless = np.vdot(pull, pull) > _MODE_LEFT * _DIRECTED_PROBES

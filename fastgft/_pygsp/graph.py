@@ -23,6 +23,7 @@ from .._runtime.types import Array, Sparse
 from .._storage.state import State
 from ..graphs._convert import adjacency_of, quiet_pygsp
 from ..graphs._laplacian import mass_for
+from ..graphs._magnetic import MAGNETIC_KINDS
 
 _AS_GOOD_AS_EXACT = 1e-9
 _MESH = "faces", "tetrahedra", "is_repaired"  # what the cotangent Laplacian is made from
@@ -92,7 +93,7 @@ class FastGraph(pygsp.graphs.Graph):
             return
         # The fit comes first, so that a failure changes nothing.
         if self._options or self.is_directed() or self.n_vertices > DENSE_BEATS_A_FIT:
-            switched = hasattr(self, "transform") and lap_type != "magnetic"
+            switched = hasattr(self, "transform") and lap_type not in MAGNETIC_KINDS
             options: dict[str, Any] = self._options | ({"q": None} if switched else {})
             transform = fit(self, laplacian=lap_type, **options)
         else:

@@ -6,12 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from .._inputs.matrices import real_if_possible
-from .._linalg.null_space import is_graph_laplacian
+from .._linalg.null_space import closed_classes, is_graph_laplacian
 from .._linalg.symmetry import is_symmetric
 from .._runtime.types import Array, Sparse
+from ._adjacency import adjacency_laplacian, null_vector
 from ._chung import chung_laplacian
-from ._laplacian import degrees, laplacian_of
-from ._magnetic import DEFAULT_Q, magnetic_null
+from ._laplacian import degrees, laplacian_of, mean_degrees
+from ._magnetic import DEFAULT_Q, MAGNETIC_KINDS, magnetic_null
 
 
 class Facts(NamedTuple):
@@ -30,7 +31,7 @@ class Facts(NamedTuple):
     is_semidefinite: bool | None = True
     null: Array | None = None  # of the symmetric form on each component; zero where there is none
     ceiling: float = np.inf  # all eigenvalues lie in the disc whose diameter runs from 0 to here
-    arrows: Sparse | None = None  # the adjacency matrix, if the eigenvalues may be complex
+    zeros: Array | None = None  # if eigenvalues may be complex, a vertex for each that is zero
 
 
 def graph_facts(adjacency: Sparse, kind: str, q: float = DEFAULT_Q) -> Facts:
@@ -38,18 +39,30 @@ def graph_facts(adjacency: Sparse, kind: str, q: float = DEFAULT_Q) -> Facts:
     if kind == "chung":
         entries, null = chung_laplacian(adjacency, degree)
         return Facts(entries, kind, directed, True, null=null, ceiling=2.0)
+    if kind == "adjacency":
+        entries, (_, vector, roots) = adjacency_laplacian(adjacency)
+        null = null_vector(entries, vector)
+        return Facts(entries, kind, directed, not directed, null=null, ceiling=2.0, zeros=roots)
     entries = real_if_possible(laplacian_of(adjacency, kind, q))
-    if kind == "magnetic":
-        return Facts(entries, kind, directed, True, null=magnetic_null(entries))
+    if kind in MAGNETIC_KINDS:
+        facts = Facts(entries, kind, directed, True, null=(null := magnetic_null(entries)))
+        if kind == "magnetic":
+            return facts
+        return facts._replace(null=null * _roots(mean_degrees(adjacency)), ceiling=2.0)
     facts = Facts(entries, kind, directed, not directed, null=np.ones(len(degree)))
-    facts = facts._replace(arrows=adjacency if directed else None)
+    facts = facts._replace(zeros=closed_classes(adjacency) if directed else None)
     if kind == "combinatorial" or not degree.any():
         return facts
-    root = np.where(degree > 0, np.sqrt(degree / degree[degree > 0].mean()), 1)
+    root = _roots(degree)
     if kind == "normalized":  # a sink leaves it with no null vector in closed form
         return facts._replace(null=None if adjacency[:, degree == 0].nnz else root, ceiling=2.0)
     facts = facts._replace(ceiling=2.0)
     return facts if directed else facts._replace(scale=root, null=root)  # the degrees are masses
+
+
+def _roots(degree: Array) -> Array:
+    mean = degree[degree > 0].mean() if degree.any() else 1
+    return np.where(degree > 0, np.sqrt(degree / mean), 1)
 
 
 def surface_facts(cotangents: Sparse) -> Facts:

@@ -7,12 +7,21 @@ from scipy import sparse
 
 from .._inputs import checks
 from .._runtime.types import Array, Sparse, is_instance
+from ._adjacency import adjacency_laplacian
 from ._chung import chung_laplacian
 from ._convert import adjacency_of
 from ._finite_elements import cotangent_matrix
-from ._magnetic import DEFAULT_Q, magnetic_laplacian
+from ._magnetic import DEFAULT_Q, MAGNETIC_KINDS, magnetic_laplacian
 
-KINDS = ("combinatorial", "normalized", "random_walk", "magnetic", "chung", "cotangent")
+KINDS = (
+    "combinatorial",
+    "normalized",
+    "random_walk",
+    "adjacency",
+    *MAGNETIC_KINDS,
+    "chung",
+    "cotangent",
+)
 
 
 def laplacian(
@@ -24,9 +33,13 @@ def laplacian(
     ``"combinatorial"``, D − A; ``"normalized"``, D^(−1/2) (D − A) D^(−1/2); and ``"random_walk"``,
     D⁻¹ (D − A).
 
-    Two more kinds give a directed graph real eigenvalues and an orthonormal basis.
+    ``"adjacency"`` is I − A/ρ, where ρ is the largest modulus of A's eigenvalues. It has A's
+    eigenvectors, in Sandryhaila and Moura's order of total variation. The graph needs a cycle.
+
+    Three more kinds give a directed graph real eigenvalues and an orthonormal basis.
     ``"magnetic"`` is the complex Hermitian matrix Dₛ − Aₛ ∘ exp(2πi·q·sign(A − Aᵀ)), where
-    Aₛ = (A + Aᵀ)/2, Dₛ holds its degrees, and ∘ multiplies entry by entry. ``"chung"`` is
+    Aₛ = (A + Aᵀ)/2, Dₛ holds its degrees, and ∘ multiplies entry by entry.
+    ``"normalized_magnetic"`` has Dₛ^(−1/2) on both sides of that, as in MagNet. ``"chung"`` is
     I − (S + Sᵀ)/2 for S = Φ^(1/2) P Φ^(−1/2), where P = D⁻¹A is the random walk and Φ holds its
     stationary distribution. It needs a strongly connected graph. As in NetworkX, a periodic walk
     is replaced by the lazy one, (I + P)/2.
@@ -37,18 +50,18 @@ def laplacian(
     elements, with a quarter of each volume. The graph's weights play no part.
 
     The inverse of a zero degree counts as zero. So an isolated vertex or a sink has a row of zeros
-    in every kind, and in the normalized kind a column of zeros too. Self-loops cancel in D − A,
-    but count in the degrees that normalise it, as in PyGSP.
+    in D − A and its normalised forms, and in the normalized kind a column of zeros too. Self-loops
+    cancel in D − A, but count in the degrees that normalise it, as in PyGSP.
 
     Parameters
     ----------
     graph, weight
         As for `fit`.
-    kind : {"combinatorial", "normalized", "random_walk", "magnetic", "chung", "cotangent"}
-        By default a PyGSP graph's ``lap_type``, else ``"combinatorial"``.
+    kind : str
+        One of those above. By default a PyGSP graph's ``lap_type``, else ``"combinatorial"``.
     q : float, optional
-        For ``"magnetic"`` only: the phase of a one-way edge, in turns. 0 ignores directions, and
-        the default is 0.25.
+        For the magnetic kinds only: the phase of a one-way edge, in turns. 0 ignores directions,
+        and the default is 0.25.
 
     Returns
     -------
@@ -59,7 +72,7 @@ def laplacian(
     ------
     ValueError, TypeError
         For a malformed graph or an unknown kind, or ``"chung"`` on a graph that is not strongly
-        connected; or ``"cotangent"`` with no faces or a flat one.
+        connected; or ``"adjacency"`` with no cycle; or ``"cotangent"`` with no faces or a flat one.
 
     Examples
     --------
@@ -85,9 +98,9 @@ def mass_for(graph: Any, mass: Any) -> Any:
 
 def charge_for(graph: Any, kind: str, q: Any) -> float:
     """The q that was asked for, or else an accelerated graph's own."""
-    if q is None and kind == "magnetic":
+    if q is None and kind in MAGNETIC_KINDS:
         q = getattr(graph, "magnetic_q", None)
-    if q is not None and kind != "magnetic":
+    if q is not None and kind not in MAGNETIC_KINDS:
         raise ValueError(f"q belongs to the magnetic Laplacian, not to the {kind} one")
     return DEFAULT_Q if q is None else checks.finite_number(q, "q")
 
@@ -107,19 +120,26 @@ def degrees(adjacency: Sparse) -> Array:
     return degree
 
 
+def mean_degrees(adjacency: Sparse) -> Array:
+    """Of the graph in which every edge runs both ways."""
+    return degrees(adjacency) / 2 + degrees(adjacency.T.tocsr()) / 2
+
+
 def laplacian_of(adjacency: Sparse, kind: str, q: float = DEFAULT_Q) -> Sparse:
     loops = adjacency.diagonal()
     edges = adjacency - sparse.diags_array(loops) if loops.any() else adjacency
     if kind == "chung":
         result = chung_laplacian(adjacency, degrees(adjacency))[0]
-    elif kind == "magnetic":
+    elif kind == "adjacency":
+        result = adjacency_laplacian(adjacency)[0]
+    elif kind in MAGNETIC_KINDS:
         degrees(edges + edges.T)  # refuses an overflow
         result = magnetic_laplacian(edges, q)
     else:
         places = np.arange(len(loops) + 1, dtype=edges.indices.dtype)
         result = sparse.csr_array((degrees(edges), places[:-1], places), edges.shape) - edges
-    if kind in ("normalized", "random_walk"):
-        degree = degrees(adjacency)
+    if kind in ("normalized", "random_walk", "normalized_magnetic"):
+        degree = (mean_degrees if kind in MAGNETIC_KINDS else degrees)(adjacency)
         degree[degree == 0] = np.inf
         rows = np.repeat(np.arange(len(degree)), np.diff(result.indptr))
         root = np.sqrt(degree)

@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from .._runtime.types import Array, Sparse
 
 DEFAULT_Q = 0.25
+MAGNETIC_KINDS = "magnetic", "normalized_magnetic"
 
 
 def magnetic_laplacian(edges: Sparse, q: float) -> Sparse:

@@ -21,9 +21,9 @@ _SMALLEST_COUPLING = 1e-3  # over the mean diagonal
 
 
 def with_zeros(spectrum: Spectrum, problem: Problem) -> Spectrum:
-    """In each component, as many of the lowest eigenvalues become zero as it has closed classes."""
+    """In each component, as many of the lowest eigenvalues become zero as truly are."""
     component, real = components_of(problem.target), spectrum.real.copy()
-    wanted = np.bincount(component[problem.closed_classes], minlength=component.max() + 1)
+    wanted = np.bincount(component[problem.matrix.zeros], minlength=component.max() + 1)
     order = np.lexsort((real, component))
     rank = np.arange(len(real)) - np.searchsorted(component[order], component[order])
     real[order[rank < wanted[component[order]]]] = 0

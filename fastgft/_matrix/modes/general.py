@@ -1,0 +1,249 @@
+"""The modes of least modulus of a real matrix that is not symmetric, and how far to trust them.
+
+Arnoldi's method, on a function of the matrix that makes those modes the largest, sees only one copy
+of a repeated eigenvalue. So it runs again beside what it has found, until nothing lower is left.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from inspect import signature
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse, special
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, splu
+
+from ..._linalg.dense_eigen import EQUAL, ascending
+from ..._linalg.fill import factoring_cost
+from ..._linalg.operator import Operator
+from ..._linalg.signs import conventional_signs
+from ..._runtime.blas import serial_blas
+from ..._runtime.progress import Progress, interruptibly
+from ..._runtime.sizes import DENSE_GENERAL_LIMIT, DENSE_IS_INSTANT
+from ..._runtime.threads import run_jobs
+from ..._runtime.types import Array, Sparse
+
+TRUSTED = 1e-6  # the largest error of an eigenvalue, relative to the matrix's norm
+_RESIDUAL, _ZERO, _ROUNDING = 1e-9, 1e-14, 1e-16  # of the norm
+_SHIFTS = 1e-5, 1e-9  # of the mean diagonal; the second is for eigenvalues far below the first
+_TOL, _LOOSE_TOL = 1e-13, 1e-4
+_MOST_RESTARTS, _MOST_RUNS, _MOST_NULL_STEPS = 60, 12, 300
+_HEAT_TERMS, _WORTH_OF_HEAT = 60, 20_000  # factoring must be dearer than so many products
+
+
+class GeneralModes(NamedTuple):
+    """Unit eigenvectors, and each eigenvalue's likely error, relative to the norm."""
+
+    values: Array
+    vectors: Array
+    errors: Array
+
+
+class _Amplifier(NamedTuple):
+    """A function of the matrix, or of its transpose.
+
+    All modes up to the modulus ``reach(gain)`` have at least that gain.
+    """
+
+    apply: Callable[[bool, Array], Array]
+    reach: Callable[[float], float]
+
+
+def lowest_general(
+    operator: Operator, count: int, zeros: Array, progress: Progress
+) -> GeneralModes:
+    """``zeros`` has a vertex for each known zero eigenvalue."""
+    matrix, n = operator.matrix, operator.matrix.shape[0]
+    with serial_blas():
+        if not is_dense(n, count):
+            # SciPy frees its factors only in the thread that made them, so all runs in one.
+            found = interruptibly(partial(_sparsely, operator, count, zeros, progress), progress)
+            if found and (found.errors.max() <= TRUSTED or n > DENSE_GENERAL_LIMIT):
+                return found
+            if n > DENSE_GENERAL_LIMIT:
+                raise np.linalg.LinAlgError(
+                    f"the eigensolver did not converge for {count:,} modes, since the low "
+                    "eigenvalues are too ill-conditioned or too crowded. Ask for fewer, or use "
+                    "laplacian='magnetic' or 'chung'"
+                )
+        values, left, right = linalg.eig(matrix.toarray(), left=True)  # type: ignore[misc]
+        return _judged(matrix, values, right, count, left)
+
+
+def is_dense(n: int, count: int) -> bool:
+    return n <= DENSE_IS_INSTANT or 8 * count > n
+
+
+def _norm(matrix: Sparse) -> float:
+    return float(abs(matrix).sum(axis=1).max()) or 1.0
+
+
+def _residuals(matrix: Sparse, values: Array, vectors: Array) -> Array:
+    return np.linalg.norm((matrix @ vectors - vectors * values) / _norm(matrix), axis=0)
+
+
+def _with_spares(count: int) -> int:
+    """Further modes leave a gap, in which one that was missed shows."""
+    return count + max(3, count // 8)
+
+
+def _judged(matrix: Sparse, values: Array, right: Array, count: int, left: Array) -> GeneralModes:
+    """An eigenvalue is off by about its residual, over the overlap of its two unit vectors."""
+    norm = _norm(matrix)
+    # Rounding can split a repeated real eigenvalue into a pair, whose parts span the same plane.
+    is_split = (values.imag != 0) & (np.abs(values.imag) <= _TOL * norm)
+    parts = np.where(values.imag < 0, right.imag, right.real)[:, is_split]
+    right[:, is_split] = parts / np.linalg.norm(parts, axis=0)
+    values = np.where(is_split, values.real, values) * (np.abs(values) > _ZERO * norm)
+    kept = ascending(values)[:count]
+    values, right = values[kept], right[:, kept]
+    residuals = _residuals(matrix, values, right)
+    overlaps = np.abs(np.r_[left.T @ right, left.T @ right.conj()]).max(axis=0, initial=_ROUNDING)
+    right = right * conventional_signs(right)
+    if not values.imag.any():
+        values, right = values.real, right.real
+    return GeneralModes(values, right, np.maximum(residuals, _ROUNDING) / overlaps)
+
+
+def _sparsely(
+    operator: Operator, count: int, zeros: Array, progress: Progress
+) -> GeneralModes | None:
+    matrix = operator.matrix
+    makers = [partial(_inverse, operator, shift) for shift in _SHIFTS]
+    if operator.decays:  # a solid or an expander is dear to factor
+        cost, products = factoring_cost(operator)[0], _WORTH_OF_HEAT * matrix.nnz
+        makers = [partial(_heat, operator)] * bool(cost > products) + makers * bool(cost < np.inf)
+    for make in makers:
+        with suppress(ArpackError):
+            if found := _Search(matrix, make(), progress).lowest(count, zeros[:count]):
+                return found
+    return None
+
+
+def _inverse(operator: Operator, share: float) -> _Amplifier:
+    matrix = operator.matrix
+    shift = share * (np.abs(matrix.diagonal()).mean() or operator.norm)
+    # A matrix like a Laplacian needs no pivoting, and so keeps the ordering with the least fill.
+    options: dict[str, Any] = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0}
+    options |= {"relax": 1, "panel_size": 4, "options": {"SymmetricMode": True}}
+    shifted = (matrix + shift * sparse.eye_array(matrix.shape[0])).tocsc()
+    factors: Any = splu(shifted, **(options if operator.decays else {}))
+    return _Amplifier(
+        lambda turned, x: shift * factors.solve(x, "T" if turned else "N"),
+        lambda gain: shift / gain - shift,
+    )
+
+
+def _heat(operator: Operator) -> _Amplifier:
+    """exp(−tM), whose gain depends only on an eigenvalue's real part."""
+    k, time = np.arange(_HEAT_TERMS), _HEAT_TERMS / 3 / operator.radius
+    series = np.exp(special.xlogy(k, _HEAT_TERMS / 3) - special.gammaln(k + 1) - _HEAT_TERMS / 3)
+
+    def apply(turned: bool, x: Array) -> Array:
+        side = operator.transposed if turned else operator
+        return side.polynomials((series * (-1.0) ** k)[None], x.reshape(len(x), -1)).reshape(
+            x.shape
+        )
+
+    return _Amplifier(apply, lambda gain: operator.low - np.log(gain) / time)
+
+
+class _Search:
+    def __init__(self, matrix: Sparse, amplifier: _Amplifier, progress: Progress) -> None:
+        self._matrix, self._amplifier, self._progress = matrix, amplifier, progress
+        self._n, self._norm = matrix.shape[0], _norm(matrix)
+
+    def lowest(self, count: int, zeros: Array) -> GeneralModes | None:
+        """None if it does not converge."""
+        null = self._null_vectors(zeros)
+        if null.shape[1] == count:
+            return GeneralModes(np.zeros(count), null * conventional_signs(null), np.zeros(count))
+        sides: list[Any] = run_jobs(
+            lambda side: self._left(count) if side else self._right(count, null), 2
+        )
+        right, left = sides
+        if right is None:
+            return None
+        found = _judged(self._matrix, right[0], right[1], count, left)
+        found.errors[: null.shape[1]] = 0
+        return found
+
+    def _right(self, count: int, null: Array) -> tuple[Array, Array] | None:
+        matrix, basis, wanted = self._matrix, _orthonormal(null, null[:, :0]), count - null.shape[1]
+        for _ in range(_MOST_RUNS):
+            gains, vectors = self._largest(_with_spares(wanted), basis)
+            basis = np.hstack([basis, _orthonormal(_real_parts(gains, vectors), basis)])
+            values, right = _ritz_pairs(matrix, basis, null)
+            kept = ascending(values)[:count]
+            if _residuals(matrix, values[kept], right[:, kept]).max() > _RESIDUAL:
+                break
+            reach = self._amplifier.reach(np.abs(self._largest(1, basis, _LOOSE_TOL)[0]).max())
+            if reach >= abs(values[kept[-1]]) * (1 - 10 * _LOOSE_TOL) - EQUAL * self._norm:
+                return values, right
+            wanted = min(count, int(np.sum(np.abs(values) > reach)))
+        return None
+
+    def _left(self, count: int) -> Array:
+        """Without any, the modes count as ill-conditioned."""
+        left = np.zeros((self._n, 0))
+        with suppress(ArpackError):
+            left = self._largest(_with_spares(count), left, turned=True)[1]
+        return left
+
+    def _null_vectors(self, zeros: Array) -> Array:
+        """What becomes of a unit at each of the vertices; none, unless all of them settle."""
+        x = np.zeros((self._n, len(zeros)))
+        x[zeros, np.arange(len(zeros))] = 1
+        for _ in range(_MOST_NULL_STEPS if len(zeros) else 0):
+            x = self._amplifier.apply(False, x)
+            x /= np.linalg.norm(x, axis=0)
+            self._progress.advance()
+            if np.linalg.norm(self._matrix @ x / self._norm, axis=0).max() <= _TOL:
+                return x
+        return x[:, :0]
+
+    def _largest(
+        self, count: int, beside: Array, tol: float = _TOL, turned: bool = False
+    ) -> tuple[Array, Array]:
+        """Of the amplifier, with an invariant subspace projected out."""
+        rows, rng = np.ascontiguousarray(beside.T), np.random.default_rng(beside.shape)
+
+        def apply(x: Array) -> Array:
+            self._progress.advance()
+            y = self._amplifier.apply(turned, x - (rows @ x) @ rows)
+            return y - (rows @ y) @ rows
+
+        # Recent SciPy draws from the operating system when ARPACK needs a further start.
+        seed = {"rng": rng} if "rng" in signature(eigs).parameters else {}
+        return eigs(  # type: ignore[call-overload]
+            LinearOperator((self._n, self._n), apply, dtype=float),
+            min(count, self._n - len(rows) - 2),
+            v0=rng.standard_normal(self._n),
+            ncv=min(self._n, 2 * count + 18),
+            maxiter=_MOST_RESTARTS,
+            tol=tol,
+            **seed,
+        )
+
+
+def _real_parts(gains: Array, vectors: Array) -> Array:
+    """Real columns that span the vectors and their conjugates."""
+    is_second = (gains.imag < 0) & np.isin(gains.conj(), gains)
+    return np.hstack([vectors.real[:, ~is_second], vectors.imag[:, ~is_second & (gains.imag != 0)]])
+
+
+def _orthonormal(columns: Array, beside: Array) -> Array:
+    for _ in range(2):
+        columns = linalg.qr(columns - beside @ (beside.T @ columns), mode="economic")[0]
+    return columns
+
+
+def _ritz_pairs(matrix: Sparse, basis: Array, null: Array) -> tuple[Array, Array]:
+    """The ``null`` vectors span the first columns of the ``basis``, and stay as they are."""
+    projected, count = basis.T @ (matrix @ basis), null.shape[1]
+    projected[:, :count] = 0
+    values, mixing = linalg.eig(projected)
+    vectors = basis @ mixing.real + 1j * (basis @ mixing.imag)
+    vectors[:, np.flatnonzero(values == 0)[:count]] = null
+    return values, vectors
