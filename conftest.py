@@ -13,11 +13,17 @@ from hypothesis import settings
 
 import fastgft
 from fastgft._api import latest
+from fastgft._runtime import blas
 
 collect_ignore = [] if find_spec("torch") else ["fastgft/torch.py", "fastgft/_torch"]
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    if blas.uses_accelerate():
+        config.addinivalue_line("filterwarnings", f"ignore:{blas.FALSE_ALARM}:RuntimeWarning")
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -1,10 +1,10 @@
 """Graphs, timing and tables for the benchmarks."""
 
 import importlib.util
+import inspect
 import json
 import multiprocessing
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -17,6 +17,7 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
+import psutil
 from scipy import sparse, spatial
 
 import fastgft
@@ -29,6 +30,8 @@ HERE = Path(__file__).parents[1]
 HAS_PYFAUST = importlib.util.find_spec("pyfaust") is not None
 
 warnings.simplefilter("ignore", fastgft.FitWarning)
+if hasattr(sys.stdout, "reconfigure"):  # a Windows code page may lack the tables' symbols
+    sys.stdout.reconfigure(errors="replace")
 
 
 def with_signals(name: str) -> tuple[Any, dict[str, Any]] | None:
@@ -213,9 +216,22 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> N
         print(f"| {' | '.join(cells)} |{' |' * (len(header) - len(row))}", flush=True)
 
 
+def peak_bytes() -> int:
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset
+    if sys.platform == "linux":  # where a child's getrusage starts from its parent's peak
+        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+# For code that runs in another process.
+PEAK_BYTES = f"import sys, psutil\nfrom pathlib import Path\n{inspect.getsource(peak_bytes)}\n"
+
+
 def peak_memory() -> str:
-    unit = 1 if sys.platform == "darwin" else 1024
-    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9:.2f} GB"
+    return f"{peak_bytes() / 1e9:.2f} GB"
 
 
 def with_package(

@@ -13,6 +13,7 @@ from fastgft import graphs
 
 from .common import (
     HAS_PYFAUST,
+    PEAK_BYTES,
     compile_kernels,
     eigtj,
     graph,
@@ -101,14 +102,16 @@ def measure(name: str, peers: bool) -> tuple[list[Any], list[list[Any]]]:
 
 def by_release(checkout: Path, name: str, patience: float) -> str:
     code = """
-import json, resource, time, fastgft
+import json, time, fastgft
 fastgft.fit(fastgft.graphs.sensor(2500), alpha=0.3)
 start = time.perf_counter()
 F = fastgft.fit(adjacency)
-seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(json.dumps([F.scale_errors()[1].max(), seconds, peak / 1e6]))
+seconds, peak = time.perf_counter() - start, peak_bytes()
+print(json.dumps([F.scale_errors()[1].max(), seconds, peak / 1e9]))
 """
-    return on_graph(checkout, code, graph(name), patience, "{:.3f}, {:.3g} s, {:.2f} GB")
+    return on_graph(
+        checkout, PEAK_BYTES + code, graph(name), patience, "{:.3f}, {:.3g} s, {:.2f} GB"
+    )
 
 
 def main() -> None:

@@ -15,6 +15,8 @@ import scipy.io
 
 from fastgft import graphs
 
+from .common import PEAK_BYTES
+
 INPUTS = Path(__file__).parent.parent / "tests" / "inputs"
 _INSERTS = [b"-1", b"99999999999", b"nan", b"1e400", b'"', b"\n", b"\0", b",", b" ", b"[", b"*"]
 _OPENINGS = ["", "1 2 ", "OFF\n", "*Vertices 2\n1 ", "graph ", "% sym\n", "(", "a,b\n", "ply\n"]
@@ -94,10 +96,8 @@ def memory_by_format(folder: Path) -> None:
         "ply": lambda path: path.write_text("ply\nformat ascii 1.0\n" + header + body),
     }
     code = (
-        "import re, sys; from fastgft import graphs; "
-        "peak = lambda: int(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1]); "
-        "graphs.read(sys.argv[2]); before = peak(); "
-        "graphs.read(sys.argv[1]); print(peak() - before)"
+        f"{PEAK_BYTES}from fastgft import graphs; graphs.read(sys.argv[2]); before = peak_bytes(); "
+        "graphs.read(sys.argv[1]); print((peak_bytes() - before) // 1024)"
     )
     for suffix, write in writers.items():
         write(path := folder / f"large.{suffix}")

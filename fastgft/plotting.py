@@ -3,7 +3,7 @@
 Matplotlib is loaded only when a plot is made.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from ._api.prepared import PreparedFilter
 from ._api.transform import FastGFT
 from ._api.wavelets import Wavelets
 from ._inputs import checks
-from ._inputs.adapter import Signal
+from ._inputs.adapter import Signal, lined_up
 from ._inputs.vertices import Vertices
 from ._linalg.symmetry import is_symmetric
 from ._runtime import memory
@@ -77,7 +77,10 @@ def plot_signal(graph: Any, x: Any, *, coords: Any = None, ax: Any = None, **sty
         raise ValueError(f"the signal has shape {values.shape}, but the graph has {n} vertices")
     if values.dtype.kind == "c":
         raise ValueError("the signal is complex; plot its real part or its modulus")
-    points, faces = _coordinates(graph, adjacency, coords), getattr(graph, "faces", None)
+    if isinstance(coords, Mapping):  # as NetworkX's layouts are
+        coords = Signal(coords, 0, Vertices(n, nodes)).values
+    points = _coordinates(graph, adjacency, lined_up(coords, nodes))
+    faces = getattr(graph, "faces", None)
     ax = _axes(ax)
     finite = values[np.isfinite(values)]
     low, high = finite.min(initial=0), finite.max(initial=0)

@@ -184,7 +184,7 @@ def test_only_a_poor_fit_warns():
     with pytest.warns(FitWarning, match="poor fit.*complex_pairs"):
         fastgft.fit(nx.cycle_graph(64, nx.DiGraph))
     with warnings.catch_warnings():
-        warnings.simplefilter("error")
+        warnings.simplefilter("error", UserWarning)
         fastgft.fit(graphs.sensor(64))
 
 

@@ -54,6 +54,8 @@ def test_files_that_were_misread(read, case, renamed):
         return
     graph = read(content, name, **case["options"])
     assert summary(graph) == (case["vertices"], case["nonzeros"], case["total"])
+    if case["file"] == "cell_of_graphs.mat":  # where weight= is needed to choose the graph
+        return
     unweighted = read(content, name, **case["options"] | {"weight": None})
     assert_array_equal(unweighted.W.toarray(), graph.W.toarray() > 0)
 

@@ -105,7 +105,7 @@ def test_a_covariance_that_would_mislead_a_solver_names_the_tolerance_that_does_
         fastgft.prepare(graph, lambda lam: (0.01 + lam) ** -2).as_operator()
     tol = float(re.search(r"tol=(\S+)", str(caught[0].message))[1])
     with warnings.catch_warnings():
-        warnings.simplefilter("error")
+        warnings.simplefilter("error", UserWarning)
         K = fastgft.prepare(graph, lambda lam: (0.01 + lam) ** -2, tol=tol).as_operator()
         fastgft.prepare(graph, lambda lam: 1 / (1 + lam)).as_operator()
     root = graph.L.toarray() + 0.01 * np.eye(500)

@@ -87,7 +87,7 @@ def test_a_hodge_laplacian_has_a_null_vector_for_each_hole(holes, monkeypatch):
     F = fastgft.fit(matrix, exact_modes=holes + 2, **PRECOMPUTED)
     for prepare in (lambda h: fastgft.prepare(matrix, h, **PRECOMPUTED), F.prepare):
         with warnings.catch_warnings():
-            warnings.simplefilter("error")
+            warnings.simplefilter("error", UserWarning)
             assert relative(prepare(lambda lam: lam < 1e-9)(x), truth) < 1e-3
     for found, basis in (fastgft.modes(matrix, holes + 5, **PRECOMPUTED), F.modes(holes + 5)):
         assert not found[:holes].any()

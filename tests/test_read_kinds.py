@@ -1,12 +1,14 @@
 """Whole kinds of file: any separator, any PLY layout, and files that are cut short or spoilt."""
 
 import csv
+import io
 import struct
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.io
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
@@ -246,3 +248,61 @@ def test_spoilt_files_give_a_graph_or_a_cause(tmp_path):
 def test_repetitive_files_end(tmp_path):
     for name, content in pumped(3000):
         assert outcome(tmp_path / name, content) in ("read", "refused"), content[:40]
+
+
+WEIGHTED_JULIA = (
+    "LightGraphs.SimpleWeightedGraph,4,2,{},graph,1,Int64,Float64,simpleweightedgraph\n"
+    "1,2,0.5\n2,3,2.0e-1\n"
+)
+
+
+@pytest.mark.parametrize("name", ["graph.lg", "graph.txt"])
+def test_julia_s_weighted_graphs(read, name):
+    arrows = np.diag([0.5, 0.2, 0], 1)
+    assert np.array_equal(read(WEIGHTED_JULIA.format("d"), name).W.toarray(), arrows)
+    assert np.array_equal(read(WEIGHTED_JULIA.format("u"), name).W.toarray(), arrows + arrows.T)
+
+
+def test_julia_s_files_of_several_graphs_and_damaged_ones(read):
+    both = "2,1,u,first\n1,2\n3, 1, d, second\n3, 1\n"
+    assert read(both, weight="second").W.toarray()[2].tolist() == [1, 0, 0]
+    assert read("3,0,u,graph\n", "graph.lg").n_vertices == 3
+    for text, cause in (
+        (both, r"named \['first', 'second'\]"),
+        ("3,2,u,graph\n1,2\n", "declares 2 edges, but lists 1"),
+        ("3,1,u,graph\n1,4\n", "names the vertex 4"),
+        (WEIGHTED_JULIA.format("u").replace("0.5", "-1"), "negative weights"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            read(text)
+    assert read("1,2,u,bus\n2,3,d,tram\n3,4,d,bus\n").nodes == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("first", ["5,3,x,graph,2", "9,7,1", "graph,5", "9,7,u"])
+@pytest.mark.parametrize("options", [{}, {"weight": None}, {"source": 0, "target": 1}])
+def test_a_first_line_of_another_shape_never_becomes_an_edge_in_silence(read, first, options):
+    text = f"{first}\n1,2\n2,3\n3,4\n4,1\n"
+    try:
+        said = " ".join(read(text, **options).notes)
+    except ValueError as refusal:
+        said = str(refusal)
+    assert "line 1" in said or "a weight is missing" in said
+    assert read(text, header=True, **options).n_edges == 4
+
+
+def test_matlab_s_arrays_of_structs_and_cells(read):
+    first, second = np.ones((2, 2)), 2 - 2 * np.eye(3)
+    structs, cells = np.empty(2, [("W", object)]), np.empty(2, object)
+    structs["W"][0], structs["W"][1] = cells[0], cells[1] = first, second
+    scipy.io.savemat(stream := io.BytesIO(), {"G": structs, "C": cells})
+    with pytest.raises(ValueError, match=r"'G\(1\)\.W', 'G\(2\)\.W', 'C\{1\}', 'C\{2\}'"):
+        read(stream.getvalue(), "graphs.mat")
+    for name in ("G(2).W", "C{2}"):
+        assert np.array_equal(read(stream.getvalue(), "a.mat", weight=name).W.toarray(), second)
+    scipy.io.savemat(stream := io.BytesIO(), {"G": structs, "A": second})
+    assert read(stream.getvalue(), "graphs.mat").n_vertices == 3
+
+
+def test_a_konect_file_that_lacks_the_weights_it_promises(read):
+    assert "has no weights" in " ".join(read("% sym posweighted\n1 2\n2 3\n").notes)
+    assert "has no weights" not in " ".join(read("% sym unweighted\n1 2\n2 3\n").notes)

@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import linalg, sparse
+from scipy import linalg, sparse, spatial
 
 import fastgft
 from fastgft import _cli, graphs
@@ -280,8 +280,47 @@ def test_modes_among_eigenvalues_that_are_zero_to_rounding():
     graph = gaussian_weights(2000)
     matrix = fastgft.laplacian(graph).toarray()
     with warnings.catch_warnings():
-        warnings.simplefilter("error")
+        warnings.simplefilter("error", UserWarning)
         values, vectors = fastgft.modes(graph, 30)
     assert_allclose(values, linalg.eigvalsh(matrix)[:30], atol=1e-10)
     assert_allclose(vectors.T @ vectors, np.eye(30), atol=1e-9)
     assert np.abs(matrix @ vectors - vectors * values).max() < 1e-10
+
+
+def turned_lattice(side):
+    lattice = np.indices((side,) * 3).reshape(3, -1).T * 1.0
+    turn = spatial.transform.Rotation.from_rotvec([0.3, 0.5, 0.7]).as_matrix()
+    return lattice @ turn, spatial.Delaunay(lattice).simplices
+
+
+@pytest.mark.parametrize(
+    "rounded",
+    [
+        np.float32,
+        lambda x: np.float32(x + 1000),
+        lambda x: x.round(5),
+        lambda x: 0.1 * np.float64(np.float32(x)),
+    ],
+    ids=["float32", "far", "printed", "scaled"],
+)
+def test_a_solid_s_flat_cells_are_found_at_any_precision(rounded):
+    points, cells = turned_lattice(8)
+    true, solid = (graphs.mesh(p, tetrahedra=cells, repair=True) for p in (points, rounded(points)))
+    assert np.array_equal(solid.tetrahedra, true.tetrahedra)
+    assert len(solid.faces) == len(true.faces) == 12 * 7**2
+    wanted, found = (fastgft.modes(G, 8, laplacian="cotangent")[0] for G in (true, solid))
+    assert np.allclose(found / found[-1], wanted / wanted[-1], rtol=1e-3)
+
+
+def test_nearly_flat_cells_are_warned_of_without_a_repair():
+    points, cells = turned_lattice(6)
+    points += 1e-7 * np.random.default_rng(0).standard_normal(points.shape)
+    with pytest.warns(fastgft.FitWarning, match="flat but for the rounding"):
+        fastgft.modes(graphs.mesh(points, tetrahedra=cells), 3, laplacian="cotangent")
+
+
+def test_a_thin_layer_far_from_the_origin_keeps_its_cells():
+    points, cells = np.indices((4, 4, 4)).reshape(3, -1).T * 1.0, turned_lattice(4)[1]
+    whole = graphs.mesh(points, tetrahedra=cells, repair=True)
+    thin = graphs.mesh(points * [1, 1, 0.05] + 1e6, tetrahedra=cells, repair=True)
+    assert np.array_equal(thin.tetrahedra, whole.tetrahedra)

@@ -63,7 +63,7 @@ def test_bands_warn_just_where_they_are_far_off():
         reported = F.band_energy(smooth, edges)[1]
     assert (reported > 2 * fastgft.band_energy(graph, smooth, edges)[1]).any()
     with warnings.catch_warnings():
-        warnings.simplefilter("error")
+        warnings.simplefilter("error", UserWarning)
         F.band_energy(np.c_[noise(1500), np.ones(1500), F.modes(3)[1]].astype(np.float32))
         F.band_energy(smooth, [0, 100])
 

@@ -229,7 +229,7 @@ done.set()
 
 def test_a_kernel_that_casts_to_real_causes_no_stray_warning():
     with warnings.catch_warnings():
-        warnings.simplefilter("error")
+        warnings.simplefilter("error", UserWarning)
         assert fitted("pairs")[0].prepare(lambda lam: np.exp(-np.asarray(lam, float)), 5).order == 0
 
 

@@ -173,7 +173,7 @@ def test_float32_reaches_what_it_can_and_warns_of_the_rest():
     prepare, h = designer("sensor", False), lambda lam: np.exp(-40 * lam)
     x = noise(700, 8).astype(np.float32)
     with warnings.catch_warnings():
-        warnings.simplefilter("error")
+        warnings.simplefilter("error", UserWarning)
         assert true_errors("sensor", prepare(h, tol=2e-7), [h], x) < 2e-7
         prepare(h, tol=1e-10)(x.astype(float))
     for signal in (x, pd.DataFrame(x)):

@@ -1,4 +1,5 @@
 import copy
+import warnings
 
 import numpy as np
 import pytest
@@ -207,3 +208,18 @@ def test_a_module_and_a_state_dict_of_release_0_3_0():
             assert_allclose(
                 module.inverse(torch.eye(16).double()), expected["undirected"], atol=1e-12
             )
+
+
+def test_a_graph_that_requires_gradients_is_warned_of():
+    A = (1 - torch.eye(3)).requires_grad_()
+    for use in (
+        lambda: fastgft.prepare(A, np.exp),
+        lambda: fastgft.fit(A.to_sparse()),
+        lambda: fastgft.modes(A.detach(), 1, mass=A.sum(0)),
+        lambda: fastgft.graphs.from_edges([[0, 1], [1, 2]], A[0, 1:]),
+    ):
+        with pytest.warns(UserWarning, match="no gradient will reach it"):
+            use()
+        with torch.no_grad(), warnings.catch_warnings():
+            warnings.simplefilter("error", UserWarning)
+            use()

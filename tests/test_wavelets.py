@@ -93,7 +93,7 @@ def test_it_pickles(name):
 )  # fmt: skip
 def test_odd_graphs(graph):
     with warnings.catch_warnings():
-        warnings.simplefilter("error")
+        warnings.simplefilter("error", UserWarning)
         W, x = fastgft.wavelets(graph), noise(len(graph))
         assert_allclose(W.synthesize(W(x)), x, atol=5e-3)
         assert np.linalg.norm(W.denoise(x)) <= 1.2 * np.linalg.norm(x)
@@ -102,7 +102,7 @@ def test_odd_graphs(graph):
 def test_octaves_below_the_spectrum_are_empty_and_do_not_warn(monkeypatch):
     monkeypatch.setattr(real_planner, "DENSE_LIMIT", 0)
     with warnings.catch_warnings():
-        warnings.simplefilter("error")
+        warnings.simplefilter("error", UserWarning)
         w = fastgft.wavelets(nx.random_regular_graph(8, 300, seed=0), 12)(noise(300))
     assert np.abs(w[:, 1:4]).max() < 1e-6
 

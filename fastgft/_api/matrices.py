@@ -14,7 +14,7 @@ from ..graphs._convert import adjacency_of, precomputed_matrix
 from ..graphs._facts import bare_facts, graph_facts, precomputed_facts, surface_facts, with_mass
 from ..graphs._finite_elements import cotangent_matrix
 from ..graphs._laplacian import charge_for, kind_for, mass_for
-from ..graphs._repair import warn_of_false_zeros
+from ..graphs._repair import warn_of_faults
 
 
 def matrix_of(
@@ -30,7 +30,7 @@ def matrix_of(
     elif kind == "cotangent":
         cotangents, areas = cotangent_matrix(graph)
         facts, mass = surface_facts(cotangents), areas if mass is None else mass
-        warn_of_false_zeros(graph)
+        warn_of_faults(graph)
     else:
         facts = graph_facts(entries, kind, charge)
     facts = facts if mass is None else with_mass(facts, mass)

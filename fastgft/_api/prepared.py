@@ -13,7 +13,7 @@ from .._filtering.plan import Estimate, How, Plan
 from .._filtering.plan_state import plan_from, plan_of_first_release, plan_state
 from .._filtering.ways import Context
 from .._inputs import checks
-from .._inputs.adapter import Signal
+from .._inputs.adapter import Signal, by_filter
 from .._inputs.signals import as_signal
 from .._linalg.operator import Operator
 from .._matrix.graph_matrix import GraphMatrix
@@ -218,6 +218,7 @@ class PreparedFilter:
     def _coefficients(self, w: Any, axis: int) -> Signal:
         # The axis counts as it did in the signal that was analysed.
         is_bank = self.n_filters > 1
+        w = by_filter(w, self.n_filters) if is_bank else w
         signal = Signal(w, axis - 1 if is_bank and axis < 0 else axis, self._vertices)
         shape = signal.values.shape
         if is_bank and (len(shape) < 2 or shape[-1] != self.n_filters):

@@ -8,7 +8,7 @@ import numpy as np
 from .._filtering.demand import Demand
 from .._filtering.denoising import Denoiser
 from .._filtering.design import Designer
-from .._filtering.noise_level import NoiseLevel
+from .._filtering.noise_level import NoiseLevel, warn_if_too_high
 from .._filtering.octaves import Octave, frame, modes_left, top_of
 from .._filtering.plan import Plan
 from .._filtering.responses import responses_of
@@ -44,8 +44,7 @@ class Wavelets(PreparedFilter):
         super().__init__(matrix, None)
         self._depth, self._designer, self._demand = depth, designer, Demand()
         # Made when first needed, for real signals and for complex ones.
-        self._denoisers: dict[bool, Denoiser] = {}
-        self._noise_levels: dict[bool, NoiseLevel] = {}
+        self._denoisers: dict[bool, tuple[NoiseLevel, Denoiser]] = {}
 
     @cached_property
     def _octaves(self) -> list[Octave]:
@@ -103,7 +102,8 @@ class Wavelets(PreparedFilter):
         sigma : float or array, optional
             The noise's standard deviation, or one for each signal. By default it is estimated from
             each signal's smoothest regions. A signal that is rough everywhere looks like noise, so
-            it needs ``sigma``.
+            it needs ``sigma``. One that is more than the signal can hold is lowered. A labelled one
+            is matched to a DataFrame's columns or an xarray object's other dimensions.
         axis : int
             The axis that runs over the vertices.
 
@@ -117,10 +117,17 @@ class Wavelets(PreparedFilter):
         ValueError, TypeError
             For a bad signal, or a ``sigma`` that is negative, not finite or of the wrong shape.
 
+        Warns
+        -----
+        AccuracyWarning
+            If ``sigma`` is plainly too high; or without it, if what looks like noise is not white.
+
         Notes
         -----
-        Small coefficients are shrunk, in each band as much as minimises Stein's unbiased estimate
-        of the squared error. The first call also measures the atoms' norms, so it takes longer.
+        Values that are exactly equal over a region, such as zeros outside a mask, hold no noise and
+        stay as they are. Elsewhere small coefficients are shrunk, in each band as much as minimises
+        Stein's unbiased estimate of the squared error. The first call also measures the atoms'
+        norms, so it takes longer.
 
         Examples
         --------
@@ -134,23 +141,26 @@ class Wavelets(PreparedFilter):
         sigmas = None if sigma is None else _checked_sigma(sigma, signal)
         return signal.labelled(signal.map(_denoised, self, each=sigmas))
 
-    def _denoised(self, y: Array, sigmas: Array | None, progress: Progress) -> Array:
+    def _denoised(self, y: Array, given: Array | None, progress: Progress) -> Array:
         if not np.isfinite(y).all():
             raise NonFiniteSignalError(hint="")
         operator, is_complex = self._operator, y.dtype.kind == "c"
         if operator.radius == 0 or y.size == 0:
             return y.copy()
-        centred = _without_background(y.astype(np.result_type(y, float)), operator.matrix)
-        if sigmas is None:
-            if is_complex not in self._noise_levels:
-                self._noise_levels[is_complex] = NoiseLevel(operator.matrix, is_complex)
-            sigmas = self._noise_levels[is_complex](centred)
         if is_complex not in self._denoisers:
-            depth = self._denoising_depth
-            self._denoisers[is_complex] = Denoiser(operator, depth, is_complex, progress)
-        denoiser, sigmas = self._denoisers[is_complex], sigmas * centred.any(axis=0)
+            denoiser = Denoiser(operator, self._denoising_depth, is_complex, progress)
+            self._denoisers[is_complex] = NoiseLevel(operator.matrix, is_complex), denoiser
+        measure, denoiser = self._denoisers[is_complex]
+        noise = measure(y)
+        most = noise.level * (1 + noise.scatter)
+        sigma = noise.level if given is None else np.minimum(given, most)
         progress.phase("denoising", denoiser.terms * y.shape[1] * (1 + is_complex))
-        return (y - denoiser.noise_in(centred, sigmas, progress)).astype(y.dtype)
+        removed, sigma = denoiser.noise_in(noise.signal, sigma, noise.is_in, progress)
+        if given is None:
+            measure.warn_if_coloured(noise, removed, sigma)
+        else:
+            warn_if_too_high(noise, given, sigma)
+        return (y - removed).astype(y.dtype)
 
 
 def _denoised(y: Array, bank: Wavelets, sigmas: Array | None = None) -> Array:
@@ -158,17 +168,9 @@ def _denoised(y: Array, bank: Wavelets, sigmas: Array | None = None) -> Array:
         return bank._denoised(y, sigmas, progress)
 
 
-def _without_background(y: Array, laplacian: Any) -> Array:
-    """Less each signal's median, unless a constant is rough to this Laplacian and y lacks one."""
-    median = np.median(y.real, axis=0)
-    centred = y - (median + 1j * np.median(y.imag, axis=0) if y.dtype.kind == "c" else median)
-    after, before = (np.abs(laplacian @ x).sum(axis=0) for x in (centred, y))
-    return np.where(after <= 1.01 * before, centred, y)
-
-
 def _checked_sigma(sigma: Any, signal: Signal) -> Array:
     """One for each signal."""
-    sigmas, batch = np.asarray(signal.in_batch_order(sigma)), signal.batch_shape
+    sigmas, batch = np.asarray(signal.in_batch_order(sigma, "sigma")), signal.batch_shape
     if sigmas.dtype.kind not in "iuf":
         raise TypeError(f"sigma must be a real number, or one for each signal, not {sigma!r}")
     if not (np.isfinite(sigmas) & (sigmas >= 0)).all():

@@ -1,14 +1,16 @@
 """Parsing the command line, running the fit and reporting it."""
 
 import argparse
+import errno
 import os
 import re
 import sys
 import time
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TextIO
 
 import numpy as np
 
@@ -21,7 +23,7 @@ from .._runtime.files import check_writable, replacing
 from .._runtime.progress import COMPILING, Compiling, watched_compiling
 from ..graphs._laplacian import KINDS
 from ..graphs._named import NAMES
-from .timing import one_signal_times, worst_scale_error
+from .timing import one_signal_times, threads_of, worst_scale_error
 
 _FAMILIES = {
     "sensor": graphs.sensor,
@@ -67,7 +69,7 @@ def _parser() -> argparse.ArgumentParser:
     command.add_argument("--plot", metavar="FILE", help="draw it, as .png, .pdf or .svg")
 
     add = command.add_argument_group("the fit").add_argument
-    add("--alpha", type=float, help="use alpha·n·log2(n) steps (default: 1)")
+    add("--alpha", type=float, help="use alpha * n * log2(n) steps (default: 1)")
     add("--n-transforms", type=int, metavar="COUNT", help="the budget as a count")
     add("--tol", type=float, help="grow the chain until the error of L is at most this")
     add("--scale-tol", type=float, help="or until the worst-scale error is at most this")
@@ -100,9 +102,9 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    arguments = _parser().parse_args(argv)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
+    arguments = _parser().parse_args(argv)
     try:
         with warnings.catch_warnings(), watched_compiling(_announce_compiling) as compiling:
             warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
@@ -111,21 +113,28 @@ def main(argv: Sequence[str] | None = None) -> int:
         _complain("error", str(error) or type(error).__name__)
         return 1
     except KeyboardInterrupt:
-        print("fastgft: interrupted", file=sys.stderr)
+        _print("fastgft: interrupted", sys.stderr)
         return 130
     return 0
 
 
+def _print(line: str, stream: TextIO) -> None:
+    try:
+        print(line, file=stream, flush=True)
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError) and error.errno != errno.EINVAL:  # on Windows
+            raise
+        # A reader such as head has all that it wants, but --save and --plot are still owed.
+        with suppress(OSError, AttributeError), open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+
+
 def _complain(level: str, message: object) -> None:
-    print(f"fastgft: {level}: {' '.join(str(message).split())}", file=sys.stderr)
+    _print(f"fastgft: {level}: {' '.join(str(message).split())}", sys.stderr)
 
 
 def _say(topic: str, text: str) -> None:
-    try:
-        print(f"{topic:<10}{text}", flush=True)
-    except BrokenPipeError:
-        # A reader such as head has all that it wants, but --save and --plot are still owed.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    _print(f"{topic:<10}{text}", sys.stdout)
 
 
 def _announce_compiling() -> None:
@@ -198,7 +207,7 @@ def _report(F: FastGFT, seconds: float) -> None:
     _say(
         "speed-up",
         f"{dense / fast:.1f}x: {fast * 1e6:.0f} us against {dense * 1e6:.0f} us for the dense "
-        f"product{' (extrapolated)' * scaled}; one signal, one thread",
+        f"product{' (extrapolated)' * scaled}; one signal, {threads_of(F)}",
     )
 
 

@@ -8,7 +8,9 @@ import numpy as np
 
 from .._api.internals import fitted_matrix, known_worst_scale_error, scale_ladder
 from .._api.transform import FastGFT
-from .._runtime.blas import serial_blas
+from .._chains.program import is_shared
+from .._runtime.blas import can_limit_blas, serial_blas
+from .._runtime.threads import thread_count
 
 _LARGEST_DENSE = 2**25  # entries; far beyond any cache, so the time is proportional from here on
 
@@ -26,7 +28,7 @@ def median_seconds(call: Callable[[], Any], seconds: float = 0.2) -> float:
 
 
 def one_signal_times(F: FastGFT) -> tuple[float, float, bool]:
-    """Seconds for `forward` and for a dense product, on one thread in double precision.
+    """Seconds for `forward` and for a dense product, in double precision.
 
     The flag is true if the dense time was scaled up from some of the matrix's rows.
     """
@@ -36,7 +38,16 @@ def one_signal_times(F: FastGFT) -> tuple[float, float, bool]:
     x, dense = rng.standard_normal(n) + unit, np.full((rows, n), 0.5 + unit)
     with serial_blas():
         slow = median_seconds(lambda: dense @ x) * n / rows
-    return median_seconds(lambda: F.forward(x)), slow, rows < n
+        return median_seconds(lambda: F.forward(x)), slow, rows < n
+
+
+def threads_of(F: FastGFT) -> str:
+    """Those that `one_signal_times` gives each side."""
+    rows = F.n_vertices * (1 + fitted_matrix(F).is_complex)
+    count = min(4, thread_count()) if is_shared(rows) and F.method != "exact" else 1
+    if not can_limit_blas():
+        return "with as many threads for the dense product as its BLAS takes"
+    return "one thread" if count == 1 else f"{count} threads against one"
 
 
 def worst_scale_error(F: FastGFT, seconds: float) -> float | None:

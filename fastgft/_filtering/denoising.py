@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize
 
-from .._inputs.axes import by_parts
 from .._linalg.operator import Operator
 from .._linalg.real_form import complex_rows, real_rows
 from .._runtime.blas import serial_blas
@@ -24,11 +23,12 @@ from .octaves import Octave, top_of
 # Where small ends and large begins, in deviations of a coefficient's noise.
 _THRESHOLDS = np.array([1.8, 3.2])
 _RIDGE = 10  # pulls the weights towards those of plain thresholding
-# On the share of a correction that is removed. Overlapping bands gain by going a little beyond 0
-# and 1, but without bounds a sigma that is too large can add more than the signal holds.
-_BOUNDS = -0.5, 1.5
+# On the share of a correction that is removed. Going beyond these gains a little with the right
+# sigma, but adds noise if that is even a tenth too high.
+_BOUNDS = 0, 1
 _LOW_PASSES = 6  # so many join the bands, since they find bumps on a flat background
 _FEWEST_MODES = 100  # a band with fewer has too few coefficients to learn thresholds from
+_MODES_FOR_A_LEVEL, _LUCK = 10, 2.0  # the second is about three standard deviations
 _PROBED_ENTRIES, _FEWEST_PROBES, _MOST_PROBES = 4_000_000, 64, 512
 _PROBES_FOR_A_TOTAL = 8
 _LONGEST_IN_FLOAT32 = 300  # its rounding is then still below a rough polynomial's error
@@ -44,6 +44,13 @@ class _Band(NamedTuple):
     @property
     def thresholds(self) -> Array:
         return _THRESHOLDS[: len(_THRESHOLDS) * (self.feedback.sum() >= _FEWEST_MODES)]
+
+    def most_noise(self, w: Array, inside: Array) -> Array:
+        """The largest deviation that each row of coefficients allows, but for bad luck."""
+        modes = np.maximum(inside @ self.feedback, 1e-30)
+        energy = (inside * w**2 / np.maximum(self.variance, 1e-30)) @ self.feedback
+        most = np.sqrt(np.abs(energy) / modes) * (1 + _LUCK / np.sqrt(modes))
+        return np.where(modes >= _MODES_FOR_A_LEVEL, np.maximum(most, _NO_NOISE), np.inf)
 
 
 class Denoiser:
@@ -105,36 +112,60 @@ class Denoiser:
         syntheses = (len(band.polynomial) * (1 + len(band.thresholds)) for band in self._bands)
         return self._bank.shape[1] + sum(syntheses)
 
-    def noise_in(self, y: Array, sigma: Array, progress: Progress) -> Array:
-        """What to subtract from the columns of ``y``, whose noises have these deviations."""
-        noisy = sigma > _NO_NOISE * np.abs(y).max(axis=0)
+    def noise_in(
+        self, y: Array, sigma: Array, is_in: Array, progress: Progress
+    ) -> tuple[Array, Array]:
+        """What to subtract from the columns of ``y``, and the deviations that were assumed.
+
+        Those are ``sigma``, unless some band holds less. Noise is only where ``is_in`` is true.
+        """
+        noisy = (sigma > _NO_NOISE * np.abs(y).max(axis=0)) & is_in.any(axis=0)
         # Real and imaginary parts share the noise's energy.
         unit = sigma[noisy] / np.sqrt(2 if y.dtype.kind == "c" else 1)
-        noise, scaled = np.zeros_like(y), y[:, noisy] / unit
+        noise, scaled, is_in = np.zeros_like(y), y[:, noisy] / unit, is_in[:, noisy]
+        if self._is_in_real_form:
+            scaled, is_in = real_rows(scaled), np.repeat(is_in, 2, axis=0)
+        elif y.dtype.kind == "c":
+            scaled, is_in = np.c_[scaled.real, scaled.imag], np.tile(is_in, 2)
         with serial_blas():
-            if self._is_in_real_form:
-                noise[:, noisy] = unit * complex_rows(self._unit_noise(real_rows(scaled), progress))
-            else:
-                noise[:, noisy] = unit * by_parts(self._unit_noise, scaled, progress)
-        return noise
+            found, shares = self._unit_noise(scaled, is_in, progress)
+        if self._is_in_real_form:
+            found = complex_rows(found)
+        elif y.dtype.kind == "c":
+            found = found[:, : len(unit)] + 1j * found[:, len(unit) :]
+            shares = np.sqrt(np.mean(shares.reshape(2, -1) ** 2, axis=0))
+        noise[:, noisy], assumed = unit * found, sigma.copy()
+        assumed[noisy] *= shares
+        return noise, assumed
 
-    def _unit_noise(self, y: Array, progress: Progress) -> Array:
-        noise = np.empty_like(y)
+    def _unit_noise(self, y: Array, is_in: Array, progress: Progress) -> tuple[Array, Array]:
+        """For noise of deviation 1, or of the share of that which the bands can hold."""
+        noise, shares = np.empty_like(y), np.ones(y.shape[1])
         for first in range(0, y.shape[1], NARROW_LANES):
-            w = self._analysis(
-                self._operator, self._bank, y[:, first : first + NARROW_LANES], progress
-            )
-            offers = [self._offers(b, w[:, :, f], progress) for f, b in enumerate(self._bands)]
-            for k in range(w.shape[1]):
+            some = slice(first, first + NARROW_LANES)
+            w = self._analysis(self._operator, self._bank, y[:, some], progress)
+            inside = np.repeat(is_in[:, some], len(w) // len(y), axis=0).T
+            for f, band in enumerate(self._bands):
+                shares[some] = np.minimum(shares[some], band.most_noise(w[:, :, f].T, inside))
+            w /= shares[some, None]
+            offers = [
+                self._offers(band, w[:, :, f], inside, progress)
+                for f, band in enumerate(self._bands)
+            ]
+            for k, column in enumerate(range(first, first + w.shape[1])):
                 corrections, divergences, usual = (
                     np.concatenate([offer[part][k] for offer in offers]) for part in range(3)
                 )
-                noise[:, first + k] = _weights(corrections, divergences, usual) @ corrections
-        return noise
+                corrections *= is_in[:, column]
+                found = shares[column] * _weights(corrections, divergences, usual) @ corrections
+                noise[:, column] = _harmless(found, y[:, column], is_in[:, column])
+        return noise, shares
 
-    def _offers(self, band: _Band, w: Array, progress: Progress) -> tuple[Array, Array, Array]:
+    def _offers(
+        self, band: _Band, w: Array, inside: Array, progress: Progress
+    ) -> tuple[Array, Array, Array]:
         """By signal and size of coefficient: a correction, its divergence and its usual weight."""
-        w, thresholds, modes = np.ascontiguousarray(w.T), band.thresholds, band.feedback.sum()
+        w, thresholds, modes = w.T * inside, band.thresholds, inside @ band.feedback
         # First for all coefficients up to each size, and then for those between two sizes.
         parts = np.zeros((len(w), 2 + len(thresholds), w.shape[1]))
         divergences = np.zeros(parts.shape[:2])
@@ -143,7 +174,8 @@ class Denoiser:
         for k, threshold in enumerate(thresholds, 1):
             excess = np.minimum(energy / threshold**2, 8) ** 2
             share = np.exp(-excess)
-            parts[:, k], divergences[:, k] = w * share, (share * (1 - 4 * excess)) @ band.feedback
+            parts[:, k] = w * share
+            divergences[:, k] = (inside * share * (1 - 4 * excess)) @ band.feedback
         parts, divergences = np.diff(parts, axis=1), np.diff(divergences, axis=1)
         usual = np.ones(divergences.shape) * (not band.is_low_pass)
         # Thresholding leaves the large ones. Without thresholds, Wiener's rule is the usual one.
@@ -152,6 +184,13 @@ class Denoiser:
         columns = parts.reshape(-1, w.shape[1]).T
         back = self._operator.polynomials(band.polynomial[None], columns, progress=progress)
         return back[self._noisy, :, 0].T.reshape(*parts.shape[:2], -1), divergences, usual
+
+
+def _harmless(noise: Array, y: Array, is_in: Array) -> Array:
+    """Changed so that subtracting it keeps the signal's mean, and never widens its spread."""
+    noise = noise - is_in * noise[is_in].mean()
+    overlap, energy = noise @ y, noise @ noise
+    return noise if energy <= 2 * overlap else noise * max(overlap / energy, 0)
 
 
 def _weights(corrections: Array, divergences: Array, usual: Array) -> Array:

@@ -81,13 +81,31 @@ class Signal:
     def batch_shape(self) -> tuple[int, ...]:
         return (*self.values.shape[: self.axis], *self.values.shape[self.axis + 1 :])
 
-    def in_batch_order(self, each: Any) -> Any:
-        """An argument that has a value for each signal, lined up by its labels if it has any."""
-        if is_instance(each, "pandas", "Series") and is_instance(
-            self._given, "pandas", "DataFrame"
-        ):
-            return each.reindex(self._given.axes[1 - self.axis])
-        return each
+    def in_batch_order(self, each: Any, name: str) -> Any:
+        """An argument that has a value for each signal, lined up by its labels if both have any."""
+        x, is_labelled = self._given, isinstance(each, Mapping) or is_pandas(each)
+        if not (is_labelled or _is_xarray(each)) or not (is_pandas(x) or _is_xarray(x)):
+            return each
+        if _is_xarray(x):
+            axes = {dim: x.indexes.get(dim) for dim in x.dims if dim != x.dims[self.axis]}
+        else:
+            axes = {"columns": x.axes[1 - self.axis]} if x.ndim == 2 else {}
+        if _is_xarray(each):
+            names, values = each.dims, each.to_numpy()
+            labels = [each.indexes.get(dim) for dim in names]
+        elif isinstance(each, Mapping):
+            names, labels, values = (None,), [list(each)], np.array(list(each.values()))
+        else:
+            names, labels, values = [index.name for index in each.axes], each.axes, each.to_numpy()
+        if len(axes) == len(names) == 1 and not (_is_xarray(x) and _is_xarray(each)):
+            names = list(axes)
+        if not set(names) <= set(axes):
+            raise ValueError(f"{name}'s axes {list(names)} must be among the signal's {list(axes)}")
+        for k, (dim, own) in enumerate(zip(names, labels, strict=True)):
+            if own is not None and axes[dim] is not None:
+                values = values.take(_places(list(own), list(axes[dim]), name), k)
+        values = values.reshape(*values.shape, *[1] * (len(axes) - len(names)))
+        return np.moveaxis(values, range(len(names)), [list(axes).index(dim) for dim in names])
 
     def map(
         self,
@@ -178,6 +196,43 @@ def _taken_apart(x: Any, axis: int) -> tuple[list[Any] | None, Any]:
         return list(x.indexes[name]) if (name := x.dims[axis]) in x.indexes else None, x.data
     has_gaps = x.isna().to_numpy().any()
     return list(x.axes[axis]), x.to_numpy(na_value=np.nan) if has_gaps else x.to_numpy()
+
+
+def labels_of(x: Any, axis: int = 0) -> list[Any] | None:
+    if is_pandas(x) and axis < x.ndim:
+        return list(x.axes[axis])
+    if _is_xarray(x) and axis < x.ndim and x.dims[axis] in x.indexes:
+        return list(x.indexes[x.dims[axis]])
+    return None
+
+
+def lined_up(x: Any, wanted: list[Any] | None) -> Any:
+    """``x`` with its rows in the ``wanted`` order, by default from 0 up, if it has those labels."""
+    if (labels := labels_of(x)) is None:
+        return x
+    wanted = wanted or list(range(len(labels)))
+    if len(set(labels)) < len(labels) or set(labels) != set(wanted):
+        return x
+    return np.asarray(x)[_places(labels, wanted, "it")]
+
+
+def by_filter(w: Any, count: int) -> Any:
+    """A bank's coefficients, with their last axis in order if the filters' numbers label it."""
+    labels = labels_of(w, getattr(w, "ndim", 1) - 1)
+    if labels is None or len(labels) != count or set(labels) != set(range(count)):
+        return w
+    return w.sort_index(axis=w.ndim - 1) if is_pandas(w) else w.sortby(w.dims[-1])
+
+
+def _places(labels: list[Any], wanted: list[Any], name: str) -> Array:
+    if labels == wanted:
+        return np.arange(len(labels))
+    place = {label: k for k, label in enumerate(labels)}
+    if len(place) < len(labels):
+        raise ValueError(f"{name} has repeated labels, so it cannot be matched to the signals")
+    if missing := [label for label in wanted if label not in place]:
+        raise ValueError(f"{name} has no value for the signal {missing[0]!r}")
+    return np.array([place[label] for label in wanted], int)
 
 
 def _floats(x: Any, has_gaps: bool) -> Array:

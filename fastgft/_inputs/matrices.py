@@ -1,5 +1,6 @@
 """Users' matrices, checked and copied into one canonical form."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -7,15 +8,26 @@ from scipy import sparse
 
 from .._linalg.symmetry import is_symmetric
 from .._runtime import memory
+from .._runtime.errors import warn
 from .._runtime.types import Array, Sparse, is_instance, is_sparse
 
 BYTES_A_VERTEX = 500  # the least memory that any fit needs
 
 
+def _detached(tensor: Any) -> Any:
+    if tensor.requires_grad and sys.modules["torch"].is_grad_enabled():
+        warn(
+            "a tensor that describes the graph requires gradients, but fastgft takes only its "
+            "values, so no gradient will reach it and it cannot be learned. Pass it with .detach()",
+            UserWarning,
+        )
+    return tensor.detach()
+
+
 def plain_array(value: Any) -> Array:
     """``np.asarray``, also of a tensor that has gradients or is on a GPU."""
     if is_instance(value, "torch", "Tensor"):
-        value = value.detach().cpu()
+        value = _detached(value).cpu()
         return np.asarray(value.float() if "bfloat" in str(value.dtype) else value)
     return np.asarray(value)
 
@@ -23,7 +35,7 @@ def plain_array(value: Any) -> Array:
 def _from_tensor(tensor: Any) -> Any:
     if "sparse" not in str(tensor.layout):
         return plain_array(tensor)
-    entries = tensor.detach().to_sparse_coo().coalesce()
+    entries = _detached(tensor).to_sparse_coo().coalesce()
     if entries.ndim != 2 or entries.dense_dim():
         raise ValueError(f"a sparse tensor must be a matrix, not of shape {tuple(entries.shape)}")
     where = tuple(plain_array(entries.indices()))

@@ -7,12 +7,14 @@ long as anyone needs it, and within that time each user sets and undoes a limit 
 
 import os
 import threading
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 from typing import Any
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 
@@ -21,6 +23,22 @@ def _libraries() -> ThreadpoolController:
     """Looking for them takes milliseconds, which is longer than a small graph's whole job."""
     import_module("scipy.linalg")  # which loads the last of those that we call
     return ThreadpoolController()
+
+
+def uses_accelerate() -> bool:
+    """Apple's BLAS, which threadpoolctl cannot see."""
+    built_with = np.show_config(mode="dicts").get("Build Dependencies", {})
+    return "accelerate" in built_with.get("blas", {}).get("name", "").lower()
+
+
+def can_limit_blas() -> bool:
+    return not uses_accelerate() and bool(_libraries().select(user_api="blas").lib_controllers)
+
+
+# Accelerate sets the processor's error flags in products that are perfectly sound.
+FALSE_ALARM = ".* encountered in (matmul|dot)"
+if uses_accelerate():
+    warnings.filterwarnings("ignore", FALSE_ALARM, RuntimeWarning, r"fastgft\.")
 
 
 def _limit(threads: int, api: str) -> Any:

@@ -7,7 +7,9 @@ Numba's cache if this module fails.
 
 import hashlib
 import inspect
+import ntpath
 import pickle
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -29,6 +31,17 @@ def _stamp(path: Path) -> tuple[int, int]:
 
 
 _AS_IMPORTED = {path: _stamp(path) for path in _PACKAGE.rglob("*.py")}
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _unlimited(folder: str) -> str:
+    """In the form to which Windows applies no limit of length."""
+    if sys.platform != "win32" or folder.startswith("\\\\"):
+        return folder
+    return "\\\\?\\" + ntpath.abspath(folder)
 
 
 def sources_of(function: Callable[..., Any]) -> tuple[set[Path], set[str]]:
@@ -87,8 +100,10 @@ class DiskCache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._function, self._stem = function, self._impl.filename_base
-        self._own_name = ""
+        name, _, python = self._impl.filename_base.rpartition(".")
+        # Windows limits a path to 259 characters, so Numba's long names are cut.
+        self._stem = f"{function.__name__[:12]}-{_digest(name)[:6]}.{python}"
+        self._function, self._own_name = function, ""
         # Later failures are silent, so this is where a renamed part of Numba must show.
         files = _CheckedFiles(self.cache_path, self._stem, "")
         _ = self._cache_file, self.flush, files._dump, files._source_stamp
@@ -101,9 +116,10 @@ class DiskCache(FunctionCache):
             if any(_stamp(path) != _AS_IMPORTED[path] for path in files):
                 raise OSError("the package has changed on disk since it was imported")
             parts = [*(path.read_bytes() for path in sorted(files)), *sorted(constants)]
-            digest = hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
-            self._cache_file = _CheckedFiles(self.cache_path, f"{self._stem}.{digest}", digest)
-            self._own_name = f"{self._stem}.{digest}"
+            digest = _digest(repr(parts))
+            name = f"{self._stem}.{digest[:6]}"
+            self._cache_file = _CheckedFiles(_unlimited(self.cache_path), name, digest)
+            self._own_name = name
 
     def load_overload(self, *args: Any) -> Any:
         try:
@@ -124,7 +140,7 @@ class DiskCache(FunctionCache):
     def _remove_outdated(self) -> None:
         """This Python's files of kernels that no longer exist, and of this one's older sources."""
         python = self._stem.rpartition(".")[2]
-        for path in Path(self.cache_path).glob(f"*.{python}.*nb[ic]"):
+        for path in Path(_unlimited(self.cache_path)).glob(f"*.{python}.*nb[ic]"):
             stem = path.name.partition(f".{python}.")[0] + f".{python}"
             older = stem == self._stem and not path.name.startswith(self._own_name)
             if older or (self.cache_path, stem) not in _KERNELS:

@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+_IN_USE = "it is open in another program, or protected"
+
 
 def _draft_beside(path: Path) -> tuple[Path, BinaryIO]:
     try:
@@ -30,9 +32,14 @@ def _target(path: str | os.PathLike[str]) -> Path:
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Raise now the OSError that `replacing` would raise later."""
-    draft, stream = _draft_beside(_target(path))
+    draft, stream = _draft_beside(target := _target(path))
     stream.close()
     draft.unlink()
+    if target.exists():
+        try:  # this changes nothing, but Windows refuses it while the file is open elsewhere
+            os.replace(target, target)
+        except PermissionError:
+            raise PermissionError(f"cannot write {target}: {_IN_USE}") from None
 
 
 @contextmanager
@@ -47,6 +54,12 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             os.fsync(stream.fileno())
         if target.exists():
             shutil.copymode(target, draft)
-        os.replace(draft, target)
+        try:
+            os.replace(draft, target)
+        except PermissionError:  # what was written may have taken hours to make
+            spare = draft.rename(target.with_stem(f"{target.stem}-{uuid.uuid4().hex[:6]}"))
+            raise PermissionError(
+                f"cannot write {target}: {_IN_USE}. It was saved as {spare.name} beside it"
+            ) from None
     finally:
         draft.unlink(missing_ok=True)

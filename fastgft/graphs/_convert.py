@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._inputs.adapter import labels_of, lined_up
 from .._inputs.matrices import square_matrix, without_rounding_asymmetry
 from .._inputs.vertices import check_labels
 from .._runtime.types import Sparse, is_instance
@@ -29,6 +30,8 @@ def adjacency_of(graph: Any, weight: Any = "weight") -> tuple[Sparse, list[Any] 
         graph, nodes = graph.W, getattr(graph, "nodes", None)
     elif is_instance(graph, "pandas", "DataFrame"):
         graph, nodes = _from_frame(graph)
+    elif is_instance(graph, "xarray", "DataArray"):
+        graph, nodes = _from_xarray(graph)
     elif isinstance(graph, str | PathLike):
         raise TypeError(f"{graph!r} is not a graph; use fastgft.graphs.read or fastgft.graphs.load")
     elif hasattr(graph, "obsp"):
@@ -71,9 +74,11 @@ def precomputed_matrix(matrix: Any, weight: Any) -> tuple[Sparse, list[Any] | No
         raise TypeError(
             "laplacian='precomputed' takes a matrix, such as G.L, and no graph or weight="
         )
-    matrix, nodes = (
-        _from_frame(matrix) if is_instance(matrix, "pandas", "DataFrame") else (matrix, None)
-    )
+    nodes = None
+    if is_instance(matrix, "pandas", "DataFrame"):
+        matrix, nodes = _from_frame(matrix)
+    elif is_instance(matrix, "xarray", "DataArray"):
+        matrix, nodes = _from_xarray(matrix)
     return square_matrix(matrix, "precomputed Laplacian", or_hermitian=True), nodes
 
 
@@ -123,6 +128,15 @@ def _from_frame(frame: Any) -> tuple[Any, list[Any] | None]:
     if not frame.index.is_unique or set(frame.index) != set(frame.columns):
         raise ValueError("an adjacency DataFrame needs the same distinct labels on both axes")
     return frame.loc[:, frame.index].to_numpy(), list(frame.index)
+
+
+def _from_xarray(array: Any) -> tuple[Any, list[Any] | None]:
+    """Its vertices count from 0 like any array's, unless its labels are those in another order."""
+    rows = labels_of(array)
+    if rows is None or array.ndim != 2:
+        return array, None
+    is_shuffled = set(rows) == set(range(len(rows))) and rows != sorted(rows)
+    return np.asarray(lined_up(array.T, rows)).T, rows if is_shuffled else None
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs import checks
+from .._inputs.adapter import labels_of, lined_up
 from .._inputs.matrices import BYTES_A_VERTEX, plain_array, without_rounding_asymmetry
 from .._runtime import memory
 from ._convert import adjacency_of, to_pygsp
@@ -44,7 +45,7 @@ def from_edges(
     >>> fastgft.graphs.from_edges([[0, 1], [1, 2]], directed=False).W.toarray()[1]
     array([1., 0., 1.])
     """
-    ends = plain_array(edge_index)
+    ends, columns = plain_array(edge_index), labels_of(edge_index, 1)
     if ends.ndim != 2 or len(ends) != 2:
         hint = "; transpose it" if ends.shape[1:] == (2,) else ""
         raise ValueError(f"edge_index must have the shape (2, edges), not {ends.shape}{hint}")
@@ -59,7 +60,7 @@ def from_edges(
     memory.require(BYTES_A_VERTEX * n, f"a graph of {n:,} vertices", "number them from 0")
     given = np.dtype(float)
     if weights is not None:
-        weights = plain_array(weights)
+        weights = plain_array(lined_up(weights, columns) if columns else weights)
         given = weights.dtype
         count = ends.shape[1]
         if weights.shape not in ((count,), (count, 1)) or weights.dtype.kind not in "biuf":

@@ -12,6 +12,9 @@ from ._polygons import Polygons, in_space
 _FLAT = 1e-12  # an element's height over its longest side
 # After a repair, a triangle's two short sides exceed the long one by at least this share of it.
 _SLACK = 1e-4
+ROUNDING = 2e-6  # of the largest coordinate, as float32 or six printed digits leave it
+# And of an edge, so that a mesh far from the origin keeps its detail; less if it has more digits.
+CLOSE, _THIN = 0.01, 3e-4
 
 
 def checked_points(points: Array, finite: Array | slice = slice(None)) -> Array:
@@ -99,6 +102,21 @@ def _normals(points: Array, tetrahedra: Array) -> tuple[Array, Array, Array]:
 
 def flat_tetrahedra(points: Array, tetrahedra: Array) -> Array:
     return _normals(in_space(points), tetrahedra)[2]
+
+
+def flat_to_rounding(points: Array, tetrahedra: Array) -> Array:
+    """Whether each is no thicker than float32, or six printed digits, could make a flat one.
+
+    A cell of a thin layer has a short edge, which a cell on four corners of a square has not.
+    """
+    normals, six_volumes, is_flat = _normals(points, tetrahedra)
+    sides = np.diff(points[tetrahedra[:, [*combinations(range(4), 2)]]], axis=2)[:, :, 0]
+    used = points[np.unique(tetrahedra)]
+    with np.errstate(over="ignore"):
+        thinnest = CLOSE if (used == used.astype(np.float32)).all() else _THIN
+    limit = thinnest * np.linalg.norm(sides, axis=2).min(axis=1)
+    limit = np.minimum(limit, ROUNDING * np.abs(used).max(initial=0))
+    return is_flat | (six_volumes <= limit * np.linalg.norm(normals, axis=2).max(axis=1))
 
 
 def _of_tetrahedra(points: Array, tetrahedra: Array) -> tuple[Array, Array]:

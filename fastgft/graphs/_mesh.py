@@ -7,21 +7,22 @@ import numpy as np
 from scipy import sparse
 
 from .._inputs import checks
+from .._inputs.adapter import labels_of, lined_up
 from .._inputs.axes import vertex_axis
 from .._inputs.matrices import plain_array
 from .._inputs.signals import as_signal
 from .._pickling import restore
 from .._runtime.types import Array, Sparse
 from ._convert import to_pygsp
-from ._finite_elements import checked_points, flat_tetrahedra, lacking_lengths
+from ._finite_elements import checked_points, flat_tetrahedra, flat_to_rounding, lacking_lengths
 from ._polygons import Polygons, in_space
-from ._repair import first_in_its_place
+from ._repair import boundary_of, first_in_its_place
 
 NOTE = (
     "this is the unweighted graph of a mesh's edges; for the modes of the surface itself, use "
     "laplacian='cotangent' or --laplacian cotangent"
 )
-_PAIRS, _TRIPLES = ([*combinations(range(4), size)] for size in (2, 3))
+_PAIRS = [*combinations(range(4), 2)]
 
 
 class Expansion:
@@ -79,7 +80,7 @@ def mesh(
         The region to keep: the faces whose corners are all true, and the vertices that those use.
     repair : bool
         Merge vertices that coincide up to rounding, drop unused vertices and collapsed faces, and
-        mend flat triangles without opening a seam.
+        mend flat triangles without opening a seam. Drop tetrahedra that are flat up to rounding.
 
     Returns
     -------
@@ -104,7 +105,9 @@ def mesh(
     if (faces is None) == (tetrahedra is None):
         raise ValueError("give either faces, for a surface, or tetrahedra=, for a solid")
     repair, given, is_solid = checks.flag(repair, "repair"), plain_array(vertices), faces is None
-    inside = None if mask is None else _checked_mask(mask, len(given))
+    inside = (
+        None if mask is None else _checked_mask(lined_up(mask, labels_of(vertices)), len(given))
+    )
     points = checked_points(given, slice(None) if inside is None else inside)
     cells = _checked_tetrahedra(tetrahedra, points) if is_solid else _checked_faces(faces, points)
     return mesh_graph(points, cells, is_solid=is_solid, inside=inside, repair=repair)
@@ -135,7 +138,10 @@ def mesh_graph(
         if merged := np.count_nonzero(target != np.arange(n)):
             notes.append(f"{merged:,} vertices were merged with others in the same place")
         count, cells = len(cells.sizes), cells._replace(corners=target[cells.corners])
-        cells = _without_collapsed(cells, points, is_solid)
+        if is_solid:
+            cells, boundary = _without_flat(cells, points)
+        else:
+            cells = _without_collapsed(cells, points)
         if dropped := count - len(cells.sizes):
             notes.append(
                 f"{dropped:,} collapsed {'tetrahedra' if is_solid else 'faces'} were dropped"
@@ -152,7 +158,8 @@ def mesh_graph(
     graph.notes, graph.is_repaired = notes, repair
     if is_solid:
         graph.tetrahedra = cells.corners.reshape(-1, 4)
-        graph.faces = boundary_of(graph.tetrahedra)
+        faces = number[boundary] if repair else boundary_of(graph.tetrahedra)
+        graph.faces = faces[(faces >= 0).all(axis=1)]
         return graph
     graph.faces = cells.triangles(points)
     if repair and (flat := np.count_nonzero(lacking_lengths(in_space(points), graph.faces))):
@@ -164,21 +171,18 @@ def _edges(cells: Polygons, is_solid: bool) -> Array:
     return cells.corners.reshape(-1, 4)[:, _PAIRS].reshape(-1, 2) if is_solid else cells.sides()
 
 
-def _without_collapsed(cells: Polygons, points: Array, is_solid: bool) -> Polygons:
-    if is_solid:
-        is_flat = flat_tetrahedra(points, cells.corners.reshape(-1, 4))
-        return cells.with_corners(~is_flat[cells.face_of])
+def _without_flat(cells: Polygons, points: Array) -> tuple[Polygons, Array]:
+    """A solid's other cells, and its boundary."""
+    rows = cells.corners.reshape(-1, 4)
+    is_flat, is_whole = flat_to_rounding(points, rows), np.diff(np.sort(rows)).all(axis=1)
+    boundary = boundary_of(rows[is_whole], is_flat[is_whole])
+    return cells.with_corners(~is_flat[cells.face_of]), boundary
+
+
+def _without_collapsed(cells: Polygons, points: Array) -> Polygons:
     cells = cells.with_corners(np.not_equal(*cells.sides().T))
     distinct = np.unique(cells.face_of * len(points) + cells.corners) // len(points)
     return cells.with_corners((np.bincount(distinct) > 2)[cells.face_of])
-
-
-def boundary_of(tetrahedra: Array) -> Array:
-    """The triangles that only one of them has."""
-    triangles = np.sort(tetrahedra[:, _TRIPLES].reshape(-1, 3), axis=1)
-    triangles = triangles[np.lexsort(triangles.T)]
-    differs = np.r_[True, (triangles[1:] != triangles[:-1]).any(axis=1), True]
-    return triangles[differs[1:] & differs[:-1]]
 
 
 def _checked_mask(mask: Any, n: int) -> Array:

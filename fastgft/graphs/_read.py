@@ -33,7 +33,7 @@ def read(
     """Read a graph from a file.
 
     It may be a text or Excel table of edges or of a matrix; a NumPy, MATLAB or Matrix Market
-    matrix; GraphML, GEXF, GML, Pajek, METIS or DIMACS; or an OFF, OBJ or PLY mesh.
+    matrix; GraphML, GEXF, GML, Pajek, METIS, DIMACS or Graphs.jl's; or an OFF, OBJ or PLY mesh.
 
     The format is recognised from the content, which may be compressed with gzip, bzip2 or xz.
     What the file declares is followed; docs/graphs.md has the rules for what it leaves open.
@@ -44,7 +44,8 @@ def read(
     directed : bool, optional
         True takes each line of an edge list as an arrow. False makes any graph undirected.
     weight : str or None
-        The column, edge attribute or variable that holds the weights. None makes them all 1.
+        The column, edge attribute or variable that holds the weights, or the name of one of
+        several graphs in a file. None makes them all 1.
     header : bool, optional
         Whether a text table has a header row.
     layout : {"auto", "edges", "matrix"}

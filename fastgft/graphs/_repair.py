@@ -1,5 +1,6 @@
-"""Finding the faults of a mesh that give its Laplacian false zero eigenvalues."""
+"""Finding the faults of a mesh that give its Laplacian false eigenvalues."""
 
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,10 @@ from scipy.spatial import KDTree
 from .._linalg.null_space import components_of
 from .._runtime.errors import MeshWarning, warn
 from .._runtime.types import Array
-from ._finite_elements import elements_of
+from ._finite_elements import CLOSE, ROUNDING, elements_of, flat_to_rounding
 from ._polygons import Polygons
 
-_ROUNDING = 2e-6  # of the largest coordinate, as float32 or six printed digits leave it
-_CLOSE = 0.01  # and of a vertex's longest edge, so that a mesh far from the origin keeps its detail
+_MANY_FLAT = 0.001  # of the cells; any Delaunay solid has a few slivers, which do little harm
 
 
 def _groups(n: int, pairs: Array) -> Array:
@@ -28,16 +28,44 @@ def first_in_its_place(points: Array, sides: Array) -> Array:
     _, first, copy_of = np.unique(points[used], axis=0, return_index=True, return_inverse=True)
     distinct, copies = used[first], np.column_stack([used, used[first][copy_of.ravel()]])
     np.maximum.at(longest, copies[:, 1], longest[used])
-    radius = min(_ROUNDING * np.abs(points[used]).max(), _CLOSE * np.median(longest[distinct]))
+    radius = min(ROUNDING * np.abs(points[used]).max(), CLOSE * np.median(longest[distinct]))
     near = distinct[KDTree(points[distinct]).query_pairs(radius, output_type="ndarray")]
     gaps = np.linalg.norm(points[near[:, 0]] - points[near[:, 1]], axis=1)
-    group = _groups(n, np.r_[copies, near[gaps <= _CLOSE * longest[near].max(axis=1)]])
+    group = _groups(n, np.r_[copies, near[gaps <= CLOSE * longest[near].max(axis=1)]])
     return np.unique(group, return_index=True)[1][group]
 
 
-def warn_of_false_zeros(graph: Any) -> None:
-    """Each component gives a zero eigenvalue, and some are components only by mistake."""
+def warn_of_faults(graph: Any) -> None:
     points, cells = elements_of(graph)
+    _warn_of_false_zeros(points, cells)
+    if cells.shape[1] == 4 and (flat := flat_to_rounding(points, cells)).mean() > _MANY_FLAT:
+        warn(
+            f"{flat.sum():,} tetrahedra are flat but for the rounding of their vertices. They make "
+            "the solid too stiff, and its eigenvalues too high; pass repair=True to "
+            "fastgft.graphs.mesh",
+            MeshWarning,
+        )
+
+
+def boundary_of(tetrahedra: Array, is_flat: Array | None = None) -> Array:
+    """The triangles that only one of them has.
+
+    A flat cell inside joins its neighbours, whose triangles differ. One outside only covers them.
+    """
+    triangles = np.sort(tetrahedra[:, [*combinations(range(4), 3)]].reshape(-1, 3), axis=1)
+    order = np.lexsort(triangles.T)
+    triangles, cell = triangles[order], order // 4
+    differs = np.r_[True, (triangles[1:] != triangles[:-1]).any(axis=1), True]
+    is_single = differs[1:] & differs[:-1]
+    if is_flat is None or not is_flat.any():
+        return triangles[is_single]
+    pairs = np.c_[cell[:-1], cell[1:]][~differs[1:-1]]
+    group = _groups(len(tetrahedra), pairs[is_flat[pairs].all(axis=1)])
+    return boundary_of(tetrahedra[~(is_flat & np.isin(group, group[cell[is_single]]))])
+
+
+def _warn_of_false_zeros(points: Array, cells: Array) -> None:
+    """Each component gives a zero eigenvalue, and some are components only by mistake."""
     n, sides = len(points), Polygons.of_array(cells).sides()
     if (pieces := _groups(n, sides).max() + 1) == 1:
         return

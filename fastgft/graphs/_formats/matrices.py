@@ -3,7 +3,7 @@
 import io
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -22,6 +22,7 @@ MARKET_BANNER = re.compile(
     r"(?im)^[ \t]*%+[ \t]*matrix[ _]?market\b[^\n]*\b(matrix|coordinate|array)\b.*"
 )
 _USUAL_NAMES = ("w", "a", "adjacency", "adj", "weights")
+_LISTED = 12  # names in a message
 
 
 def read_matrix_market(text: str, reading: Reading) -> Parsed:
@@ -105,30 +106,42 @@ def read_npz(data: bytes, reading: Reading) -> Parsed:
 def read_matlab(data: bytes, reading: Reading) -> Parsed:
     if data.startswith(b"MATLAB 7.3"):
         raise ValueError("MATLAB's version 7.3 files are not supported; save it again with -v7")
-    stream: Any = io.BytesIO(data)  # SciPy takes open files too, though its stubs know only paths
-    try:
-        listed = scipy.io.whosmat(stream)
-    except Exception as error:
-        raise ValueError(f"this MATLAB file is damaged or cut short ({error})") from None
-    for name, shape, kind in listed:
+    stream = io.BytesIO(data)
+    for name, shape, kind in _unless_damaged(scipy.io.whosmat, stream):
         size = max(shape) if kind in ("sparse", "logical") else math.prod(shape)
         memory.require(8 * size, f"the variable {name}, of shape {shape},", "check the file")
-    loaded = scipy.io.loadmat(stream, struct_as_record=False, spmatrix=False)
-    variables = dict(_flattened(loaded))
+    loaded = _unless_damaged(scipy.io.loadmat, stream, struct_as_record=False, spmatrix=False)
+    names = [name for name in loaded if not name.startswith("_")]
+    variables = dict(pair for name in names for pair in _flattened(name, loaded[name]))
     matrix = _the_adjacency(variables, reading)
     if is_sparse(matrix):
         check_declared_size(matrix.shape[0], matrix.nnz)
     return matrix, None
 
 
-def _flattened(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Variables and the fields of structs, such as GSPBox's G.W and SuiteSparse's Problem.A."""
-    for name, value in variables.items():
-        single = isinstance(value, np.ndarray) and value.dtype == object and value.size == 1
-        if single and isinstance(value.item(), scipy.io.matlab.mat_struct):
-            yield from _flattened(vars(value.item()), f"{prefix}{name}.")
-        elif not name.startswith("_"):
-            yield prefix + name, value
+def _unless_damaged(read: Callable[..., Any], stream: Any, **options: Any) -> Any:
+    try:
+        return read(stream, **options)
+    except Exception as error:
+        raise ValueError(f"this MATLAB file is damaged or cut short ({error})") from None
+
+
+def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """What lies in structs and cells, named as in MATLAB: G.W, graphs{2}.W or graphs(2).W."""
+    if isinstance(value, scipy.io.matlab.mat_struct):
+        for field in value._fieldnames:  # type: ignore[attr-defined]
+            yield from _flattened(f"{name}.{field}", getattr(value, field))
+    elif isinstance(value, np.ndarray) and value.dtype == object:
+        for k, item in enumerate(value.ravel("F"), 1):
+            is_struct = isinstance(item, scipy.io.matlab.mat_struct)
+            place = f"({k})" * (value.size > 1) if is_struct else f"{{{k}}}"
+            yield from _flattened(name + place, item)
+    else:
+        yield name, value
+
+
+def _some(names: list[str]) -> str:
+    return f"{names[:_LISTED]}" + f" and {len(names) - _LISTED:,} more" * (len(names) > _LISTED)
 
 
 def _the_adjacency(variables: dict[str, Any], reading: Reading) -> Any:
@@ -141,6 +154,7 @@ def _the_adjacency(variables: dict[str, Any], reading: Reading) -> Any:
         chosen = [name for name in square if name == reading.weight]
     else:
         square = [name for name in square if variables[name].shape[0] > 1] or square
+        square = [name for name in square if not re.search(r"[({]", name)] or square
         usual = (
             [name for name in square if name.split(".")[-1].lower() == u] for u in _USUAL_NAMES
         )
@@ -148,7 +162,8 @@ def _the_adjacency(variables: dict[str, Any], reading: Reading) -> Any:
     if len(chosen) != 1:
         raise ValueError(
             f"it must hold one square matrix, or one named W, A or adjacency, or the one that "
-            f"weight= names; its square matrices are {square} among {list(variables)}"
+            f"weight= names; its square matrices are {_some(square)} among "
+            f"{_some(list(variables))}"
         )
     if len(square) > 1:
         reading.notes.append(f"of the matrices {', '.join(square)}, {chosen[0]} was read")

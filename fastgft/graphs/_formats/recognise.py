@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import NoReturn
 
 from ..._runtime import memory
-from . import markup, matrices, meshes, numbered, ply, tables, text, workbook
+from . import julia, markup, matrices, meshes, numbered, ply, tables, text, workbook
 from .parsed import Parsed, Reading
 
 _BINARY = {
@@ -153,6 +153,8 @@ def _marked_reader(start: str, suffix: str) -> Callable[[str, Reading], Parsed] 
         return markup.read_xml
     if suffix == ".gml" or re.search(r"(?m)^[ \t]*graph\s*\[", start):
         return None if re.match(r"(?s).{,200}graph\b[^\[]*\{", start) else markup.read_gml
+    if julia.is_julia(body, suffix):
+        return julia.read_julia
     if re.match(r"(?i)\*network\b", body) or re.search(r"(?im)^[ \t]*+\*vertices\b", body):
         return numbered.read_pajek
     if re.match(r"(?:(?:c\b.*)?\n)*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+", body):

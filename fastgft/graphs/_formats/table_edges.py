@@ -18,6 +18,7 @@ from .parsed import (
 )
 from .table_cells import WHITESPACE, is_number
 from .table_columns import Table, numbers, read_columns, refuse
+from .table_layout import Layout
 from .table_roles import direction_column, end_columns, weight_column, with_row_names
 from .table_vertices import vertices_of
 
@@ -53,6 +54,8 @@ def read_edges(table: Table, declared: Declared, sized: bool, reading: Reading) 
     if not declared.weights and (counts := _counts(table, sized, reading)):
         table, size = table.without_first(counts[0]), counts[1]
         reading.notes.append(f"the first line was read as the counts, with {size:,} vertices")
+    elif reading.header is None:
+        _check_first_line(table.layout, reading)
     layout = with_row_names(table.layout, table.lines[table.layout.first_line])
     if layout is not table.layout:
         table = table._replace(layout=layout)
@@ -65,6 +68,8 @@ def read_edges(table: Table, declared: Declared, sized: bool, reading: Reading) 
         weight: int | None = 2  # this column says whether an edge is added or removed
     else:
         weight = None if ignored else weight_column(layout, ends, reading)
+    if weight is None and re.search("(?<!un)weighted|signed", declared.weights) and reading.weight:
+        reading.notes.append(f"it says {declared.weights}, but has no weights; each edge weighs 1")
     direction = direction_column(layout, ends)
     times = 3 if declared.weights == "dynamic" and layout.width > 3 else None
     frame = _read_frame(table, ends, {weight, direction, times}, ignored or reading.weight is None)
@@ -121,6 +126,22 @@ def _read_frame(
         extra = frame[beyond]
         refuse(extra.notna(), extra, "the cell {} is one more than the lines above have")
     return frame
+
+
+def _check_first_line(layout: Layout, reading: Reading) -> None:
+    """Where the other lines are all alike and the first is not, it may be some format's heading."""
+    first, *others = ((len(row), *map(is_number, row[:2])) for row in layout.rows)
+    if layout.header or len(set(others)) != 1 or first == others[0]:
+        return
+    cause = f"line {layout.first_line + 1} is of another shape than the lines below it"
+    if reading.weight == "auto" and others[0][0] == 2 < first[0] - 1:
+        raise ValueError(
+            f"{cause}, with {first[0]} cells for their {others[0][0]}. To skip it use header=True, "
+            "and if it is an edge header=False (--header or --no-header)"
+        )
+    reading.notes.append(
+        f"{cause}, but was read as an edge; to skip it use header=True or --header"
+    )
 
 
 def _counts(table: Table, sized: bool, reading: Reading) -> tuple[int, int] | None:
