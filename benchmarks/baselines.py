@@ -129,10 +129,8 @@ def _greedy(z: Any, count: int, mode: int) -> Any:
         if mode in (_JACOBI, _MULTIRESOLUTION):
             _turn_rows(z.T, i, j, np.cos(angle), np.sin(angle), flip)
         if mode == _MULTIRESOLUTION:
-            left_i, left_j = (
-                np.sum(z[i] ** 2 * active) - z[i, i] ** 2,
-                np.sum(z[j] ** 2 * active) - z[j, j] ** 2,
-            )
+            left_i = np.sum(z[i] ** 2 * active) - z[i, i] ** 2
+            left_j = np.sum(z[j] ** 2 * active) - z[j, j] ** 2
             active[i if left_i <= left_j else j] = False
         _rescore(z, scores, bound, active, i, mode)
         _rescore(z, scores, bound, active, j, mode)

@@ -48,10 +48,8 @@ def solid_rows() -> Iterator[list[Any]]:
     points = np.random.default_rng(0).random((5000, 3))
     cells = spatial.Delaunay(points).simplices
     mesh = fastgft.graphs.mesh(points, tetrahedra=cells)
-    solver, (stiffness, mass) = (
-        lapy.Solver(lapy.TetMesh(points, cells), lump=True),
-        cotangent_matrix(mesh),
-    )
+    solver = lapy.Solver(lapy.TetMesh(points, cells), lump=True)
+    (stiffness, mass) = cotangent_matrix(mesh)
     difference = sparse.linalg.norm(stiffness - solver.stiffness) / sparse.linalg.norm(stiffness)
     yield ["relative difference from LaPy's stiffness matrix", f"{difference:.0e}"]
     yield ["and from its masses", f"{np.abs(solver.mass.diagonal() / mass - 1).max():.0e}"]

@@ -252,10 +252,8 @@ def plot_wavelets(
             f"wavelets must come from fastgft.wavelets, not be a {type(wavelets).__name__}"
         )
     adjacency, nodes = adjacency_of(graph)
-    x, count = (
-        np.asarray(Signal(x, 0, Vertices(adjacency.shape[0], nodes)).values),
-        wavelets.n_filters,
-    )
+    x = np.asarray(Signal(x, 0, Vertices(adjacency.shape[0], nodes)).values)
+    count = wavelets.n_filters
     if x.shape != adjacency.shape[:1]:
         raise ValueError(f"plot_wavelets takes one signal of the graph, not the shape {x.shape}")
     w = wavelets(x).reshape(len(x), count)

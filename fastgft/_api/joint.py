@@ -92,10 +92,8 @@ class JointFilter:
                 f"designed for n_times={plan.times}"
             )
         warn_of_float32(signal, plan.groups[0][1].tol if plan.groups else None)
-        is_complex, on = (
-            self._operator.is_complex or not plan.keeps_real,
-            Context(None, self._operator, check_finite),
-        )
+        is_complex = self._operator.is_complex or not plan.keeps_real
+        on = Context(None, self._operator, check_finite)
         return signal.labelled(
             signal.map_in_time(_filtered, time_axis, plan, on, is_complex=is_complex)
         )

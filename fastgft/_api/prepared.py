@@ -280,11 +280,9 @@ class PreparedFilter:
                 f"Products are within the filter's error. For solves, pass tol={enough:g}",
                 AccuracyWarning,
             )
-        n, there, back = (
-            self._vertices.n,
-            partial(product, self, False),
-            partial(product, self, True),
-        )
+        n = self._vertices.n
+        there = partial(product, self, False)
+        back = partial(product, self, True)
         dtype = complex if self._plan.is_complex_on(self._operator) else float
         return LinearOperator((n * self.n_filters, n), there, back, there, dtype, back)
 

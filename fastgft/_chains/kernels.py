@@ -113,11 +113,9 @@ def _overlaps(work: Array, vectors: Array, first: int, stop: int, at: int) -> No
         x = y = z = zero(work)
         for r in range(np.uint64(first), np.uint64(stop)):
             row = load(work, r)
-            x, y, z = (
-                x + vectors[m, r] * row,
-                y + vectors[m + 1, r] * row,
-                z + vectors[m + 2, r] * row,
-            )
+            x = x + vectors[m, r] * row
+            y = y + vectors[m + 1, r] * row
+            z = z + vectors[m + 2, r] * row
         store(work, at + m, x)
         store(work, at + m + 1, y)
         store(work, at + m + 2, z)

@@ -26,10 +26,8 @@ def condition_of(gram: Gram, n: int, error: float) -> float:
     for found, residual, quotient in _iterations(gram, image):
         if (lost := column_dots(noise - found, noise - found)[0]) < _RECOVERED**2:
             return float(most / least)
-        least, most = (
-            min(least, column_dots(noise - found, residual)[0] / lost),
-            max(most, quotient[0]),
-        )
+        least = min(least, column_dots(noise - found, residual)[0] / lost)
+        most = max(most, quotient[0])
         if not least > min(faintest, 0.01) * most:
             break
     raise ValueError(

@@ -167,10 +167,8 @@ class TrueSpectrum:
     ) -> tuple[Array, bool]:
         """Of each signal's energy in each band, for the edges' ``points`` and lowered ones."""
         run, count = Lanczos(self._operator, x), x.shape[1]
-        shares, waiting = (
-            np.zeros((points.shape[1] - 1, count)),
-            list(np.flatnonzero(x.any(axis=0))),
-        )
+        shares = np.zeros((points.shape[1] - 1, count))
+        waiting = list(np.flatnonzero(x.any(axis=0)))
         history: list[list[tuple[_Below, _Below]]] = [[] for _ in range(count)]
         steps = 0
         while waiting and steps < self._most_steps:

@@ -67,10 +67,8 @@ class Signal:
         self, labels: list[Any], values: Array, axis: int, vertices: Vertices
     ) -> tuple[list[Any], Array]:
         """With NaN for each vertex that the labels leave out."""
-        absent, nodes = (
-            np.setdiff1d(np.arange(vertices.n), vertices.positions(labels)),
-            vertices.nodes,
-        )
+        absent = np.setdiff1d(np.arange(vertices.n), vertices.positions(labels))
+        nodes = vertices.nodes
         labels, axis = labels + [nodes[k] for k in absent], axis % values.ndim
         if is_pandas(self._given):
             self._given = self._given.reindex(labels, axis=axis)

@@ -125,15 +125,11 @@ def _terms(
             target = np.uint64(new + first)
             for f in range(0, live[k], 2):  # two at a time, the last perhaps with itself
                 g = min(f + 1, live[k] - 1)
-                a, b = (
-                    load(amounts, (k - start) * filters + f),
-                    load(amounts, (k - start) * filters + g),
-                )
-                b, x, y = (
-                    number(g - f) * b,
-                    np.uint64((2 + f) * n + first),
-                    np.uint64((2 + g) * n + first),
-                )
+                a = load(amounts, (k - start) * filters + f)
+                b = load(amounts, (k - start) * filters + g)
+                b = number(g - f) * b
+                x = np.uint64((2 + f) * n + first)
+                y = np.uint64((2 + g) * n + first)
                 for r in range(np.uint64(size)):
                     more = a * load(work, x + r) + b * load(work, y + r)
                     store(work, target + r, load(work, target + r) + more)

@@ -38,10 +38,8 @@ class MaskedSolver:
         self._inverse = np.zeros(known.shape)
         np.divide(1, diagonal + self._pull * known, out=self._inverse, where=is_free)
         shares = _SHARES if known.size >= _SHARED_ENTRIES else 1
-        self._edges, self._sums = (
-            np.linspace(0, n, shares + 1).astype(int),
-            np.zeros((shares, 2, columns)),
-        )
+        self._edges = np.linspace(0, n, shares + 1).astype(int)
+        self._sums = np.zeros((shares, 2, columns))
 
     def _pass(self, kernel: Callable[..., None], *args: Any) -> Array:
         """Its two sums for each signal, repeated for each of its columns."""
@@ -72,10 +70,8 @@ class MaskedSolver:
             self._pass(_turn, step, kept, residual, self._inverse, direction, change)
             if not is_active.any():
                 return change * size
-            step, before = (
-                _ratio(overlap, product(self._pull, direction, image)[0], is_active),
-                overlap,
-            )
+            step = _ratio(overlap, product(self._pull, direction, image)[0], is_active)
+            before = overlap
             progress.advance(1)
         return None
 

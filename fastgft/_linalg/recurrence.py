@@ -43,10 +43,8 @@ def recur(
         k, end = start[r], start[r + one]
         # Unrolled by hand: rows are too short for the vectoriser's set-up to pay.
         while alike and k + one < end:
-            even, odd = (
-                even + load(work, last + column[k]),
-                odd + load(work, last + column[k + one]),
-            )
+            even = even + load(work, last + column[k])
+            odd = odd + load(work, last + column[k + one])
             k += one + one
         while k + one < end:
             even = even + value[k] * load(work, last + column[k])

@@ -77,10 +77,8 @@ def _directed_rungs(matrix: GraphMatrix, progress: Progress) -> Iterator[Rung]:
 def _symmetric_rungs(matrix: GraphMatrix, progress: Progress) -> Iterator[Rung]:
     """The noise has no part in the null space, and the truth is converged."""
     operator, scale, null = matrix.operator, matrix.scale_column, matrix.null
-    width, noise = (
-        2 * operator.radius,
-        np.random.default_rng(0).standard_normal((matrix.n, _PROBES)),
-    )
+    width = 2 * operator.radius
+    noise = np.random.default_rng(0).standard_normal((matrix.n, _PROBES))
     noise -= null @ (null.T @ noise)
     fewest = _FEWEST_MODES * matrix.copies
     if matrix.starts_at_zero and not matrix.nullity:  # its null vectors may be unknown

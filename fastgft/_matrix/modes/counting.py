@@ -33,10 +33,8 @@ class Quadrature:
         bands = alphas[:steps] / unit, betas[: steps - 1] / unit
         nodes, vectors = eigh_tridiagonal(*bands, False, "i", some, lapack_driver="stemr")
         self._low, self._nodes = low, (nodes := np.maximum(unit * nodes, low))
-        totals, gaps = (
-            modes * np.cumsum(vectors[0] ** 2),
-            np.diff(nodes, prepend=2 * low - nodes[0]),
-        )
+        totals = modes * np.cumsum(vectors[0] ** 2)
+        gaps = np.diff(nodes, prepend=2 * low - nodes[0])
         residuals = betas[steps - 1] * np.abs(vectors[-1])
         self._widths = np.minimum(residuals, [gaps / 2, np.r_[gaps[1:] / 2, np.inf]])
         self._edges = (nodes + [[-1], [1]] * self._widths).T.ravel()
