@@ -169,6 +169,14 @@ def overheads() -> Iterator[list[str]]:
         yield [f"heat({t})", *(f"{1e3 * s:.2g} ms" for s in (design, apply, unfitted, theirs))]
 
 
+def in_a_loop(name: str, graph: Any) -> list[Any]:
+    """`F.filter` remembers a plain formula by its code, and any other kernel by its samples."""
+    F, x = fastgft.fit(graph, alpha=0.05, method="greedy", exact_modes=0), np.ones(graph.N)
+    kernels = lambda lam: np.exp(-3 * lam), partial(lambda t, lam: np.exp(-t * lam), 3)
+    calls = partial(F.prepare(kernels[0]), x), *(partial(F.filter, x, h) for h in kernels)
+    return [name, *(1000 * seconds for seconds in side_by_side(*calls))]
+
+
 def rational(laplacian: Any, h: Any, top: float, tol: float) -> Callable[[Any], Any]:
     """AAA's approximation, with one sparse factorisation for each pair of poles."""
     points = top * np.r_[0, np.geomspace(1e-8, 1, 2000)]
@@ -268,6 +276,9 @@ def main() -> None:
     header = ["kernel", "designing it anew", "applying it to one signal"]
     header += ["`fastgft.prepare` and 64 signals", "PyGSP's order 30 and 64 signals"]
     table("Minnesota", header, overheads())
+    header = ["graph", "prepared", "`F.filter` of a formula", "of another kernel"]
+    found = available(["minnesota", "cortex"])
+    table("Milliseconds a call in a loop", header, (in_a_loop(*pair) for pair in found))
     draw(arguments.plot)
 
 

@@ -3,11 +3,11 @@
 Matplotlib is loaded only when a plot is made.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from ._api.bands import frequencies_of
 from ._api.density import SpectralDensity
@@ -15,13 +15,13 @@ from ._api.internals import dense_flops, fitted_matrix, true_band_energy
 from ._api.prepared import PreparedFilter
 from ._api.transform import FastGFT
 from ._api.wavelets import Wavelets
+from ._drawing.graph import coordinates, draw_edges, draw_surface, widest_view
 from ._inputs import checks
-from ._inputs.adapter import Signal, lined_up
+from ._inputs.adapter import Signal
 from ._inputs.vertices import Vertices
 from ._linalg.symmetry import is_symmetric
 from ._runtime import memory
-from ._runtime.sizes import DENSE_TRUTH_LIMIT
-from ._runtime.types import Array, Sparse, is_instance
+from ._runtime.types import Array
 from .graphs._convert import adjacency_of
 
 __all__ = [
@@ -77,9 +77,7 @@ def plot_signal(graph: Any, x: Any, *, coords: Any = None, ax: Any = None, **sty
         raise ValueError(f"the signal has shape {values.shape}, but the graph has {n} vertices")
     if values.dtype.kind == "c":
         raise ValueError("the signal is complex; plot its real part or its modulus")
-    if isinstance(coords, Mapping):  # as NetworkX's layouts are
-        coords = Signal(coords, 0, Vertices(n, nodes)).values
-    points = _coordinates(graph, adjacency, lined_up(coords, nodes))
+    points = coordinates(graph, adjacency, nodes, coords)
     faces = getattr(graph, "faces", None)
     ax = _axes(ax)
     finite = values[np.isfinite(values)]
@@ -91,11 +89,11 @@ def plot_signal(graph: Any, x: Any, *, coords: Any = None, ax: Any = None, **sty
         defaults |= {"vmin": low, "vmax": high}
     style = {"edgecolors": "0.3", "zorder": 2} | defaults | style
     if faces is None:
-        _draw_edges(ax, adjacency, points[:, :2])
+        draw_edges(ax, adjacency, points[:, :2])
         drawn = ax.scatter(*points[:, :2].T, c=values, **style)
     else:
-        points = _widest_view(points) if coords is None else points
-        drawn = _draw_surface(ax, points, np.asarray(faces), values, style)
+        points = widest_view(points) if coords is None else points
+        drawn = draw_surface(ax, points, np.asarray(faces), values, style)
     ax.figure.colorbar(drawn, ax=ax, shrink=0.8)
     ax.set_aspect("equal", adjustable="datalim")
     ax.set_axis_off()
@@ -135,6 +133,7 @@ def plot_mode(
     ValueError
         If there is no mode ``k``.
     """
+    _require(F, FastGFT, "F", "fit")
     if checks.whole_number(k, "k") >= F.n_vertices:
         raise ValueError(f"k must be below the number of modes, {F.n_vertices}, not {k}")
     mode = F.inverse(np.eye(1, F.n_vertices, k)[0])
@@ -192,6 +191,7 @@ def plot_spectrum(
         For several signals, or one that does not suit the graph; or for ``true`` where the
         eigenvalues may be complex.
     """
+    _require(F, FastGFT, "F", "fit")
     true = checks.flag(true, "true")
     magnitude = np.abs(F.forward(x))
     if magnitude.ndim != 1:
@@ -247,10 +247,7 @@ def plot_wavelets(
     """
     import matplotlib.pyplot as plt
 
-    if not isinstance(wavelets, PreparedFilter):
-        raise TypeError(
-            f"wavelets must come from fastgft.wavelets, not be a {type(wavelets).__name__}"
-        )
+    _require(wavelets, PreparedFilter, "wavelets", "wavelets")
     adjacency, nodes = adjacency_of(graph)
     x = np.asarray(Signal(x, 0, Vertices(adjacency.shape[0], nodes)).values)
     count = wavelets.n_filters
@@ -258,7 +255,7 @@ def plot_wavelets(
         raise ValueError(f"plot_wavelets takes one signal of the graph, not the shape {x.shape}")
     w = wavelets(x).reshape(len(x), count)
     if not hasattr(graph, "faces"):  # so that a layout is made only once
-        coords = _coordinates(graph, adjacency, coords)
+        coords = coordinates(graph, adjacency, nodes, coords)
     rows = -(-count // 4)
     columns = -(-count // rows)
     figure = plt.figure(figsize=(3.3 * columns, 2.8 * rows), layout="constrained")
@@ -299,10 +296,7 @@ def plot_density(
     TypeError
         If ``density`` is something else, such as the graph itself.
     """
-    if not isinstance(density, SpectralDensity):
-        raise TypeError(
-            f"density must come from fastgft.spectral_density, not be a {type(density).__name__}"
-        )
+    _require(density, SpectralDensity, "density", "spectral_density")
     low, ax = density.frequency(0), _axes(ax)
     high = density.lmax if density.lmax > low else low + 1
     edges = np.linspace(low, high, checks.whole_number(bins, "bins", 1) + 1)
@@ -336,6 +330,7 @@ def plot_eigenvalues(F: FastGFT, true: Any = None, *, ax: Any = None) -> Any:
     TooLargeError
         If that eigendecomposition cannot fit in memory.
     """
+    _require(F, FastGFT, "F", "fit")
     if true is None:
         n = F.n_vertices
         memory.require(32 * n * n, f"finding all {n:,} true eigenvalues", "pass some as true=")
@@ -374,6 +369,7 @@ def plot_scale_errors(F: FastGFT, *, ax: Any = None, label: str | None = None) -
     ValueError
         As `FastGFT.scale_errors` does.
     """
+    _require(F, FastGFT, "F", "fit")
     frequencies, errors = F.scale_errors()
     ax = _axes(ax)
     ax.plot(frequencies, errors, "o-", label=label, clip_on=False)
@@ -407,6 +403,9 @@ def plot_error_against_cost(
     ValueError
         If there are no fits.
     """
+    fits = list(fits) if isinstance(fits, Iterable) else [fits]
+    for F in fits:
+        _require(F, FastGFT, "each of the fits", "fit")
     points = sorted((100 * F.flops / dense_flops(F), F.error) for F in fits)
     if not points:
         raise ValueError("there are no fits to plot")
@@ -417,6 +416,11 @@ def plot_error_against_cost(
     if label:
         ax.legend()
     return ax
+
+
+def _require(value: Any, kind: type, name: str, maker: str) -> None:
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must come from fastgft.{maker}, not be a {type(value).__name__}")
 
 
 def _draw_bands(ax: Any, edges: Array, energy: Array, form: str, **style: Any) -> Any:
@@ -435,84 +439,3 @@ def _axes(ax: Any) -> Any:
     import matplotlib.pyplot as plt
 
     return plt.subplots(layout="constrained")[1]
-
-
-def _coordinates(graph: Any, adjacency: Sparse, coords: Any) -> Array:
-    n = adjacency.shape[0]
-    if coords is None and is_instance(graph, "networkx", "Graph"):
-        given = [position for _, position in graph.nodes(data="pos")]
-        coords = given if all(position is not None for position in given) else None
-    elif coords is None and is_instance(graph, "pygsp.graphs", "Graph"):
-        coords = getattr(graph, "coords", None)
-    if coords is None:
-        if n > DENSE_TRUTH_LIMIT:
-            raise ValueError(f"a graph of {n:,} vertices is too large to lay out; pass coords=")
-        import networkx as nx
-
-        links = nx.from_scipy_sparse_array(adjacency + adjacency.T)
-        coords = list(nx.spring_layout(links, weight=None, seed=0).values())
-    points = np.asarray(coords, float)
-    if points.ndim not in (1, 2) or len(points) != n:
-        raise ValueError(
-            f"coords must have a row for each of {n} vertices, not shape {points.shape}"
-        )
-    return np.column_stack([points, np.zeros((n, 2))])[:, :3]
-
-
-def _widest_view(points: Array) -> Array:
-    """The axes in another cyclic order, so that the thinnest points at the viewer."""
-    thinnest = 2 - np.argmin(np.ptp(points, axis=0)[::-1])  # the last, if they tie
-    return np.roll(points, 2 - thinnest, axis=1)
-
-
-def _draw_surface(
-    ax: Any, points: Array, faces: Array, values: Array, style: dict[str, Any]
-) -> Any:
-    """From back to front, each triangle in the colour of its mean, darker as it turns away."""
-    from matplotlib.cm import ScalarMappable
-    from matplotlib.collections import PolyCollection
-
-    faces = faces[np.argsort(points[faces, 2].mean(axis=1))]
-    colours = ScalarMappable(style.get("norm"), style.get("cmap"))
-    colours.set_clim(style.get("vmin"), style.get("vmax"))
-    colours.set_array(values)
-    colours.autoscale_None()
-    first, second, third = points[faces.T]
-    normals = np.cross(second - first, third - first)
-    facing = np.abs(normals[:, 2]) / np.maximum(np.linalg.norm(normals, axis=1), 1e-300)
-    shaded = colours.to_rgba(values[faces].mean(axis=1))
-    shaded[:, :3] *= 0.6 + 0.4 * facing[:, None]
-    triangles = list(points[faces, :2])
-    ax.add_collection(
-        PolyCollection(triangles, facecolors=shaded, edgecolors=shaded, linewidths=0.2)
-    )
-    ax.autoscale_view()
-    return colours
-
-
-def _draw_edges(ax: Any, adjacency: Sparse, points: Array) -> None:
-    from matplotlib.collections import LineCollection
-
-    directed = not is_symmetric(adjacency)
-    edges = (adjacency if directed else sparse.triu(adjacency)).tocoo()
-    real = edges.row != edges.col
-    tails, heads = points[edges.row[real]], points[edges.col[real]]
-    width = 0.9 if len(points) < 100 else 0.6 if len(points) < 500 else 0.4
-    colour = "0.6" if directed and len(points) < 500 else "0.7"
-    ax.add_collection(
-        LineCollection(list(np.stack([tails, heads], 1)), colors=colour, linewidths=width, zorder=1)
-    )
-    if directed and real.any():
-        # Heads are all of one size, and sit past the middle, where no vertex's dot hides them.
-        along = heads - tails
-        length = float(np.clip(0.6 / np.sqrt(len(points)), 0.035, 0.09))  # inches
-        unit = along / np.maximum(np.linalg.norm(along, axis=1, keepdims=True), 1e-300)
-        size = {
-            "units": "inches",
-            "scale_units": "inches",
-            "scale": 1 / length,
-            "width": length / 5,
-        }
-        head = {"headwidth": 3.4, "headlength": 5, "headaxislength": 4.2, "minshaft": 0.9}
-        place = {"angles": "xy", "pivot": "middle", "zorder": 1}
-        ax.quiver(*(tails + 0.55 * along).T, *unit.T, color="0.45", **size, **head, **place)

@@ -18,7 +18,7 @@ ROWS = [
     ["_matrix"],
     ["_filtering", "_fitting", "_storage"],
     ["_api"],
-    ["_torch"],
+    ["_torch", "_drawing"],
     ["_pygsp", "plotting", "torch"],
     ["__init__"],
     ["_cli"],
@@ -80,7 +80,7 @@ def test_the_top_level_is_small():
 
 def test_only_the_api_layer_builds_or_opens_a_transform():
     for path in PACKAGE.rglob("*.py"):
-        if path.parent.name != "_api":
+        if "_api" not in path.parts:
             assert not re.search(r"FastGFT\(|\._data\b", path.read_text("utf-8")), path
 
 

@@ -138,7 +138,7 @@ class PreparedFilter:
         Returns
         -------
         array
-            A bank of several filters adds a last axis.
+            A bank adds a last axis, unless it has only one filter.
 
         Raises
         ------
@@ -154,7 +154,7 @@ class PreparedFilter:
         Parameters
         ----------
         w : signal
-            With one slice of the last axis for each filter.
+            With one slice of the last axis for each filter. A single filter has no such axis.
         axis, check_finite
             As for `FastGFT.forward`.
 

@@ -61,7 +61,8 @@ class PlanMemory:
 def _formula(function: Any) -> tuple[Any, ...] | None:
     """All that a function's values depend on, if that is only its code, numbers and NumPy.
 
-    Such a kernel need not be evaluated again, which on a large graph takes as long as filtering.
+    Such a kernel need not be evaluated again. Comparing its samples takes as long as the filtering
+    itself, so it would double the time of `F.filter` in a loop; `benchmarks.filters` measures that.
     """
     if type(function) is not FunctionType or function.__kwdefaults__:
         return None

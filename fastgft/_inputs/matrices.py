@@ -14,6 +14,10 @@ from .._runtime.types import Array, Sparse, is_instance, is_sparse
 BYTES_A_VERTEX = 500  # the least memory that any fit needs
 
 
+def is_graph(value: Any) -> bool:
+    return any(is_instance(value, name, "Graph") for name in ("networkx", "igraph", "pygsp.graphs"))
+
+
 def _detached(tensor: Any) -> Any:
     if tensor.requires_grad and sys.modules["torch"].is_grad_enabled():
         warn(
@@ -50,6 +54,8 @@ def square_matrix(matrix: Any, name: str, or_hermitian: bool = False) -> Sparse:
     if np.ma.is_masked(matrix):
         raise ValueError(f"the {name} has masked entries; fill them in first")
     given = type(matrix).__name__
+    if is_graph(matrix):
+        raise TypeError(f"the {name} must be an array, not a {given}; a graph goes to fastgft.fit")
     if is_instance(matrix, "torch", "Tensor"):
         matrix = _from_tensor(matrix)
     if not is_sparse(matrix):

@@ -1,10 +1,12 @@
 """Users' signals as arrays of a floating-point type."""
 
+from collections.abc import Sized
 from typing import Any
 
 import numpy as np
 
 from .._runtime.types import Array, is_instance
+from .matrices import is_graph
 
 
 def float_type(dtype: Any) -> np.dtype[Any]:
@@ -19,6 +21,8 @@ def float_type(dtype: Any) -> np.dtype[Any]:
 def as_signal(x: Any) -> Array:
     """``x`` as an array of float32, float64 or their complex types; a view where possible."""
     if type(x) is not np.ndarray:
+        if (callable(x) and not isinstance(x, Sized)) or is_graph(x):
+            raise TypeError(f"a signal must hold numbers, and not be a {type(x).__name__}")
         if np.ma.is_masked(x):
             raise ValueError(
                 "the signal has masked values; fill them in first, as fastgft.interpolate does"

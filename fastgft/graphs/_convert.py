@@ -2,7 +2,7 @@
 
 import logging
 import numbers
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sized
 from contextlib import contextmanager
 from decimal import Decimal
 from os import PathLike
@@ -12,9 +12,9 @@ import numpy as np
 from scipy import sparse
 
 from .._inputs.adapter import labels_of, lined_up
-from .._inputs.matrices import square_matrix, without_rounding_asymmetry
+from .._inputs.matrices import is_graph, square_matrix, without_rounding_asymmetry
 from .._inputs.vertices import check_labels
-from .._runtime.types import Sparse, is_instance
+from .._runtime.types import Sparse, is_instance, is_sparse
 
 
 def adjacency_of(graph: Any, weight: Any = "weight") -> tuple[Sparse, list[Any] | None]:
@@ -39,10 +39,23 @@ def adjacency_of(graph: Any, weight: Any = "weight") -> tuple[Sparse, list[Any] 
             "an AnnData object is not a graph; pass its neighbour graph, "
             "adata.obsp['connectivities'], as docs/graphs.md shows"
         )
+    elif not (is_sparse(graph) or hasattr(graph, "__array__") or _is_array_like(graph)):
+        is_derived = type(graph).__module__.startswith(("fastgft.", "pygsp."))
+        remedy = ". Pass the graph that it was made from" * is_derived
+        raise TypeError(
+            "the graph must be a PyGSP, NetworkX or igraph graph, or an adjacency matrix of real "
+            f"numbers, not a {type(graph).__name__}{remedy}"
+        )
     adjacency = square_matrix(graph, "adjacency matrix")
     _refuse_negative(adjacency)
     check_labels(nodes, adjacency.shape[0])
     return adjacency, None if nodes is None else list(nodes)
+
+
+def _is_array_like(value: Any) -> bool:
+    if isinstance(value, Mapping) or is_instance(value, "pygsp.filters", "Filter"):
+        return False
+    return isinstance(value, Sized | numbers.Number) or hasattr(value, "__array_interface__")
 
 
 def _refuse_negative(adjacency: Sparse) -> None:
@@ -67,10 +80,7 @@ def _refuse_negative(adjacency: Sparse) -> None:
 
 def precomputed_matrix(matrix: Any, weight: Any) -> tuple[Sparse, list[Any] | None]:
     """A new copy of a matrix that stands for itself, and its rows' labels if they have any."""
-    is_graph = any(
-        is_instance(matrix, name, "Graph") for name in ("networkx", "igraph", "pygsp.graphs")
-    )
-    if is_graph or weight != "weight":
+    if is_graph(matrix) or weight != "weight":
         raise TypeError(
             "laplacian='precomputed' takes a matrix, such as G.L, and no graph or weight="
         )

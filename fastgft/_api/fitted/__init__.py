@@ -1,0 +1,1 @@
+"""The methods of `FastGFT`, a file for each kind of job."""

@@ -1,0 +1,183 @@
+"""True modes, spectra and gaps, with the help of a transform."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._filtering.guided_interpolation import GuidedInterpolator
+from ..._filtering.interpolation import Filling, filled
+from ..._inputs import checks
+from ..._inputs.adapter import Signal
+from ..._runtime.caching import cached_property
+from ..._runtime.types import Array
+from ..bands import band_stops, by_band, checked_edges, fitted_energies, frequencies_of, over_counts
+from ..eigenpairs import lowest_modes
+from .figures import Figures
+
+
+class Analysis(Figures):
+    @cached_property
+    def _interpolator(self) -> GuidedInterpolator:
+        return GuidedInterpolator(self._data.fitted, self._data.matrix)
+
+    def modes(self, k: int) -> tuple[Array, Array]:
+        """The k lowest eigenvalues and eigenvectors of the true matrix, not of the fit.
+
+        Parameters
+        ----------
+        k : int
+            How many. Up to `n_exact_modes` they are known already; more are computed.
+
+        Returns
+        -------
+        eigenvalues : array, (k,)
+            Ascending, by modulus if complex.
+        vectors : array, (n, k)
+            Orthonormal for a symmetric or Hermitian matrix. With masses, or the random-walk
+            Laplacian's degrees, they are so under those weights. The exact modes have the signs
+            that `forward` gives them. Any other has the first of its largest entries positive, as
+            those of a new fit by G-transforms have too.
+
+        Raises
+        ------
+        ValueError
+            If ``k`` is out of range.
+        numpy.linalg.LinAlgError
+            If the eigensolver does not converge.
+
+        Warns
+        -----
+        AccuracyWarning
+            If a matrix that is not symmetric has modes that are too ill-conditioned to trust.
+
+        Notes
+        -----
+        Each residual ‖Lu − λu‖ is at most 1e-12 times the largest eigenvalue. The solver is block
+        Lanczos, on a polynomial of L or on its inverse, whichever is cheaper. If L is not
+        symmetric it is Arnoldi's method, and residuals are at most 1e-9 of L's norm. No n × n array
+        is formed, unless n is small or k is a large share of it.
+
+        Examples
+        --------
+        >>> F = fastgft.fit(fastgft.graphs.sensor(400))
+        >>> eigenvalues, vectors = F.modes(50)
+        >>> vectors.shape
+        (400, 50)
+        """
+        return lowest_modes(self._data, checks.whole_number(k, "k", 1))
+
+    def band_energy(
+        self, x: Any, edges: Any = None, *, axis: int = 0, per_mode: bool = False
+    ) -> tuple[Array, Any]:
+        """A signal's energy in each band of frequency, as this transform sees it.
+
+        Parameters
+        ----------
+        x, axis
+            As for `forward`.
+        edges : array, optional
+            Increasing frequencies that bound the bands, as for ``numpy.histogram``. By default
+            the first band holds the zero frequencies, and the rest are octaves that cover all.
+        per_mode : bool
+            True divides each band's energy by its count of modes, which gives a power spectral
+            density. A band with no modes gives 0.
+
+        Returns
+        -------
+        edges : array
+            One more than there are bands.
+        energy : array
+            Σ |coefficient|² in each band. The bands come first, and then the other axes of ``x``.
+
+        Raises
+        ------
+        ValueError
+            For a bad signal, or edges that do not increase.
+
+        Warns
+        -----
+        AccuracyWarning
+            If a band is probably off by more than a factor of two, as the high bands of a smooth
+            signal on a mesh are. `fastgft.band_energy` gives the truth. Shears have no such check.
+
+        Notes
+        -----
+        For an orthonormal or unitary basis, bands that cover the spectrum add up to ‖x‖². With
+        masses m they add up to Σ mᵢ|xᵢ|²; the random-walk Laplacian's are the degrees over their
+        mean. Shears give modes that overlap and differ in length, so there the bands only show
+        where the coefficients are large. A complex eigenvalue's frequency is its modulus.
+
+        Examples
+        --------
+        >>> F = fastgft.fit(fastgft.graphs.sensor(64))
+        >>> edges, energy = F.band_energy(np.ones(64))
+        >>> energy.round(8)[:3]
+        array([64.,  0.,  0.])
+        """
+        edges = checked_edges(edges, frequencies_of(self.eigenvalues))
+        signal = Signal(x, axis, self._vertices)
+        energy = by_band(signal, fitted_energies, len(edges) - 1, self._data, edges)
+        if checks.flag(per_mode, "per_mode"):
+            energy = over_counts(
+                energy, np.diff(band_stops(frequencies_of(self.eigenvalues), edges))
+            )
+        return edges, energy
+
+    def interpolate(
+        self,
+        x: Any,
+        tau: float = 0,
+        *,
+        tol: float = 1e-9,
+        axis: int = 0,
+        leave_unreachable: bool = False,
+    ) -> Any:
+        """Fill a signal's missing values as smoothly as the graph allows.
+
+        Parameters
+        ----------
+        x : signal
+            Gaps are NaN, masked, or labels that a dict or a pandas object leaves out. Each signal
+            may have its own.
+        tau : float
+            0 keeps the known values. More also smooths them, which suits noisy data.
+        tol : float
+            The residual to reach, relative to that of gaps filled with the mean. Each vertex's
+            equation is first divided by its diagonal entry.
+        axis : int
+            The axis that runs over the vertices.
+        leave_unreachable : bool
+            True leaves NaN in any component where a signal has no known value, such as an isolated
+            sensor with a gap. By default that is an error.
+
+        Returns
+        -------
+        array
+            In the order of `nodes`, and labelled if ``x`` is pandas or xarray. It is complex
+            if the matrix is.
+
+        Raises
+        ------
+        ValueError
+            If a component of the graph has no known value, a value is infinite, or the matrix is
+            not positive semidefinite, as a directed graph's usual Laplacian is not.
+
+        Notes
+        -----
+        The result y minimises ‖mask·(y − x)‖² + tau·yᵀLy, so it solves (mask + tau·L)y = mask·x.
+        With masses, or the random-walk Laplacian, it solves that same equation.
+        Conjugate gradients use the true L and the transform only guides them, so a poor fit costs
+        time and not accuracy. If they stall, as they do when the weights span many orders of
+        magnitude, the system is factored.
+
+        Examples
+        --------
+        >>> path = np.eye(4, k=1) + np.eye(4, k=-1)
+        >>> fastgft.fit(path).interpolate([0, np.nan, np.nan, 3]).round(6)
+        array([0., 1., 2., 3.])
+        """
+        filling = Filling.checked(tau, tol, leave_unreachable)
+        signal, is_complex = Signal(x, axis, self._vertices, "gaps"), self._data.matrix.is_complex
+        return signal.labelled(
+            signal.map(filled, self._interpolator, filling, is_complex=is_complex)
+        )

@@ -1,0 +1,1 @@
+"""The parts of the plots that users do not call."""
