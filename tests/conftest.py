@@ -24,3 +24,15 @@ def sparse_eigensolver(monkeypatch):
 def amplifier(request, monkeypatch):
     """The eigensolver takes this one, whatever it costs."""
     monkeypatch.setattr(solver, "time_by_inverse", lambda *_: request.param)
+
+
+@pytest.fixture
+def no_dense(monkeypatch):
+    """A small graph's filters are designed as a large one's are, so that eigh can check them."""
+    monkeypatch.setattr("fastgft._filtering.real_planner.DENSE_LIMIT", 0)
+
+
+@pytest.fixture
+def only_polynomials(no_dense, monkeypatch):
+    """As if every jump lay above thousands of modes."""
+    monkeypatch.setattr("fastgft._filtering.exact_modes.MOST_MODES", -1)

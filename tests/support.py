@@ -10,12 +10,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.io
-from scipy import sparse, spatial
+from scipy import linalg, sparse, spatial
 
 import fastgft
 from fastgft._chains.chain import INDEX, GChain, TChain
 
 ROOT = Path(__file__).parents[1]
+INPUTS = ROOT / "tests" / "inputs"
 
 
 def data_file(name):
@@ -157,3 +158,28 @@ def one_way_ring(n, weights=1.0):
 def drifting_path(n, back):
     """Its eigenvectors differ in size by ``back`` to the power n/2 from end to end."""
     return sparse.diags_array([1.0, back], offsets=[1, -1], shape=(n, n), format="csr")
+
+
+@cache
+def sphere(n=700):
+    z, turn = 1 - (2 * np.arange(n) + 1) / n, np.pi * (3 - 5**0.5) * np.arange(n)
+    points = np.c_[np.sqrt(1 - z**2) * np.cos(turn), np.sqrt(1 - z**2) * np.sin(turn), z]
+    return points, spatial.ConvexHull(points).simplices
+
+
+def finite_elements(points, faces):
+    """K and the lumped masses from the gradients of the hat functions, with no cotangent."""
+    stiffness, mass = np.zeros((len(points),) * 2), np.zeros(len(points))
+    for face in faces:
+        sides = points[face[1:]] - points[face[0]]
+        gradients = linalg.pinv(sides) @ [[-1, 1, 0], [-1, 0, 1]]
+        area = np.sqrt(linalg.det(sides @ sides.T)) / 2
+        stiffness[np.ix_(face, face)] += area * gradients.T @ gradients
+        mass[face] += area / 3
+    return stiffness, mass
+
+
+def real_signals(name):
+    with np.load(data_file(f"signals/{name}.npz")) as z:
+        arrays = z["data"].astype(float), z["indices"], z["indptr"]
+        return sparse.csr_array(arrays, tuple(z["shape"])), z["signals"].astype(float)

@@ -12,8 +12,7 @@ from numpy.testing import assert_allclose
 
 import fastgft
 from fastgft._cli import command as _cli
-
-from .support import ROOT
+from tests.support import ROOT
 
 PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "datasets/README.md", *sorted(ROOT.glob("docs/*.md"))]
 REFERENCE = (ROOT / "docs/reference.md").read_text("utf-8")

@@ -6,7 +6,7 @@ import subprocess
 import sys
 from graphlib import TopologicalSorter
 
-from .support import ROOT
+from tests.support import ROOT
 
 PACKAGE = ROOT / "fastgft"
 # A part may import only from rows above its own.

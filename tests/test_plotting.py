@@ -7,8 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fastgft
 from fastgft import graphs, plotting
-
-from .support import N, fitted, noise
+from tests.support import N, fitted, noise
 
 
 @pytest.mark.parametrize("directed", [False, True])

@@ -6,8 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastgft
-
-from .support import ROOT, N, fitted, noise, python
+from tests.support import ROOT, N, fitted, noise, python
 
 torch = pytest.importorskip("torch")
 GFT, Filter = pytest.importorskip("fastgft.torch").GFT, fastgft.torch.Filter

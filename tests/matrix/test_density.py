@@ -1,0 +1,98 @@
+"""Counting eigenvalues without finding them, and spectra for each mode."""
+
+import pickle
+
+import networkx as nx
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import fft, sparse
+
+import fastgft
+from fastgft import graphs
+from tests.support import noise
+
+
+def box(*sides):
+    """Its adjacency matrix, and its eigenvalues in the order of the cosine transform."""
+    values = sum(np.ix_(*(2 - 2 * np.cos(np.pi * np.arange(side) / side) for side in sides)))
+    paths = [sparse.eye_array(side, k=1) + sparse.eye_array(side, k=-1) for side in sides]
+    adjacency = paths[0]
+    for path in paths[1:]:
+        adjacency = sparse.kronsum(path, adjacency)
+    return sparse.csr_array(adjacency), values.ravel()
+
+
+def case(name):
+    if name in ("path", "grid", "solid"):
+        adjacency, values = box(*{"path": [6000], "grid": [70, 83], "solid": [15, 17, 19]}[name])
+        return adjacency, {}, np.sort(values)
+    graph, kind = {
+        "small": (graphs.sensor(300), "random_walk"),
+        "hubs": (nx.barabasi_albert_graph(1700, 3, seed=0), None),
+        "complex": (graphs.sensor(1600, directed=True), "magnetic"),
+    }[name]
+    L = fastgft.laplacian(graph, "normalized" if name == "small" else kind)
+    return graph, {"laplacian": kind}, np.linalg.eigvalsh(L.toarray())
+
+
+@pytest.mark.parametrize("name", ["small", "path", "grid", "solid", "hubs", "complex"])
+def test_counts_are_within_half_a_per_cent(name):
+    graph, options, values = case(name)
+    density, n = fastgft.spectral_density(graph, **options), len(values)
+    points = np.r_[np.linspace(0, values[-1], 500), (values[1:] + values[:-1])[::7] / 2]
+    repeated = values[1:][np.diff(values) < 1e-9] if name == "hubs" else []
+    points = points[np.abs(np.subtract.outer(points, repeated)).min(axis=1, initial=1) > 0.02]
+    truth = np.searchsorted(values, points + 1e-12, "right")
+    assert np.abs(density.count(points) - truth).max() <= 0.005 * n
+    assert density.frequency(200) == pytest.approx(values[199], rel=0.1)
+    assert values[-1] <= density.lmax <= 1.02 * values[-1]
+    assert (np.diff(density.count(np.linspace(-1, 2 * values[-1], 5000))) >= -1e-9).all()
+    assert_allclose(density.count([-1, density.lmax]), [0, n])
+    assert_allclose(density.count(density.frequency([[5.5, n / 3]])), [[5.5, n / 3]], rtol=1e-6)
+    assert_array_equal(pickle.loads(pickle.dumps(density)).count(points), density.count(points))
+
+
+@pytest.mark.parametrize("n", [1, 5])
+def test_a_graph_with_no_edges(n):
+    density = fastgft.spectral_density(nx.empty_graph(n))
+    assert (density.count(-1), density.count(0), density.frequency(n)) == (0, n, 0)
+
+
+def test_bad_input_is_named():
+    density = fastgft.spectral_density(graphs.sensor(30))
+    for call, given, cause in (
+        (density.count, np.nan, "NaN"),
+        (density.frequency, 31, "30, not 31"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            call(given)
+    with pytest.raises(ValueError, match="real frequencies"):
+        fastgft.spectral_density(graphs.sensor(30, directed=True))
+    with pytest.raises(TypeError, match="spectral_density"):
+        fastgft.plotting.plot_density(graphs.sensor(30))
+
+
+def test_the_plot_holds_every_mode():
+    ax = fastgft.plotting.plot_density(fastgft.spectral_density(graphs.sensor(80)), bins=9)
+    heights, edges, _ = ax.patches[0].get_data()
+    assert heights @ np.diff(edges) == pytest.approx(80)
+
+
+@pytest.mark.parametrize("sides", [(20, 23), (50, 61), (9000,)], ids=str)
+def test_energy_for_each_mode_is_a_power_spectral_density(sides):
+    adjacency, values = box(*sides)
+    x = fft.idctn((1 / np.sqrt(1e-3 + values)).reshape(sides), norm="ortho").ravel()
+    edges, density = fastgft.band_energy(adjacency, x, per_mode=True)
+    counts, energy = (
+        np.histogram(values + 1e-12, edges, weights=w)[0] for w in (None, 1 / (1e-3 + values))
+    )
+    assert_allclose(density, energy / np.maximum(counts, 1), rtol=0.25, atol=1e-9)
+
+
+def test_a_transform_counts_its_own_modes():
+    F, x = fastgft.fit(graphs.sensor(60), method="exact"), noise(60, 2)
+    edges = [0, 1e-3, 2e-3, 1, 50]
+    expected = fastgft.band_energy(F, x, edges, per_mode=True)[1]
+    assert_allclose(F.band_energy(x, edges, per_mode=True)[1], expected)
+    assert not expected[1].any()
