@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 # Each worker compiles for itself when the cache is empty, so more than a few gain little.
-WORKERS ?= --numprocesses auto --maxprocesses 4
+WORKERS ?= --numprocesses auto --maxprocesses 4 --dist worksteal
 
 .PHONY: demo test test-slow test-all lint docs reference notebooks
 

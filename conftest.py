@@ -1,5 +1,6 @@
 """Set-up shared by the tests and the docstring examples."""
 
+import os
 import socket
 from importlib.util import find_spec
 
@@ -10,6 +11,7 @@ import pygsp
 import pytest
 import scipy
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 import fastgft
 from fastgft._api import latest
@@ -29,6 +31,13 @@ def pytest_configure(config):
 @pytest.fixture(autouse=True, scope="session")
 def example_names(doctest_namespace):
     doctest_namespace.update(np=np, scipy=scipy, pygsp=pygsp, fastgft=fastgft)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_blas_thread_a_worker():
+    """The workers have a core each, and idle BLAS threads would spin on the others'."""
+    with threadpool_limits(1 if "PYTEST_XDIST_WORKER" in os.environ else None, "blas"):
+        yield
 
 
 @pytest.fixture(autouse=True)

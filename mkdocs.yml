@@ -30,6 +30,7 @@ plugins:
 nav:
   - README.md
   - Guide:
+      - docs/coming-from.md
       - docs/graphs.md
       - docs/surfaces.md
       - docs/modes.md

@@ -1,17 +1,23 @@
 """Draw the manual's pictures: all of them, or those that are named."""
 
+import re
 import sys
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any
 
+import matplotlib
 import networkx as nx
 import numpy as np
+import pygsp
+from matplotlib import cbook
 from matplotlib.figure import Figure
+from scipy import ndimage
 
 import fastgft
 from fastgft import graphs, plotting
 
-from .common import HERE
+from .common import HERE, nearest_neighbours
 
 
 def _panels(count: int, width: float = 4.0, height: float = 3.6) -> Any:
@@ -48,9 +54,136 @@ def flow() -> Any:
     return axes[0]
 
 
-PICTURES: list[Callable[[], Any]] = [mixed_mode, flow]
+def _names_on(page: str) -> Any:
+    """What a page's own examples compute, so that its picture shows their result."""
+    names: dict[str, Any] = {}
+    for block in re.findall(r"(?ms)^```python\n(.*?)^```", (HERE / page).read_text("utf-8")):
+        if "torch" not in block:
+            exec(block, names)
+    return SimpleNamespace(**names)
+
+
+def _signals(graph: Any, signals: dict[str, Any], more: int = 0, **style: Any) -> Any:
+    axes = _panels(len(signals) + more)
+    for ax, (title, x) in zip(axes, signals.items(), strict=False):
+        plotting.plot_signal(graph, x, ax=ax, **{"s": 9} | style).set_title(title)
+    return axes
+
+
+def front() -> Any:
+    """Heights at 60,000 scattered points of the elevation model that Matplotlib ships."""
+    rng, axes = np.random.default_rng(0), _panels(3, 4.2, 3.9)
+    model = cbook.get_sample_data("jacksboro_fault_dem.npz")["elevation"].astype(float)
+    points = rng.random((60_000, 2)) * 200
+    graph, height = nearest_neighbours(points, 6), ndimage.map_coordinates(model, points.T, order=1)
+    noisy = height + rng.normal(0, 80, len(height))
+    signals = {"noisy heights": noisy, "denoised": fastgft.wavelets(graph).denoise(noisy)}
+    for ax, (title, x) in zip(axes, signals.items(), strict=False):
+        ax.scatter(*points.T, 2, x, cmap="terrain", vmin=250, vmax=1000)
+        ax.set_title(f"{title}: off by {np.std(x - height):.0f} m")
+    mode = fastgft.modes(graph, 100)[1][:, -1]
+    axes[2].scatter(*points.T, 2, mode, cmap="RdBu_r", vmin=-0.012, vmax=0.012)
+    for ax in axes:
+        ax.set_axis_off()
+    return axes[2].set_title("the graph's 100th true mode")
+
+
+def labels() -> Any:
+    graph, ax = nx.les_miserables_graph(), _panels(1, 7, 4.2)
+    places = nx.kamada_kawai_layout(graph, weight=None)
+    plotting.plot_signal(graph, dict(graph.degree), coords=places, ax=ax)
+    for name in ("Valjean", "Myriel", "Fantine", "Gavroche"):
+        ax.annotate(name, places[name], (6, 6), textcoords="offset points", weight="bold")
+    return ax.set_title("dict(G.degree), aligned by name")
+
+
+def surface() -> Any:
+    on, axes = _names_on("docs/surfaces.md"), _panels(3, height=3.2)
+    for ax, k in zip(axes, (2, 12, 30), strict=True):
+        plotting.plot_mode(on.sphere, on.F, k, ax=ax)
+    return axes[0]
+
+
+def split() -> Any:
+    on = _names_on("docs/modes.md")
+    signals = {"x": on.x, "its lowest 100 modes": on.smooth, "the rest": on.x - on.smooth}
+    return _signals(on.G, signals, vmin=-1.3, vmax=1.3)[0]
+
+
+def filtered() -> Any:
+    on = _names_on("docs/filtering.md")
+    axes = _signals(on.G, {"noise": on.x[:, 0], "filtered": on.y[:, 0]}, 1, s=14)
+    exact, orders = fastgft.fit(on.G, method="exact"), np.arange(10, 171, 20)
+    truth = exact.filter(on.x, 1 / (1 + 20 * exact.eigenvalues))
+    bank = pygsp.filters.Filter(on.G, lambda lam: 1 / (1 + 20 * lam))
+    misses = [np.std(bank.filter(on.x, order=k) - truth) / truth.std() for k in orders]
+    axes[2].semilogy(orders, misses, ".-", color="0.6", label="PyGSP at each degree")
+    axes[2].plot(30, misses[1], "o", color="k", label="its default")
+    axes[2].plot(on.smooth.order, np.std(on.y - truth) / truth.std(), "o", label="tol=1e-6")
+    axes[2].set(xlabel="degree", ylabel="relative error")
+    return axes[2].legend()
+
+
+def wavelets() -> Any:
+    on = _names_on("docs/wavelets.md")
+    signals = {"noisy": on.noisy, "denoised": on.denoised}
+    axes = _signals(on.G, signals, 1, s=16, vmin=-1.6, vmax=1.6)
+    band = on.W(on.clean)[:, -4]
+    return plotting.plot_signal(on.G, band, ax=axes[2], s=16).set_title(
+        "a band of the clean signal"
+    )
+
+
+def time_series() -> Any:
+    on, axes = _names_on("docs/time-series.md"), _panels(3, height=3)
+    order = np.argsort(on.G.coords[:, 0])
+    signals = {"with gaps": on.with_gaps, "filled": on.filled, "denoised": on.denoised}
+    for ax, (title, x) in zip(axes, signals.items(), strict=True):
+        ax.imshow(x[order], aspect="auto", interpolation="none", vmin=-1.1, vmax=1.1)
+        ax.set(title=title, xlabel="step", ylabel="vertex, from left to right")
+    return axes[0]
+
+
+def recipes() -> Any:
+    on, (left, middle, right) = _names_on("docs/recipes.md"), _panels(3, height=3.2)
+    is_used, lam = (on.power > 0) & (on.middles > 0), np.linspace(0, on.density.lmax, 500)
+    left.loglog(on.middles[is_used], on.power[is_used], "o", label="estimated")
+    left.loglog(at := np.geomspace(0.003, 12), 1 + (0.05 + at) ** -2, label="true")
+    left.set(xlabel="λ", title="power of a mode")
+    left.legend()
+    middle.plot(lam, np.transpose([on.window(centre)(lam) for centre in range(6)]))
+    middle.set(xlabel="λ", title="the warped bank")
+    return plotting.plot_signal(on.G, on.posterior_mean, ax=right, s=12).set_title("posterior mean")
+
+
+def large_fit() -> Any:
+    graph, ax = graphs.sensor(20_000), _panels(1, 6.5, 3.2)
+    for method in ("greedy", "multiscale"):
+        plotting.plot_scale_errors(fastgft.fit(graph, method=method), ax=ax, label=method)
+    return ax.set_title("a sensor graph of 20,000 vertices")
+
+
+def cholesky() -> Any:
+    on, axes = _names_on("docs/other-forms.md"), _panels(3, 3.6, 3)
+    order, fitted = np.argsort(on.points[:, 0]), on.K.toarray()
+    images = {
+        "covariance": on.covariance,
+        "K": fitted,
+        "50 × their difference": 50 * abs(fitted - on.covariance),
+    }
+    for ax, (title, matrix) in zip(axes, images.items(), strict=True):
+        image = ax.imshow(matrix[np.ix_(order, order)], vmin=0, vmax=1, cmap="Blues")
+        ax.set(title=title, xticks=[], yticks=[])
+    return axes[0].figure.colorbar(image, ax=axes).ax
+
+
+PICTURES: list[Callable[[], Any]] = [
+    front, mixed_mode, flow, labels, surface, split, filtered, wavelets, time_series, recipes,
+    large_fit, cholesky,
+]  # fmt: skip
 
 if __name__ == "__main__":
+    matplotlib.use("Agg")
     for draw in PICTURES:
         if (name := draw.__name__.replace("_", "-")) in sys.argv[1:] or len(sys.argv) == 1:
-            draw().figure.savefig(HERE / f"docs/figures/{name}.png", dpi=90)
+            draw().figure.savefig(HERE / f"docs/figures/{name}.png", dpi=80)

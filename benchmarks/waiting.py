@@ -13,9 +13,10 @@ import fastgft
 from .common import HERE, graph, table, timed, with_package
 
 README = (HERE / "README.md").read_text("utf-8")
-EXAMPLE = README.partition("```python\n")[2].partition("```")[0]
+EXAMPLES = [block.partition("```")[0] for block in README.split("```python\n")[1:]]
 FIRST_CALLS = {
-    "the README's example": EXAMPLE,
+    "the README's first example": EXAMPLES[0],
+    "all its examples": "".join(EXAMPLES),
     "Minnesota": "import fastgft; fastgft.fit(fastgft.graphs.minnesota())",
     "200 vertices": "import fastgft; fastgft.fit(fastgft.graphs.sensor(200))",
     "64, directed": "import fastgft; fastgft.fit(fastgft.graphs.sensor(64, directed=True))",
@@ -43,7 +44,7 @@ def first_calls(checkouts: dict[str, Path]) -> Iterator[list[str]]:
     for name, code in FIRST_CALLS.items():
         row = [name]
         for checkout in checkouts.values():
-            if code is EXAMPLE and checkout != HERE:  # it may use names that a release lacks
+            if EXAMPLES[0] in code and checkout != HERE:  # it may use names that a release lacks
                 continue
             with tempfile.TemporaryDirectory() as empty:
                 _, seconds = timed(

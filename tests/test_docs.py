@@ -59,6 +59,8 @@ def test_examples_run(page, monkeypatch, tmp_path):
     if page.name == "README.md":
         before, after = (np.linalg.norm(names[x] - names["clean"]) for x in ("noisy", "denoised"))
         assert after < before / 3
+        assert_allclose(names["x_hat"][:50], names["modes"][:, :50].T @ names["clean"], atol=1e-7)
+        assert names["flowed"].sum() == pytest.approx(names["x"].sum(), rel=1e-4)
         assert np.std(names["rebuilt"] - names["clean"]) < 0.04 * np.std(names["clean"])
     if page.name == "time-series.md":
         assert np.std(names["denoised"] - names["clean"]) < 0.15

@@ -1,4 +1,7 @@
-"""Laying a basis out as the flat arrays that the kernels run."""
+"""Laying a basis out as the flat arrays that the kernels run.
+
+Rotations are rescaled to two multiply-adds, with one scaling at the end.
+"""
 
 from itertools import pairwise
 from typing import Any, NamedTuple

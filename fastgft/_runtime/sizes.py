@@ -1,4 +1,4 @@
-"""Every number of vertices at which the package changes its ways, and why it does."""
+"""The main numbers of vertices at which the package changes its ways, and why it does."""
 
 import numpy as np
 

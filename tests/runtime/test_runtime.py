@@ -15,7 +15,7 @@ import pytest
 import xarray
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import fastgft
 from fastgft._chains import kernels
@@ -144,7 +144,13 @@ def blas_threads():
     return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
 
 
-def test_limits_that_overlap_in_threads_hold_for_each_and_are_undone():
+@pytest.fixture
+def two_blas_threads():
+    with threadpool_limits(2, "blas"):
+        yield
+
+
+def test_limits_that_overlap_in_threads_hold_for_each_and_are_undone(two_blas_threads):
     before, seen = blas_threads(), []
     first_is_in, second_is_in, first_is_out = (threading.Event() for _ in range(3))
 
