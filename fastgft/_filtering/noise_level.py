@@ -1,5 +1,6 @@
 """How much white noise a signal holds, judged where the signal itself is smoothest."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -51,17 +52,20 @@ class NoiseLevel:
 
     def __call__(self, y: Array) -> Noise:
         is_in = np.column_stack([~self._is_exact(column) for column in y.T])
-        y, is_whole = y.astype(np.result_type(y, float)), is_in.all(axis=0)
-        for k in np.flatnonzero(~is_whole):
-            y[:, [k]] = self._extended(y[:, [k]], is_in[:, k])
-        y, figures = self._without_background(y), np.zeros((3, y.shape[1]))
-        figures[:, is_whole] = self._figures(y[:, is_whole], np.ones(len(y), bool))
-        for k in np.flatnonzero(~is_whole):
-            figures[:, [k]] = self._figures(y[:, [k]], is_in[:, k])
+        y, figures = y.astype(np.result_type(y, float)), np.zeros((3, y.shape[1]))
+        alike = defaultdict(list)
+        for k, column in enumerate(is_in.T):
+            alike[column.tobytes()].append(k)
+        for some in alike.values():
+            inside = is_in[:, some[0]]
+            y[:, some] = self._without_background(self._extended(y[:, some], inside))
+            figures[:, some] = self._figures(y[:, some], inside)
         return Noise(y, figures[0], figures[1], figures[2], is_in)
 
     def _extended(self, y: Array, is_in: Array) -> Array:
         """Beyond the noisy vertices, their mean nearby. A mask's rim would be a false edge."""
+        if is_in.all():
+            return y
         result = np.where(is_in[:, None], y, y[is_in].sum(axis=0) / max(is_in.sum(), 1))
         sums = (np.c_[y, np.ones(len(y))] * is_in[:, None])[self._used]
         for _ in range(_STEPS):
@@ -97,8 +101,10 @@ class NoiseLevel:
             return np.zeros(len(y), bool)
         first, second = (group[ends] for ends in self._edges)
         ends = np.bincount(np.r_[first, second], minlength=len(sizes))
-        is_flat = 2 * np.bincount(first, first == second, len(sizes)) >= _FLAT * ends
-        is_flat |= (values == 0) & (sizes > _COMMONER * sizes[values != 0].max(initial=0))
+        # A region's edges mostly stay inside it, far more than those of scattered values would.
+        is_mask = (values == 0) & (sizes > _COMMONER * sizes[values != 0].max(initial=0))
+        least = np.maximum((1 + sizes / len(y)) / 2, _FLAT * ~is_mask)
+        is_flat = 2 * np.bincount(first, first == second, len(sizes)) >= least * ends
         return (is_flat & (sizes >= min(_FEWEST_EQUAL, len(y))))[group]
 
     def _figures(self, y: Array, is_in: Array) -> Array:

@@ -55,6 +55,11 @@ def test_a_masked_region_stays_and_the_rest_is_denoised(case, share, outside, si
     assert (share_left(result[~is_out], clean[~is_out], 0.4) < 0.5).all()
 
 
+def test_scattered_zeros_are_no_mask(case):
+    y = np.where(noise(N, seed=1) > 0, 0, 3 + noise(N))
+    assert case[0].denoise(y)[y == 0].mean() > 1
+
+
 def test_rounded_measurements_are_not_taken_for_plateaus(case):
     W, clean, _ = case
     assert (share_left(W.denoise(np.round(3 * clean + noise(N, 2))), 3 * clean, 1) < 0.35).all()
