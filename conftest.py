@@ -9,9 +9,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pygsp
 import pytest
-import scipy
+import scipy.linalg
 from hypothesis import settings
-from threadpoolctl import threadpool_limits
 
 import fastgft
 from fastgft._api import latest
@@ -23,7 +22,15 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    """The workers have a core each, and idle BLAS threads would spin on the others'."""
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+
 def pytest_configure(config):
+    if "PYTEST_XDIST_WORKER" in os.environ:  # BLAS has read it, and tests' own processes must not
+        os.environ.pop("OPENBLAS_NUM_THREADS", None)
     if blas.uses_accelerate():
         config.addinivalue_line("filterwarnings", f"ignore:{blas.FALSE_ALARM}:RuntimeWarning")
 
@@ -31,13 +38,6 @@ def pytest_configure(config):
 @pytest.fixture(autouse=True, scope="session")
 def example_names(doctest_namespace):
     doctest_namespace.update(np=np, scipy=scipy, pygsp=pygsp, fastgft=fastgft)
-
-
-@pytest.fixture(autouse=True, scope="session")
-def one_blas_thread_a_worker():
-    """The workers have a core each, and idle BLAS threads would spin on the others'."""
-    with threadpool_limits(1 if "PYTEST_XDIST_WORKER" in os.environ else None, "blas"):
-        yield
 
 
 @pytest.fixture(autouse=True)

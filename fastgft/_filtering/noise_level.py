@@ -105,7 +105,10 @@ class NoiseLevel:
         is_mask = (values == 0) & (sizes > _COMMONER * sizes[values != 0].max(initial=0))
         least = np.maximum((1 + sizes / len(y)) / 2, _FLAT * ~is_mask)
         is_flat = 2 * np.bincount(first, first == second, len(sizes)) >= least * ends
-        return (is_flat & (sizes >= min(_FEWEST_EQUAL, len(y))))[group]
+        is_flat &= sizes >= min(_FEWEST_EQUAL, len(y))
+        # A map of labels has small plateaus too, which hold no more noise than its large ones.
+        is_equal = (first == second)[~(is_flat[first] | is_flat[second])]
+        return is_flat[group] | (is_flat.any() and 2 * is_equal.sum() > len(is_equal))
 
     def _figures(self, y: Array, is_in: Array) -> Array:
         unit = self._of_unit_noise

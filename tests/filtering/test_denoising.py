@@ -55,6 +55,12 @@ def test_a_masked_region_stays_and_the_rest_is_denoised(case, share, outside, si
     assert (share_left(result[~is_out], clean[~is_out], 0.4) < 0.5).all()
 
 
+def test_a_clean_map_of_large_and_small_regions_comes_back(case):
+    x, y = graphs.sensor(N, seed=2).coords.T
+    labels = np.where(x < 0.5, -1, np.floor(8 * x) + 10 * np.floor(8 * y))
+    assert_array_equal(case[0].denoise(labels), labels)
+
+
 def test_scattered_zeros_are_no_mask(case):
     y = np.where(noise(N, seed=1) > 0, 0, 3 + noise(N))
     assert case[0].denoise(y)[y == 0].mean() > 1

@@ -54,10 +54,24 @@ def test_every_closed_class_has_its_zero(k, kind):
     assert np.sum(found[0] == 0) == min(k, np.sum(moduli < 1e-10)) >= min(k, 24)
 
 
+@pytest.mark.parametrize("n", [9, 300])
+def test_a_far_lighter_component_keeps_its_eigenvalues(n):
+    A = sparse.block_diag([one_way_ring(n), 1e-17 * one_way_ring(n)])
+    wanted = 1e-17 * (1 - np.exp(2j * np.pi / n * np.array([0, 0, -1, 1])))
+    assert_allclose(fastgft.modes(A, 4)[0], wanted, rtol=1e-8)
+
+
 def test_a_graph_that_is_dear_to_factor(monkeypatch):
-    monkeypatch.setattr("fastgft._matrix.modes.general.splu", None)
+    monkeypatch.setattr("fastgft._matrix.modes.general_amplifiers.splu", None)
     L = fastgft.laplacian(A := nearest_arrows(1400, 8, dimensions=30))
     check(L, fastgft.modes(A, 10), np.abs(linalg.eigvals(L.toarray())))
+
+
+def test_zeros_that_drain_slowly_are_all_exact():
+    A = nx.adjacency_matrix(nx.gnm_random_graph(1500, 7000, seed=0, directed=True))
+    values, vectors = fastgft.modes(A, sinks := np.sum(A.sum(axis=1) == 0))
+    assert sinks > 3 and not values.any()
+    check(fastgft.laplacian(A), (values, vectors), np.zeros(sinks))
 
 
 def test_a_matrix_whose_lowest_moduli_lie_inside_its_spectrum():

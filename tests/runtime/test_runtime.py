@@ -15,7 +15,7 @@ import pytest
 import xarray
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import threadpool_info
 
 import fastgft
 from fastgft._chains import kernels
@@ -144,13 +144,7 @@ def blas_threads():
     return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
 
 
-@pytest.fixture
-def two_blas_threads():
-    with threadpool_limits(2, "blas"):
-        yield
-
-
-def test_limits_that_overlap_in_threads_hold_for_each_and_are_undone(two_blas_threads):
+def overlap_two_limits():
     before, seen = blas_threads(), []
     first_is_in, second_is_in, first_is_out = (threading.Event() for _ in range(3))
 
@@ -171,6 +165,11 @@ def test_limits_that_overlap_in_threads_hold_for_each_and_are_undone(two_blas_th
         for job in [pool.submit(first), pool.submit(second)]:
             job.result()
         assert (seen, blas_threads()) == ([1] * len(before), before)
+
+
+def test_limits_that_overlap_in_threads_hold_for_each_and_are_undone():
+    """In a process of its own, where BLAS has more than one thread to lose."""
+    python(f"from {__name__} import overlap_two_limits; overlap_two_limits()")
 
 
 def test_each_thread_sets_and_undoes_a_limit_of_its_own(monkeypatch):

@@ -4,18 +4,16 @@ Arnoldi's method, on a function of the matrix that makes those modes the largest
 of a repeated eigenvalue. So it runs again beside what it has found, until nothing lower is left.
 """
 
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from inspect import signature
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse, special
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, splu
+from scipy import linalg
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from ..._linalg.dense_eigen import EQUAL, ascending
-from ..._linalg.fill import factoring_cost
 from ..._linalg.operator import Operator
 from ..._linalg.signs import conventional_signs
 from ..._runtime.blas import serial_blas
@@ -23,13 +21,12 @@ from ..._runtime.progress import Progress, interruptibly
 from ..._runtime.sizes import DENSE_GENERAL_LIMIT, DENSE_IS_INSTANT
 from ..._runtime.threads import run_jobs
 from ..._runtime.types import Array, Sparse
+from .general_amplifiers import Amplifier, choices
 
 TRUSTED = 1e-6  # the largest error of an eigenvalue, relative to the matrix's norm
 _RESIDUAL, _ZERO, _ROUNDING = 1e-9, 1e-14, 1e-16  # of the norm
-_SHIFTS = 1e-5, 1e-9  # of the mean diagonal; the second is for eigenvalues far below the first
 _TOL, _LOOSE_TOL = 1e-13, 1e-4
 _MOST_RESTARTS, _MOST_RUNS, _MOST_NULL_STEPS = 60, 12, 300
-_HEAT_TERMS, _WORTH_OF_HEAT = 60, 20_000  # factoring must be dearer than so many products
 
 
 class GeneralModes(NamedTuple):
@@ -38,16 +35,6 @@ class GeneralModes(NamedTuple):
     values: Array
     vectors: Array
     errors: Array
-
-
-class _Amplifier(NamedTuple):
-    """A function of the matrix, or of its transpose.
-
-    All modes up to the modulus ``reach(gain)`` have at least that gain.
-    """
-
-    apply: Callable[[bool, Array], Array]
-    reach: Callable[[float], float]
 
 
 def lowest_general(
@@ -59,7 +46,7 @@ def lowest_general(
         if not is_dense(n, count):
             # SciPy frees its factors only in the thread that made them, so all runs in one.
             found = interruptibly(partial(_sparsely, operator, count, zeros, progress), progress)
-            if found and (found.errors.max() <= TRUSTED or n > DENSE_GENERAL_LIMIT):
+            if found and (n > DENSE_GENERAL_LIMIT or _is_sharp(found, len(zeros), _norm(matrix))):
                 return found
             if n > DENSE_GENERAL_LIMIT:
                 raise np.linalg.LinAlgError(
@@ -73,6 +60,11 @@ def lowest_general(
 
 def is_dense(n: int, count: int) -> bool:
     return n <= DENSE_IS_INSTANT or 8 * count > n
+
+
+def _is_sharp(found: GeneralModes, zeros: int, norm: float) -> bool:
+    """Whether a dense solver has nothing to add: each eigenvalue is known beside its own size."""
+    return bool((found.errors * norm <= TRUSTED * np.abs(found.values))[zeros:].all())
 
 
 def _norm(matrix: Sparse) -> float:
@@ -90,7 +82,8 @@ def _with_spares(count: int) -> int:
 
 def _judged(matrix: Sparse, values: Array, right: Array, count: int, left: Array) -> GeneralModes:
     """An eigenvalue is off by about its residual, over the overlap of its two unit vectors."""
-    norm = _norm(matrix)
+    # That of the rows where each mode lives, so that a far lighter component keeps its own.
+    norm = abs(matrix).sum(axis=1) @ np.abs(right) ** 2
     # Rounding can split a repeated real eigenvalue into a pair, whose parts span the same plane.
     is_split = (values.imag != 0) & (np.abs(values.imag) <= _TOL * norm)
     parts = np.where(values.imag < 0, right.imag, right.real)[:, is_split]
@@ -110,70 +103,48 @@ def _sparsely(
     operator: Operator, count: int, zeros: Array, progress: Progress
 ) -> GeneralModes | None:
     matrix = operator.matrix
-    makers = [partial(_inverse, operator, shift) for shift in _SHIFTS]
-    if operator.decays:  # a solid or an expander is dear to factor
-        cost, products = factoring_cost(operator)[0], _WORTH_OF_HEAT * matrix.nnz
-        makers = [partial(_heat, operator)] * bool(cost > products) + makers * bool(cost < np.inf)
+    makers, starts = choices(operator, zeros, count, progress)
     for make in makers:
         with suppress(ArpackError):
-            if found := _Search(matrix, make(), progress).lowest(count, zeros[:count]):
+            if found := _Search(matrix, make(), progress).lowest(count, starts):
                 return found
     return None
 
 
-def _inverse(operator: Operator, share: float) -> _Amplifier:
-    matrix = operator.matrix
-    shift = share * (np.abs(matrix.diagonal()).mean() or operator.norm)
-    # A matrix like a Laplacian needs no pivoting, and so keeps the ordering with the least fill.
-    options: dict[str, Any] = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0}
-    options |= {"relax": 1, "panel_size": 4, "options": {"SymmetricMode": True}}
-    shifted = (matrix + shift * sparse.eye_array(matrix.shape[0])).tocsc()
-    factors: Any = splu(shifted, **(options if operator.decays else {}))
-    return _Amplifier(
-        lambda turned, x: shift * factors.solve(x, "T" if turned else "N"),
-        lambda gain: shift / gain - shift,
-    )
-
-
-def _heat(operator: Operator) -> _Amplifier:
-    """exp(−tM), whose gain depends only on an eigenvalue's real part."""
-    k, time = np.arange(_HEAT_TERMS), _HEAT_TERMS / 3 / operator.radius
-    series = np.exp(special.xlogy(k, _HEAT_TERMS / 3) - special.gammaln(k + 1) - _HEAT_TERMS / 3)
-
-    def apply(turned: bool, x: Array) -> Array:
-        side = operator.transposed if turned else operator
-        return side.polynomials((series * (-1.0) ** k)[None], x.reshape(len(x), -1)).reshape(
-            x.shape
-        )
-
-    return _Amplifier(apply, lambda gain: operator.low - np.log(gain) / time)
-
-
 class _Search:
-    def __init__(self, matrix: Sparse, amplifier: _Amplifier, progress: Progress) -> None:
+    def __init__(self, matrix: Sparse, amplifier: Amplifier, progress: Progress) -> None:
         self._matrix, self._amplifier, self._progress = matrix, amplifier, progress
         self._n, self._norm = matrix.shape[0], _norm(matrix)
 
-    def lowest(self, count: int, zeros: Array) -> GeneralModes | None:
-        """None if it does not converge."""
-        null = self._null_vectors(zeros)
+    def lowest(self, count: int, starts: Array) -> GeneralModes | None:
+        """``starts`` has a column for each known null vector. None if it does not converge."""
+        null = self._null_vectors(starts)
         if null.shape[1] == count:
             return GeneralModes(np.zeros(count), null * conventional_signs(null), np.zeros(count))
         sides: list[Any] = run_jobs(
-            lambda side: self._left(count) if side else self._right(count, null), 2
+            lambda side: (
+                self._left(_with_spares(count))
+                if side
+                else self._right(count, null, starts.shape[1])
+            ),
+            2,
         )
         right, left = sides
         if right is None:
             return None
+        if len(right[0]) > _with_spares(count) + 1:  # the right side had to go further
+            left = self._left(len(right[0]))
         found = _judged(self._matrix, right[0], right[1], count, left)
         found.errors[: null.shape[1]] = 0
         return found
 
-    def _right(self, count: int, null: Array) -> tuple[Array, Array] | None:
+    def _right(self, count: int, null: Array, zeros: int) -> tuple[Array, Array] | None:
         matrix, basis, wanted = self._matrix, _orthonormal(null, null[:, :0]), count - null.shape[1]
         for _ in range(_MOST_RUNS):
             gains, vectors = self._largest(_with_spares(wanted), basis)
             basis = np.hstack([basis, _orthonormal(_real_parts(gains, vectors), basis)])
+            if null.shape[1] < zeros:
+                basis, null = _null_first(matrix, basis, zeros)
             values, right = _ritz_pairs(matrix, basis, null)
             kept = ascending(values)[:count]
             if _residuals(matrix, values[kept], right[:, kept]).max() > _RESIDUAL:
@@ -188,14 +159,12 @@ class _Search:
         """Without any, the modes count as ill-conditioned."""
         left = np.zeros((self._n, 0))
         with suppress(ArpackError):
-            left = self._largest(_with_spares(count), left, turned=True)[1]
+            left = self._largest(count, left, turned=True)[1]
         return left
 
-    def _null_vectors(self, zeros: Array) -> Array:
-        """What becomes of a unit at each of the vertices; none, unless all of them settle."""
-        x = np.zeros((self._n, len(zeros)))
-        x[zeros, np.arange(len(zeros))] = 1
-        for _ in range(_MOST_NULL_STEPS if len(zeros) else 0):
+    def _null_vectors(self, x: Array) -> Array:
+        """What the amplifier makes of these columns; none, unless all of them settle."""
+        for _ in range(_MOST_NULL_STEPS if x.size else 0):
             x = self._amplifier.apply(False, x)
             x /= np.linalg.norm(x, axis=0)
             self._progress.advance()
@@ -237,6 +206,13 @@ def _orthonormal(columns: Array, beside: Array) -> Array:
     for _ in range(2):
         columns = linalg.qr(columns - beside @ (beside.T @ columns), mode="economic")[0]
     return columns
+
+
+def _null_first(matrix: Sparse, basis: Array, most: int) -> tuple[Array, Array]:
+    """The basis, turned so that the null vectors in its span come first; and those."""
+    _, sizes, turn = linalg.svd(matrix @ basis / _norm(matrix), full_matrices=False)
+    basis = basis @ turn[::-1].T
+    return basis, basis[:, : min(most, int(np.sum(sizes <= 100 * _TOL)))]
 
 
 def _ritz_pairs(matrix: Sparse, basis: Array, null: Array) -> tuple[Array, Array]:

@@ -1,0 +1,86 @@
+"""Functions that make the lowest modes the largest, for a matrix that is not symmetric."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse, special
+from scipy.sparse.linalg import bicgstab, splu
+
+from ..._linalg.fill import factoring_cost
+from ..._linalg.operator import Operator
+from ..._runtime.progress import Progress
+from ..._runtime.types import Array, Sparse
+
+_SHIFTS = 1e-5, 1e-9  # of the mean diagonal; the second is for eigenvalues far below the first
+_HEAT_TERMS, _WORTH_OF_HEAT = 60, 20_000  # factoring must be dearer than so many products
+_MOST_SOLVING_STEPS = 300
+
+
+class Amplifier(NamedTuple):
+    """A function of the matrix, or of its transpose.
+
+    All modes up to the modulus ``reach(gain)`` have at least that gain.
+    """
+
+    apply: Callable[[bool, Array], Array]
+    reach: Callable[[float], float]
+
+
+def choices(
+    operator: Operator, zeros: Array, count: int, progress: Progress
+) -> tuple[list[Callable[[], Amplifier]], Array]:
+    """The amplifiers to try in turn, and starts for up to ``count`` null vectors."""
+    matrix = operator.matrix
+    makers: list[Callable[[], Amplifier]] = [
+        partial(_inverse, operator, shift) for shift in _SHIFTS
+    ]
+    starts = np.zeros((matrix.shape[0], min(count, len(zeros))))
+    starts[zeros[:count], np.arange(starts.shape[1])] = 1
+    # A solid or an expander is dear to factor.
+    if operator.decays and (cost := factoring_cost(operator)[0]) > _WORTH_OF_HEAT * matrix.nnz:
+        makers = [partial(_heat, operator), *makers * bool(cost < np.inf)]
+        starts = _drained(matrix, zeros, starts, progress)
+    return makers, starts
+
+
+def _drained(matrix: Sparse, zeros: Array, units: Array, progress: Progress) -> Array:
+    """Nearly null vectors that equal the ``units`` at the ``zeros``, where heat would take long."""
+    is_held, result = np.isin(np.arange(len(units)), zeros), units.copy()
+    sizes = np.where(is_held, np.inf, abs(matrix).sum(axis=1) + np.finfo(float).tiny)
+    system = (sparse.diags_array(1 / sizes) @ matrix + sparse.diags_array(1.0 * is_held)).tocsr()
+    start = np.random.default_rng(0).random(len(units))  # from zero, the method breaks down
+    for x in result.T:
+        with np.errstate(all="ignore"):
+            found = bicgstab(system, x.copy(), start, rtol=1e-15, maxiter=_MOST_SOLVING_STEPS)[0]
+        x[:] = found if np.isfinite(found).all() else x  # it is checked, and improved, later
+        progress.advance()
+    return result
+
+
+def _inverse(operator: Operator, share: float) -> Amplifier:
+    matrix = operator.matrix
+    shift = share * (np.abs(matrix.diagonal()).mean() or operator.norm)
+    # A matrix like a Laplacian needs no pivoting, and so keeps the ordering with the least fill.
+    options: dict[str, Any] = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0}
+    options |= {"relax": 1, "panel_size": 4, "options": {"SymmetricMode": True}}
+    shifted = (matrix + shift * sparse.eye_array(matrix.shape[0])).tocsc()
+    factors: Any = splu(shifted, **(options if operator.decays else {}))
+    return Amplifier(
+        lambda turned, x: shift * factors.solve(x, "T" if turned else "N"),
+        lambda gain: shift / gain - shift,
+    )
+
+
+def _heat(operator: Operator) -> Amplifier:
+    """exp(−tM), whose gain depends only on an eigenvalue's real part."""
+    k, time = np.arange(_HEAT_TERMS), _HEAT_TERMS / 3 / operator.radius
+    series = np.exp(special.xlogy(k, _HEAT_TERMS / 3) - special.gammaln(k + 1) - _HEAT_TERMS / 3)
+    series[1::2] *= -1
+
+    def apply(turned: bool, x: Array) -> Array:
+        side = operator.transposed if turned else operator
+        return side.polynomials(series[None], x.reshape(len(x), -1)).reshape(x.shape)
+
+    return Amplifier(apply, lambda gain: operator.low - np.log(gain) / time)
