@@ -2,6 +2,7 @@
 
 import os
 import socket
+from contextlib import suppress
 from importlib.util import find_spec
 
 import matplotlib
@@ -20,6 +21,13 @@ collect_ignore = [] if find_spec("torch") else ["fastgft/torch.py", "fastgft/_to
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+# Hypothesis mixes in constants from whichever of our modules are loaded, so its examples would vary
+# with the order of the tests. It has no setting against that.
+with suppress(ImportError, AttributeError):
+    from hypothesis.internal.conjecture import providers
+
+    _no_constants = providers._local_constants
+    providers._get_local_constants = lambda: _no_constants
 
 
 @pytest.hookimpl(optionalhook=True)

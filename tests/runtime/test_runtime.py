@@ -102,7 +102,7 @@ def test_a_full_disk_costs_only_the_cache(package):
 @pytest.mark.slow
 def test_outdated_compiled_files_are_removed(package):
     first = sorted(package.rglob("*.nb[ic]"))
-    python_tag = first[0].name.split(".")[2]
+    python_tag = first[0].name.split(".")[1]
     (package / "__pycache__" / f"gone.kernel-7.{python_tag}.1.nbc").touch()
     edit(package / "caller.py", "@kernel", "\n@kernel")
     edit(package / "helper.py", "+ 0", "+ 20")
@@ -322,7 +322,7 @@ def test_one_signature_never_runs_the_code_of_another(package):
     )
     call = "from fastgft.twice import twice; print(twice(1), twice(0.25))"
     assert in_copy(package.parent, call) == "2 0.5"
-    first, second = package.rglob("twice.*.nbc")
+    first, second = package.rglob("twice-*.nbc")
     contents = first.read_bytes(), second.read_bytes()
     second.write_bytes(contents[0])
     first.write_bytes(contents[1])
