@@ -191,9 +191,9 @@ def _taken_apart(x: Any, axis: int) -> tuple[list[Any] | None, Any]:
     if not -x.ndim <= axis < x.ndim:
         raise np.exceptions.AxisError(axis, x.ndim)
     if _is_xarray(x):
-        return list(x.indexes[name]) if (name := x.dims[axis]) in x.indexes else None, x.data
+        return labels_of(x, axis), x.data
     has_gaps = x.isna().to_numpy().any()
-    return list(x.axes[axis]), x.to_numpy(na_value=np.nan) if has_gaps else x.to_numpy()
+    return labels_of(x, axis), x.to_numpy(na_value=np.nan) if has_gaps else x.to_numpy()
 
 
 def labels_of(x: Any, axis: int = 0) -> list[Any] | None:

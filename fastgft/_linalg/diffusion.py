@@ -66,12 +66,16 @@ def _diffused(
     return x
 
 
+def taylor_heat(mean: float, decay: float, terms: int) -> Array:
+    """exp(−``mean``·X − ``decay``) in powers of X. The sizes are Poisson's, so none cancel."""
+    k = np.arange(terms)
+    return np.exp(special.xlogy(k, mean) - special.gammaln(k + 1) - decay) * (-1.0) ** k
+
+
 def _by_taylor_series(operator: Operator, x: Array, duration: float) -> Array:
-    """Around the centre of the operator's disc the coefficients are Poisson's, so none cancel."""
     mean = duration * operator.radius
-    k = np.arange(int(mean + 6.5 * np.sqrt(mean)) + 12)
-    sizes = np.exp(special.xlogy(k, mean) - special.gammaln(k + 1) - duration * operator.centre)
-    x = operator.polynomials((sizes * (-1.0) ** k)[None], x)[:, :, 0]
+    series = taylor_heat(mean, duration * operator.centre, int(mean + 6.5 * np.sqrt(mean)) + 12)
+    x = operator.polynomials(series[None], x)[:, :, 0]
     x[np.abs(x) < 1e-15] = 0  # arithmetic on subnormal numbers is slow
     return x
 

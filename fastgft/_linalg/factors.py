@@ -78,14 +78,19 @@ class Factors:
         run_jobs(partial(sweep, 1), last, is_large)
 
 
+def unpivoted_lu(columns: Any) -> Any:
+    """SuperLU's factors of a CSC matrix, in the ordering with the least fill."""
+    options = {"SymmetricMode": True}
+    # Its default supernodes are padded with zeros, which takes up to twice as long on a mesh.
+    return splu(columns, "MMD_AT_PLUS_A", 0.0, relax=1, panel_size=4, options=options)
+
+
 def _superlu(matrix: Sparse) -> tuple[Any, Any, Array, Array]:
     """It factors the transpose, since SuperLU's columns are then the rows that we need.
 
     Only copies leave here, because SciPy can free its factors only in the thread that made them.
     """
-    options = {"SymmetricMode": True}
-    # Its default supernodes are padded with zeros, which takes up to twice as long on a mesh.
-    factors = splu(matrix.T, "MMD_AT_PLUS_A", 0.0, relax=1, panel_size=4, options=options)
+    factors = unpivoted_lu(matrix.T)
     return factors.U.T, factors.L.T, factors.perm_c.copy(), factors.perm_r.copy()
 
 

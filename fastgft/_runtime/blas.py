@@ -41,8 +41,8 @@ if uses_accelerate():
     warnings.filterwarnings("ignore", FALSE_ALARM, RuntimeWarning, r"fastgft\.")
 
 
-def _limit(threads: int, api: str) -> Any:
-    return _libraries().limit(limits=threads, user_api=api)
+def _limit() -> Any:
+    return _libraries().limit(limits=1, user_api="blas")
 
 
 class _SharedLimit:
@@ -73,7 +73,7 @@ def _limit_from_another_thread() -> Callable[[], None] | None:
 
     def hold() -> None:
         try:
-            with _limit(1, "blas"):
+            with _limit():
                 is_set.set()
                 is_over.wait()
         finally:
@@ -109,7 +109,7 @@ def serial_blas() -> Iterator[None]:
     _libraries()  # not first in the other thread, where an import could wait for this one
     try:
         _shared.join(user)
-        with _limit(1, "blas"):
+        with _limit():
             _own.is_limited = True
             yield
     finally:

@@ -39,7 +39,7 @@ def adjacency_of(graph: Any, weight: Any = "weight") -> tuple[Sparse, list[Any] 
             "an AnnData object is not a graph; pass its neighbour graph, "
             "adata.obsp['connectivities'], as docs/graphs.md shows"
         )
-    elif not (is_sparse(graph) or hasattr(graph, "__array__") or _is_array_like(graph)):
+    elif not _is_array_like(graph):
         is_derived = type(graph).__module__.startswith(("fastgft.", "pygsp."))
         remedy = ". Pass the graph that it was made from" * is_derived
         raise TypeError(
@@ -53,6 +53,8 @@ def adjacency_of(graph: Any, weight: Any = "weight") -> tuple[Sparse, list[Any] 
 
 
 def _is_array_like(value: Any) -> bool:
+    if is_sparse(value) or hasattr(value, "__array__"):
+        return True
     if isinstance(value, Mapping) or is_instance(value, "pygsp.filters", "Filter"):
         return False
     return isinstance(value, Sized | numbers.Number) or hasattr(value, "__array_interface__")

@@ -5,9 +5,11 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 from scipy.sparse.linalg import bicgstab, splu
 
+from ..._linalg.diffusion import taylor_heat
+from ..._linalg.factors import unpivoted_lu
 from ..._linalg.fill import factoring_cost
 from ..._linalg.operator import Operator
 from ..._runtime.progress import Progress
@@ -62,11 +64,9 @@ def _drained(matrix: Sparse, zeros: Array, units: Array, progress: Progress) -> 
 def _inverse(operator: Operator, share: float) -> Amplifier:
     matrix = operator.matrix
     shift = share * (np.abs(matrix.diagonal()).mean() or operator.norm)
-    # A matrix like a Laplacian needs no pivoting, and so keeps the ordering with the least fill.
-    options: dict[str, Any] = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0}
-    options |= {"relax": 1, "panel_size": 4, "options": {"SymmetricMode": True}}
     shifted = (matrix + shift * sparse.eye_array(matrix.shape[0])).tocsc()
-    factors: Any = splu(shifted, **(options if operator.decays else {}))
+    # A matrix like a Laplacian needs no pivoting.
+    factors: Any = unpivoted_lu(shifted) if operator.decays else splu(shifted)
     return Amplifier(
         lambda turned, x: shift * factors.solve(x, "T" if turned else "N"),
         lambda gain: shift / gain - shift,
@@ -75,9 +75,8 @@ def _inverse(operator: Operator, share: float) -> Amplifier:
 
 def _heat(operator: Operator) -> Amplifier:
     """exp(−tM), whose gain depends only on an eigenvalue's real part."""
-    k, time = np.arange(_HEAT_TERMS), _HEAT_TERMS / 3 / operator.radius
-    series = np.exp(special.xlogy(k, _HEAT_TERMS / 3) - special.gammaln(k + 1) - _HEAT_TERMS / 3)
-    series[1::2] *= -1
+    mean = _HEAT_TERMS / 3
+    series, time = taylor_heat(mean, mean, _HEAT_TERMS), mean / operator.radius
 
     def apply(turned: bool, x: Array) -> Array:
         side = operator.transposed if turned else operator
