@@ -14,7 +14,9 @@ WRITTEN = re.compile(r"(?m)^- `fastgft\..*\n(?:  - .*\n)*\n")
 
 
 def line(name: str, member: Any) -> str:
-    if inspect.isfunction(member) or name.endswith(("PaperOptions", "GFT", "torch.Filter")):
+    if inspect.isfunction(member) or name.endswith(
+        ("Laplacian", "PaperOptions", "GFT", "torch.Filter")
+    ):
         parameters = inspect.signature(member).parameters.values()
         bare = [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
         name += "" if name.endswith("FastGFT") else str(inspect.Signature(bare))

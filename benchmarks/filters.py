@@ -22,9 +22,9 @@ import fastgft
 from fastgft import graphs
 from fastgft._api.internals import fitted_matrix
 from fastgft._cli.timing import median_seconds
-from fastgft._filtering import real_planner
-from fastgft._filtering.bank import nodes_of
-from fastgft._linalg.series import Series
+from fastgft._filtering.kernels.bank import nodes_of
+from fastgft._filtering.planning import real_spectrum as real_planner
+from fastgft._linalg.polynomials.series import Series
 from fastgft.graphs._convert import to_pygsp
 
 from .common import available, side_by_side, table, timed

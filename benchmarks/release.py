@@ -1,4 +1,4 @@
-"""The three commonest jobs beside another checkout, in turns, so that both meet the same noise."""
+"""The commonest jobs beside another checkout, in turns, so that both meet the same noise."""
 
 import argparse
 import tempfile
@@ -21,6 +21,7 @@ def least(call, number=1):
 seconds = [
     least(lambda: fastgft.prepare(adjacency.copy(), lambda lam: np.exp(-30 * lam))(x)),
     least(lambda: fastgft.wavelets(adjacency.copy(), 6)(x)),
+    least(lambda: fastgft.modes(adjacency.copy(), 50)),
 ]
 if len(x) < 50_000:
     fastgft.fit(fastgft.graphs.sensor(2500))
@@ -49,7 +50,7 @@ def main() -> None:
     parser.add_argument("graphs", nargs="*", default=["minnesota", "cortex", "autzen"])
     parser.add_argument("--rounds", type=int, default=3)
     arguments = parser.parse_args()
-    header = ["graph", "one heat filter", "six wavelets", "`fit`", "`forward`"]
+    header = ["graph", "one heat filter", "six wavelets", "50 modes", "`fit`", "`forward`"]
     found = rows(arguments.graphs, arguments.release, arguments.rounds)
     table("The least time from the graph to a result, and that over the release's", header, found)
 

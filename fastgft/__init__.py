@@ -7,17 +7,17 @@ array([1., 1., 1.])
 """
 
 from . import graphs, plotting
+from ._api.band_energy import band_energy
 from ._api.density import SpectralDensity, spectral_density
 from ._api.fit import fit, fit_matrix
 from ._api.fit_forms import fit_cholesky, fit_schur
 from ._api.forms import FastCholesky, FastSchur
-from ._api.gaps import interpolate
 from ._api.joint import JointFilter, prepare_joint
+from ._api.laplacian import Laplacian
 from ._api.metrics import eigenspace_error
 from ._api.prepared import PreparedFilter
 from ._api.transform import FastGFT, load
-from ._api.true_bands import band_energy
-from ._api.unfitted import modes, prepare
+from ._api.unfitted import interpolate, modes, prepare
 from ._api.wavelets import Wavelets, wavelets
 from ._fitting.algorithm_1 import PaperOptions
 from ._pygsp.accelerate import accelerate
@@ -33,6 +33,7 @@ __all__ = [
     "FastSchur",
     "FitWarning",
     "JointFilter",
+    "Laplacian",
     "PaperOptions",
     "PreparedFilter",
     "SpectralDensity",

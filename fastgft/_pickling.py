@@ -12,11 +12,12 @@ from typing import Any
 
 _HOMES = {
     "FastGFT": "_api.transform",
+    "Laplacian": "_api.laplacian",
     "PreparedFilter": "_api.prepared",
     "Wavelets": "_api.wavelets",
     "JointFilter": "_api.joint",
     "SpectralDensity": "_api.density",
-    "Octave": "_filtering.octaves",
+    "Octave": "_filtering.kernels.octaves",
     "Expansion": "graphs._mesh",
     "FastCholesky": "_api.forms",
     "FastSchur": "_api.forms",
@@ -42,7 +43,12 @@ _MOVED = {
     "_fitting.other.api": "_api.fit_forms",
 }
 _RENAMED = {"Record": "TransformData", "Report": "FitReport"}
-_RETIRED = "_filtering.subject", "_filtering.density"
+# The parts of the designer that an accelerated bank pickled, up to release 0.3.0.
+_DESIGNER_PARTS = """
+    bank costs density error_model fixed_order interpolation offers plan_memory polynomials
+    power_series real_planner responses samples scales series strict_complex subject
+"""
+_RETIRED = [f"_filtering.{name}" for name in _DESIGNER_PARTS.split()]
 
 
 class Retired:

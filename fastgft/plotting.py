@@ -19,10 +19,11 @@ from ._drawing.graph import coordinates, draw_edges, draw_surface, widest_view
 from ._inputs import checks
 from ._inputs.adapter import Signal
 from ._inputs.vertices import Vertices
-from ._linalg.symmetry import is_symmetric
+from ._linalg.arrays import is_symmetric
 from ._runtime import memory
 from ._runtime.types import Array
 from .graphs._convert import adjacency_of
+from .graphs._snapshot import geometry_of
 
 __all__ = [
     "plot_density",
@@ -78,7 +79,7 @@ def plot_signal(graph: Any, x: Any, *, coords: Any = None, ax: Any = None, **sty
     if values.dtype.kind == "c":
         raise ValueError("the signal is complex; plot its real part or its modulus")
     points = coordinates(graph, adjacency, nodes, coords)
-    faces = getattr(graph, "faces", None)
+    faces = getattr(geometry_of(graph), "faces", None)
     ax = _axes(ax)
     finite = values[np.isfinite(values)]
     low, high = finite.min(initial=0), finite.max(initial=0)
@@ -254,7 +255,7 @@ def plot_wavelets(
     if x.shape != adjacency.shape[:1]:
         raise ValueError(f"plot_wavelets takes one signal of the graph, not the shape {x.shape}")
     w = wavelets(x).reshape(len(x), count)
-    if not hasattr(graph, "faces"):  # so that a layout is made only once
+    if getattr(geometry_of(graph), "faces", None) is None:  # so that a layout is made only once
         coords = coordinates(graph, adjacency, nodes, coords)
     rows = -(-count // 4)
     columns = -(-count // rows)
@@ -337,7 +338,7 @@ def plot_eigenvalues(F: FastGFT, true: Any = None, *, ax: Any = None) -> Any:
         matrix = fitted_matrix(F).entries
         true = (linalg.eigvalsh if is_symmetric(matrix) else linalg.eigvals)(matrix.toarray())
     true, ax = np.asarray(true), _axes(ax)
-    if F.directed and not fitted_matrix(F).is_real:
+    if F.directed and not fitted_matrix(F).has_real_spectrum:
         ax.plot(true.real, true.imag, "o", markerfacecolor="none", color="0.55", label="true")
         ax.plot(F.eigenvalues.real, F.eigenvalues.imag, ".", color="C3", label="fitted")
         ax.set(xlabel="Re λ", ylabel="Im λ")

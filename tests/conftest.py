@@ -21,18 +21,18 @@ def sparse_eigensolver(monkeypatch):
 
 
 @pytest.fixture(params=[np.inf, 0], ids=["products", "inverse"])
-def amplifier(request, monkeypatch):
+def transformation(request, monkeypatch):
     """The eigensolver takes this one, whatever it costs."""
-    monkeypatch.setattr(solver, "time_by_inverse", lambda *_: request.param)
+    monkeypatch.setattr(solver, "time_by_shift_invert", lambda *_: request.param)
 
 
 @pytest.fixture
 def no_dense(monkeypatch):
     """A small graph's filters are designed as a large one's are, so that eigh can check them."""
-    monkeypatch.setattr("fastgft._filtering.real_planner.DENSE_LIMIT", 0)
+    monkeypatch.setattr("fastgft._filtering.planning.eigenbasis.DENSE_LIMIT", 0)
 
 
 @pytest.fixture
 def only_polynomials(no_dense, monkeypatch):
     """As if every jump lay above thousands of modes."""
-    monkeypatch.setattr("fastgft._filtering.exact_modes.MOST_MODES", -1)
+    monkeypatch.setattr("fastgft._filtering.planning.deflation.MOST_MODES", -1)

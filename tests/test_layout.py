@@ -65,7 +65,7 @@ def test_nothing_that_needs_no_fit_imports_the_fitting():
     graph = imports()
     waiting = [
         ("_api", name)
-        for name in ("unfitted", "wavelets", "true_bands", "joint", "gaps", "density")
+        for name in ("unfitted", "wavelets", "band_energy", "joint", "laplacian", "density")
     ]
     reached = set(waiting)
     while waiting:

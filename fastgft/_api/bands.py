@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from .._filtering.signals.true_spectrum import extent_of
 from .._inputs.adapter import Signal
+from .._linalg.tolerances import EQUAL, MAGNIFIED_ROUNDING
+from .._matrix.graph_matrix import GraphMatrix
 from .._runtime.errors import AccuracyWarning, warn
 from .._runtime.types import Array
 from .._storage.contents import TransformData
 from .products import transformed
 
-_ZERO = 1e-12  # of the highest frequency
 # A few products with the matrix give a signal's true energy, weighted by a power of the frequency.
 # If the transform reports so many times that, some band is about twice too large.
 _PRODUCTS, _LEAKING = 3, 1.65
@@ -26,16 +28,28 @@ def frequencies_of(eigenvalues: Array) -> Array:
     )
 
 
-def checked_edges(edges: Any, frequencies: Array) -> Array:
-    """The caller's edges, or else one band for the zeros and then an octave each."""
+def band_edges(
+    edges: Any, matrix: GraphMatrix, eigenvalues: Array | None = None
+) -> tuple[Array, Array]:
+    """The caller's edges, or else one band for the zeros and then an octave each.
+
+    They come a second time as the limits to use, since the spectrum's ends are only estimates.
+    The ``eigenvalues`` stand in for the true ones where those may be complex.
+    """
     if edges is None:
-        positive = frequencies[frequencies > _ZERO * np.abs(frequencies).max()]
+        if matrix.has_real_spectrum or eigenvalues is None:
+            frequencies = extent_of(matrix)
+        else:
+            frequencies = frequencies_of(eigenvalues)
+        positive = frequencies[frequencies > EQUAL * np.abs(frequencies).max()]
+        positive = np.r_[positive, matrix.operator.high] if matrix.facts.is_lmax_given else positive
         low, high = np.frexp(positive[[0, -1]])[1] if len(positive) else (1, 0)
-        return np.r_[min(0.0, frequencies[0]), 2.0 ** np.arange(low - 1, high + 1)]
+        edges = np.r_[min(0.0, frequencies[0]), 2.0 ** np.arange(low - 1, high + 1)]
+        return edges, np.r_[-np.inf, edges[1:-1], np.inf]
     edges = np.array(edges, float)
     if edges.ndim != 1 or len(edges) < 2 or not (edges[1:] > edges[:-1]).all():
         raise ValueError("edges must be two or more increasing frequencies")
-    return edges
+    return edges, edges
 
 
 def by_band(signal: Signal, function: Callable[..., Array], bands: int, *args: Any) -> Any:
@@ -47,15 +61,16 @@ def over_counts(energy: Any, counts: Array) -> Any:
     return energy / np.where(counts > 0, counts, np.inf).reshape(-1, *[1] * (energy.ndim - 1))
 
 
-def band_stops(frequencies: Array, edges: Array) -> Array:
-    """A band holds its lower edge, and the last its upper edge too."""
-    last = np.searchsorted(frequencies, edges[-1], "right")
-    return np.r_[np.searchsorted(frequencies, edges[:-1]), last]
+def band_stops(frequencies: Array, edges: Array, matrix: GraphMatrix) -> Array:
+    """A band holds its lower edge, and the last its upper edge too, in spite of rounding."""
+    sizes = np.abs(frequencies)
+    margins = MAGNIFIED_ROUNDING * (sizes if matrix.grading else sizes.max())
+    last = np.searchsorted(frequencies - margins, edges[-1], "right")
+    return np.r_[np.searchsorted(frequencies + margins, edges[:-1]), last]
 
 
-def fitted_energies(x: Array, data: TransformData, edges: Array) -> Array:
+def fitted_energies(x: Array, data: TransformData, edges: Array, stops: Array) -> Array:
     frequencies = frequencies_of(data.fitted.eigenvalues)
-    stops = band_stops(frequencies, edges)
     power = np.abs(transformed(x, data, False, True)).astype(float) ** 2
     bands = [slice(*ends) for ends in pairwise(stops)]
     if data.fitted.basis.kind.orthonormal and (top := np.abs(frequencies).max()):

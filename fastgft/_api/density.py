@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._linalg.tolerances import EQUAL
 from .._matrix.counts import count_knots, curve
 from .._pickling import restore
 from .._runtime.progress import reporting
@@ -59,7 +60,7 @@ class SpectralDensity:
             If a frequency is NaN or not a real number.
         """
         lam = _real(lam, "lam")
-        rounding = 1e-12 * np.abs(self._points).max()
+        rounding = EQUAL * np.abs(self._points).max()
         return np.where(lam < self._points[0] - rounding, 0.0, self._curve(lam))[()]
 
     def frequency(self, k: Any) -> Any:
@@ -142,8 +143,8 @@ def spectral_density(
     array([0., 1., 3.])
     """
     matrix = designer_of(graph, laplacian, weight, q, mass).matrix
-    require_real_spectrum(matrix.is_real, "a spectral density needs")
-    if matrix.is_graded and matrix.n > DENSE_IS_CHEAP:
-        matrix.warn_of_its_scale("how its low eigenvalues are spread")
+    require_real_spectrum(matrix.has_real_spectrum, "a spectral density needs")
+    if matrix.grading and matrix.n > DENSE_IS_CHEAP:
+        matrix.grading.warn_that_it_hides("how its low eigenvalues are spread")
     with reporting("auto") as progress:
         return SpectralDensity(*count_knots(matrix, progress), matrix.operator.high)

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from .._linalg.signs import conventional_signs
 from .._matrix.graph_matrix import GraphMatrix
 from .._matrix.modes.general import TRUSTED, is_dense, lowest_general
-from .._matrix.modes.lowest import Modes, bytes_for
+from .._matrix.modes.lowest import Eigenpairs, bytes_for
 from .._runtime import memory
 from .._runtime.errors import AccuracyWarning, warn
 from .._runtime.progress import reporting
@@ -25,12 +24,12 @@ def check_count(k: int, matrix: GraphMatrix) -> None:
     )
 
 
-def lowest_modes(data: TransformData, k: int) -> tuple[Array, Array]:
+def lowest_modes(data: TransformData, matrix: GraphMatrix, k: int) -> tuple[Array, Array]:
     """`FastGFT.modes`.
 
     The fit's exact modes come from its basis, so that they agree with `FastGFT.forward`.
     """
-    fitted, matrix, n = data.fitted, data.matrix, data.matrix.n
+    fitted, n = data.fitted, matrix.n
     check_count(k, matrix)
     count = int(np.sum(fitted.exact[:k] == np.arange(len(fitted.exact[:k]))))
     values, vectors = fitted.eigenvalues[:count], np.zeros((n, 0))
@@ -38,7 +37,7 @@ def lowest_modes(data: TransformData, k: int) -> tuple[Array, Array]:
         vectors = transformed(np.eye(n, count), data, True, False)
     if not values.imag.any():
         values, vectors = values.real, vectors if matrix.is_complex else vectors.real
-    if count == k and not matrix.is_real:
+    if count == k and not matrix.has_real_spectrum:
         return values.copy(), vectors / np.linalg.norm(vectors, axis=0)
     if count == k and fitted.basis.kind.orthonormal:
         return values.copy(), vectors
@@ -48,7 +47,9 @@ def lowest_modes(data: TransformData, k: int) -> tuple[Array, Array]:
         values, vectors = hermitian_modes(matrix, k, (values, vectors * scale))
         return values, vectors / scale
     # The exact modes of shears need not be orthogonal, so they give only their signs.
-    values, found = hermitian_modes(matrix, k) if matrix.is_real else general_modes(matrix, k)
+    values, found = (
+        hermitian_modes(matrix, k) if matrix.has_real_spectrum else general_modes(matrix, k)
+    )
     overlaps = np.sum(found[:, :count].conj() * vectors * scale, axis=0)
     overlaps = overlaps if np.iscomplexobj(found) else overlaps.real
     found[:, :count] *= np.where(overlaps == 0, 1, np.sign(overlaps))
@@ -61,10 +62,9 @@ def hermitian_modes(
     """Those of the symmetric form, of which the ``first`` may be known."""
     nulls, known = min(k, matrix.nullity), None
     if first is None or len(first[0]) < nulls:
-        null = matrix.null[:, :nulls].toarray()
-        null *= conventional_signs(null)
+        null = matrix.null_modes(nulls)
     else:
-        null, known = first[1][:, :nulls], Modes(first[0][nulls:], first[1][:, nulls:])
+        null, known = first[1][:, :nulls], Eigenpairs(first[0][nulls:], first[1][:, nulls:])
     with reporting("auto") as progress:
         values, vectors = matrix.lowest(k - nulls, progress, known=known)
     if nulls + len(values) < k:

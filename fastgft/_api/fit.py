@@ -1,13 +1,18 @@
 """`fit` and `fit_matrix`."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
+from .._chains.factorization import Factorization
+from .._chains.report import FitReport
 from .._fitting.algorithm_1 import PaperOptions
 from .._fitting.pipeline import solve
 from .._fitting.problem import Problem
-from .._fitting.settings import DEFAULT_ALPHA, FitSettings, checked_settings
+from .._fitting.settings import DEFAULT_ALPHA, checked_settings
 from .._linalg.operator import Operator
+from .._matrix.graph_matrix import GraphMatrix
 from .._storage.contents import TransformData
+from .laplacian import Laplacian, held_by
 from .matrices import bare_matrix, matrix_of
 from .transform import FastGFT
 
@@ -43,6 +48,7 @@ def fit(
     ----------
     graph : PyGSP, NetworkX or igraph graph, or adjacency matrix: dense, sparse or a tensor
         ``A[i, j]`` is the weight of the edge i → j. Weights must be finite and not negative.
+        A `Laplacian` may stand for the graph and for ``laplacian``, ``q``, ``weight`` and ``mass``.
     alpha : float
         The budget: ``round(alpha * n * log2(n))`` steps. A chain ends sooner if it is exact.
     n_transforms : int, optional
@@ -126,7 +132,8 @@ def fit(
     >>> F.n_transforms, F.error < 0.05
     (384, True)
     """
-    problem = Problem(matrix_of(graph, laplacian, weight, q, mass, for_fit=True))
+    source = laplacian_of(graph, laplacian, weight, q, mass)
+    problem = Problem(source._matrix.tightened())
     settings = checked_settings(
         problem,
         alpha=alpha,
@@ -140,7 +147,7 @@ def fit(
         seed=seed,
         progress=progress,
     )
-    return _transform(problem, settings)
+    return transform_of(*solve(problem, settings), problem.matrix, source)
 
 
 def fit_matrix(
@@ -200,7 +207,7 @@ def fit_matrix(
     >>> fastgft.fit_matrix([[2, 1], [1, 2]]).eigenvalues.round(12)
     array([1., 3.])
     """
-    problem = Problem(bare_matrix(M, mass, as_laplacian=method == "multiscale"))
+    problem = Problem(bare_matrix(M, mass, as_laplacian=method == "multiscale").tightened())
     settings = checked_settings(
         problem,
         alpha=alpha,
@@ -213,12 +220,26 @@ def fit_matrix(
         seed=seed,
         progress=progress,
     )
-    return _transform(problem, settings)
+    return transform_of(*solve(problem, settings), problem.matrix, None)
 
 
-def _transform(problem: Problem, settings: FitSettings) -> FastGFT:
-    fitted, report = solve(problem, settings)
-    # Only what a file would keep is kept, so that a saved transform gives the very same results.
-    own = problem.matrix.operator
+def laplacian_of(graph: Any, laplacian: Any, weight: Any, q: Any, mass: Any) -> Laplacian:
+    held = held_by(graph, laplacian, weight, q, mass)
+    return held or Laplacian._around(matrix_of(graph, laplacian, weight, q, mass))
+
+
+def transform_of(
+    fitted: Factorization, report: FitReport, matrix: GraphMatrix, source: Laplacian | None
+) -> FastGFT:
+    """It filters with only what a file would keep, so that a saved one gives the same results."""
+    own = matrix.operator
     stated = Operator(own.matrix, own.centre, own.radius, own.real)
-    return FastGFT(TransformData.of(fitted, stated, report, problem.matrix.vertices, True))
+    data = TransformData.of(fitted, stated, report, matrix.vertices, True)
+    data.matrix.keep_null_space(matrix)
+    if source is None:
+        return FastGFT(data)
+    if matrix.has_real_spectrum:
+        data = replace(data, lmax=source.lmax, is_lmax_given=source._matrix.facts.is_lmax_given)
+    transform = FastGFT(data)
+    transform._laplacian = source
+    return transform

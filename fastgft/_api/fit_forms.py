@@ -12,9 +12,8 @@ from .._fitting.quality import relative_error
 from .._fitting.settings import DEFAULT_ALPHA, checked_budget, checked_progress
 from .._inputs import checks
 from .._inputs.matrices import square_matrix
-from .._linalg.lanczos import extreme_eigenvalues, tridiagonals
-from .._linalg.norms import normalised
-from .._linalg.symmetry import is_symmetric
+from .._linalg.arrays import is_symmetric, normalised
+from .._linalg.krylov.lanczos import extreme_eigenvalues, tridiagonals
 from .._runtime.blas import serial_blas
 from .._runtime.progress import Progress, reporting
 from .._runtime.types import Sparse

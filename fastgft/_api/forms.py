@@ -11,12 +11,11 @@ from .._inputs.adapter import Signal
 from .._inputs.axes import by_parts
 from .._inputs.signals import as_signal
 from .._inputs.vertices import Vertices
+from .._linalg.tolerances import EQUAL
 from .._pickling import restore
 from .._runtime import memory
 from .._runtime.types import Array, Sparse
 from .._storage.state import State, basis_from, basis_state, matrix_from, matrix_state
-
-_SINGULAR = 1e-12  # a diagonal entry this far below the largest counts as zero
 
 
 class _FastMatrix(ABC):
@@ -108,7 +107,7 @@ class _FastMatrix(ABC):
             If M̄ is singular.
         """
         size = np.abs(self._diagonal)
-        if zeros := np.count_nonzero(size <= _SINGULAR * size.max()):
+        if zeros := np.count_nonzero(size <= EQUAL * size.max()):
             raise np.linalg.LinAlgError(
                 f"the approximation is singular: {zeros} of its pivots are zero"
             )

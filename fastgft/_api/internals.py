@@ -11,17 +11,16 @@ from typing import Any
 import numpy as np
 
 from .._chains.report import FitReport
-from .._filtering.demand import Demand
 from .._filtering.plan import How
+from .._filtering.specification import Specification
 from .._inputs.adapter import Signal
-from .._inputs.vertices import Vertices
 from .._matrix.graph_matrix import GraphMatrix
 from .._runtime.types import Array
 from .._storage import file
-from .._storage.contents import TransformData
+from .._storage.state import data_from, state_of
+from .band_energy import true_bands
 from .prepared import PreparedFilter
 from .transform import FastGFT
-from .true_bands import true_bands
 
 
 def fitted_matrix(F: FastGFT) -> GraphMatrix:
@@ -54,14 +53,14 @@ def scale_ladder(F: FastGFT) -> Iterator[tuple[float, float]]:
     return F._scale_ladder()
 
 
-def prepared(F: FastGFT, h: Any, demand: Demand) -> PreparedFilter:
-    """`FastGFT.prepare` for a demand that is checked already."""
-    return F._prepared(h, demand)
+def prepared(F: FastGFT, h: Any, spec: Specification) -> PreparedFilter:
+    """`FastGFT.prepare` for a specification that is checked already."""
+    return F._prepared(h, spec)
 
 
 def true_band_energy(F: FastGFT, x: Any, edges: Array) -> Array:
     """`fastgft.band_energy` for the matrix that was fitted."""
-    return true_bands(F._data.matrix, x, edges, 0)[1]
+    return true_bands(F._laplacian._matrix, x, edges, 0)[1]
 
 
 def filtered(bank: PreparedFilter, x: Array, axis: int, synthesis: bool, adjoint: bool) -> Array:
@@ -91,6 +90,9 @@ def fingerprint(source: FastGFT | PreparedFilter) -> int:
                 "nodes",
                 "bounds_are_checked",
                 "root_of_mass",
+                "lmax",
+                "is_lmax_given",
+                "null_vectors",
                 *FitReport.__annotations__,
             ):
                 digest.update(name.encode() + np.asarray("" if value is None else value).tobytes())
@@ -102,9 +104,7 @@ def as_bytes(F: FastGFT) -> bytes:
     try:
         return file.to_bytes(F._data)
     except TypeError:
-        data, unlabelled = F._data, Vertices(F.n_vertices, None)
-        bare = TransformData.of(data.fitted, data.matrix.stated, data.report, unlabelled)
-        return file.to_bytes(bare)
+        return file.to_bytes(data_from(state_of(F._data) | {"nodes": None}))
 
 
 def from_bytes(content: bytes, name: str) -> FastGFT:

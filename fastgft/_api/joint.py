@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._filtering.demand import Demand
 from .._filtering.joint import JointPlan, joint_plan
+from .._filtering.methods import Context
 from .._filtering.plan_state import plan_from, plan_state
-from .._filtering.ways import Context
+from .._filtering.specification import Specification
 from .._inputs import checks
 from .._inputs.adapter import Signal
 from .._inputs.vertices import Vertices
@@ -167,16 +167,16 @@ def prepare_joint(
     >>> np.allclose(joint(np.ones((64, 24))), 1)
     True
     """
-    demand, times = Demand.checked("auto", tol), checks.whole_number(n_times, "n_times", 1)
+    spec, times = Specification.checked("auto", tol), checks.whole_number(n_times, "n_times", 1)
     _check_kernel(h)
     designer = designer_of(graph, laplacian, weight, q, mass)
     matrix = designer.matrix
     memory.require(_BYTES_AN_ENTRY * matrix.n * times, f"n_times={times:,}", "filter it in pieces")
     with reporting("auto") as progress:
-        plan = joint_plan(designer, h, times, checks.flag(periodic, "periodic"), demand, progress)
+        plan = joint_plan(designer, h, times, checks.flag(periodic, "periodic"), spec, progress)
     if plan.groups:
         worst = max((p for _, p in plan.groups), key=lambda p: (bool(p.complaint), p.error))
-        designer.warn_if_short(worst, demand, True, "the joint filter's")
+        designer.warn_if_short(worst, spec, True, "the joint filter's")
     return JointFilter(matrix.operator, matrix.vertices, plan)
 
 

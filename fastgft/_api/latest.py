@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._filtering.design import Designer
-from .._linalg.symmetry import have_same_arrays
+from .._linalg.arrays import have_same_arrays
 from .._matrix.graph_matrix import GraphMatrix
-from .._runtime.types import is_instance
+from .laplacian import has_whole_basis, held_by
 from .matrices import matrix_of
 
 
@@ -22,21 +22,11 @@ class _Latest(NamedTuple):
 _latest: list[_Latest] = []  # at most one
 
 
-def is_transform(graph: Any) -> bool:
-    """By name, since nothing here may import the fitting."""
-    return is_instance(graph, "fastgft", "FastGFT")
-
-
 def designer_of(graph: Any, laplacian: Any, weight: Any, q: Any, mass: Any) -> Designer:
-    """For a user's graph and options, or for a transform in their place."""
-    if not is_transform(graph):
-        return designer_for(matrix_of(graph, laplacian, weight, q, mass), graph)
-    if laplacian not in (None, graph.laplacian) or weight != "weight" or not (q is mass is None):
-        raise ValueError(
-            "a FastGFT has its own matrix, so it takes no laplacian, q, weight or mass; "
-            "pass the graph itself to change them"
-        )
-    return graph._plain_designer
+    """For a user's graph and options, or for a `Laplacian` or a transform in their place."""
+    if (held := held_by(graph, laplacian, weight, q, mass)) is not None:
+        return held._designer
+    return designer_for(matrix_of(graph, laplacian, weight, q, mass), graph)
 
 
 def designer_for(matrix: GraphMatrix, graph: Any) -> Designer:
@@ -61,9 +51,3 @@ def _are_alike(first: GraphMatrix, second: GraphMatrix) -> bool:
         and have_same_arrays(first.entries, second.entries)
         and np.array_equal(first.scale, second.scale)
     )
-
-
-def has_whole_basis(graph: Any) -> bool:
-    """Whether PyGSP's ``compute_fourier_basis`` has left all the eigenvectors in the graph."""
-    vectors = getattr(graph, "_U", None)
-    return isinstance(vectors, np.ndarray) and vectors.shape == (len(vectors),) * 2

@@ -7,9 +7,8 @@ import numpy as np
 from .._inputs.adapter import Signal
 from .._inputs.matrices import plain_array, square_matrix
 from .._inputs.vertices import Vertices
-from .._matrix.enclosure import QUICK, TIGHT
 from .._matrix.graph_matrix import GraphMatrix
-from .._runtime.types import Array, is_instance, is_sparse
+from .._runtime.types import Array, Sparse, is_instance, is_sparse
 from ..graphs._convert import adjacency_of, precomputed_matrix
 from ..graphs._facts import bare_facts, graph_facts, precomputed_facts, surface_facts, with_mass
 from ..graphs._finite_elements import cotangent_matrix
@@ -18,10 +17,17 @@ from ..graphs._repair import warn_of_faults
 
 
 def matrix_of(
-    graph: Any, laplacian: Any, weight: Any, q: Any = None, mass: Any = None, for_fit: bool = False
+    graph: Any, laplacian: Any, weight: Any, q: Any = None, mass: Any = None
 ) -> GraphMatrix:
-    kind, mass = kind_for(graph, laplacian, "laplacian", "precomputed"), mass_for(graph, mass)
-    charge = charge_for(graph, kind, q)
+    kind = kind_for(graph, laplacian, "laplacian", "precomputed")
+    return matrix_and_adjacency(graph, kind, weight, q, mass)[0]
+
+
+def matrix_and_adjacency(
+    graph: Any, kind: str, weight: Any, q: Any, mass: Any, phase: str = "sign"
+) -> tuple[GraphMatrix, Sparse | None]:
+    """A precomputed matrix has no adjacency matrix."""
+    mass, charge = mass_for(graph, mass), charge_for(graph, kind, q)
     entries, nodes = (precomputed_matrix if kind == "precomputed" else adjacency_of)(graph, weight)
     vertices = Vertices(entries.shape[0], nodes)
     mass = None if mass is None else _checked_mass(mass, vertices)
@@ -32,21 +38,21 @@ def matrix_of(
         facts, mass = surface_facts(cotangents), areas if mass is None else mass
         warn_of_faults(graph)
     else:
-        facts = graph_facts(entries, kind, charge)
+        facts = graph_facts(entries, kind, charge, phase)
     facts = facts if mass is None else with_mass(facts, mass)
-    return GraphMatrix(facts, vertices, TIGHT if for_fit else QUICK)
+    return GraphMatrix(facts, vertices), None if kind == "precomputed" else entries
 
 
 def bare_matrix(given: Any, mass: Any, as_laplacian: bool) -> GraphMatrix:
     facts = bare_facts(square_matrix(given, "matrix", or_hermitian=True))
-    if as_laplacian and facts.is_real:
+    if as_laplacian and facts.has_real_spectrum:
         facts = precomputed_facts(facts.entries)._replace(kind=None)
     vertices = Vertices(facts.entries.shape[0], None)
     return GraphMatrix(facts if mass is None else with_mass(facts, _checked_mass(mass, vertices)))
 
 
-def require_real_spectrum(is_real: bool, who_needs: str) -> None:
-    if not is_real:
+def require_real_spectrum(has_real_spectrum: bool, who_needs: str) -> None:
+    if not has_real_spectrum:
         raise ValueError(
             f"{who_needs} real frequencies, and a directed graph's plain Laplacian has complex "
             "ones; use laplacian='magnetic', which keeps the directions, or 'chung'"

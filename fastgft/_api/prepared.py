@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from .._filtering.demand import DEFAULT_TOL
-from .._filtering.frames import condition_of, solved
-from .._filtering.norms import row_norms
+from .._filtering.frames import condition_of, row_norms, solved
+from .._filtering.methods import Context
 from .._filtering.plan import Estimate, How, Plan
 from .._filtering.plan_state import plan_from, plan_of_first_release, plan_state
-from .._filtering.ways import Context
+from .._filtering.specification import DEFAULT_TOL
 from .._inputs import checks
 from .._inputs.adapter import Signal, by_filter
 from .._inputs.signals import as_signal
@@ -122,7 +121,7 @@ class PreparedFilter:
         return turned
 
     def __repr__(self) -> str:
-        parts = [way.description for way in self._plan.real]
+        parts = [method.description(self._operator) for method in self._plan.real]
         error = "unknown" if self._plan.estimate is Estimate.UNKNOWN else f"{self.error:.2g}"
         bank = f"{self.n_filters} filter{'s' * (self.n_filters > 1)}"
         return f"{type(self).__name__}({bank}, {' + '.join(parts)}, error {error})"

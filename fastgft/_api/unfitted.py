@@ -1,16 +1,19 @@
-"""`prepare` and `modes`, which need no fit."""
+"""`prepare`, `modes` and `interpolate`, which need no fit."""
 
 from typing import Any, Literal
 
-from .._filtering.demand import Demand
-from .._filtering.responses import responses_of
+from .._filtering.kernels.responses import responses_of
+from .._filtering.signals.interpolation import Filling, Interpolator, filled
+from .._filtering.specification import Specification
 from .._inputs import checks
+from .._inputs.adapter import Signal
 from .._matrix.graph_matrix import GraphMatrix
 from .._pickling import Retired
 from .._runtime.errors import AccuracyWarning, warn
 from .._runtime.types import Array
 from .eigenpairs import check_count, general_modes, hermitian_modes
-from .latest import designer_of, is_transform
+from .laplacian import Laplacian, is_transform, pygsp_lmax
+from .latest import designer_of
 from .prepared import PreparedFilter
 
 UnfittedFilters = Retired
@@ -36,12 +39,15 @@ def prepare(
     Parameters
     ----------
     graph, laplacian, q, weight, mass
-        As for `fit`. A `FastGFT` may stand for the graph and those options.
+        As for `fit`. A `Laplacian` or a `FastGFT` may stand for the graph and those options.
     h : function, PyGSP Filter, or list of these
         As for `FastGFT.filter`.
     order : int or "auto"
         A fixed degree, whatever the error. It gives the very polynomial that PyGSP takes, on the
-        ``lmax`` of a PyGSP bank or graph if that has one.
+        ``lmax`` of a PyGSP bank or graph if that has one. **With a `FastGFT` in place of the graph
+        it means something else**: the transform, corrected by a polynomial of this degree, as in
+        `FastGFT.filter`. The two results can be wholly different. For the plain polynomial, pass
+        ``Laplacian(F)``.
     tol : float, optional
         As for `FastGFT.filter`.
 
@@ -67,27 +73,29 @@ def prepare(
     >>> smooth.error < 1e-3, np.allclose(smooth(np.ones(2642)), 1)
     (True, True)
     """
-    demand, designer = Demand.checked(order, tol), designer_of(graph, laplacian, weight, q, mass)
+    spec, designer = (
+        Specification.checked(order, tol),
+        designer_of(graph, laplacian, weight, q, mass),
+    )
     if is_transform(graph):
         return graph.prepare(h, order, tol=tol)
-    if demand.order == 0:
+    if spec.order == 0:
         raise ValueError("order=0 means the transform alone; use fastgft.fit(graph).prepare")
-    if demand.order and mass is None and designer.matrix.is_real:
-        demand = demand._replace(top=_pygsp_lmax(getattr(h, "G", graph), designer.matrix))
-    return PreparedFilter(designer.matrix, designer.checked_plan(responses_of(h), demand))
+    mass = designer.matrix.facts.mass if isinstance(graph, Laplacian) else mass
+    if spec.order and mass is None and designer.matrix.has_real_spectrum:
+        spec = spec._replace(top=_checked_pygsp_lmax(getattr(h, "G", graph), designer.matrix))
+    return PreparedFilter(designer.matrix, designer.checked_plan(responses_of(h), spec))
 
 
-def _pygsp_lmax(graph: Any, matrix: GraphMatrix) -> float | None:
-    lmax = getattr(graph, "_lmax", None)
-    if lmax is None or graph.lap_type != matrix.facts.kind or graph.n_vertices != matrix.n:
-        return None
-    if lmax < matrix.highest * (1 - 1e-9):
+def _checked_pygsp_lmax(graph: Any, matrix: GraphMatrix) -> float | None:
+    lmax = pygsp_lmax(graph, matrix)
+    if lmax is not None and lmax < matrix.highest * (1 - 1e-9):
         warn(
             f"the graph's lmax, {lmax:.6g}, is below an eigenvalue of {matrix.highest:.6g}, so "
             "PyGSP's polynomial may be far off. Call estimate_lmax(method='bounds'), or drop order",
             AccuracyWarning,
         )
-    return float(lmax)
+    return lmax
 
 
 def modes(
@@ -140,9 +148,73 @@ def modes(
     if is_transform(graph):
         return graph.modes(k)
     check_count(k, matrix)
-    if not matrix.is_real:
+    if not matrix.has_real_spectrum:
         return general_modes(matrix, k)
     values, vectors = hermitian_modes(matrix, k)
     if len(matrix.scale):
         vectors /= matrix.scale_column
     return values, vectors
+
+
+def interpolate(
+    graph: Any,
+    x: Any,
+    tau: float = 0,
+    *,
+    time_weight: float = 0,
+    tol: float = 1e-9,
+    axis: int = 0,
+    time_axis: int | None = None,
+    leave_unreachable: bool = False,
+    laplacian: str | None = None,
+    q: float | None = None,
+    weight: Any = "weight",
+    mass: Any = None,
+) -> Any:
+    """Fill a signal's missing values smoothly over the graph, and over time too. It needs no fit.
+
+    Parameters
+    ----------
+    graph, laplacian, q, weight, mass
+        As for `prepare`.
+    x, tau, tol, axis, leave_unreachable
+        As for `FastGFT.interpolate`.
+    time_weight : float
+        0 fills each signal by itself. More joins each vertex to itself at the next step in time, by
+        an edge of this weight. A step with no known value at all can then be filled too.
+    time_axis : int, optional
+        By default the first axis that is not the vertices'. Any further axes are a batch.
+
+    Returns
+    -------
+    array
+        In the order of the vertices, and labelled if ``x`` is pandas or xarray. It is complex if
+        the matrix is.
+
+    Raises
+    ------
+    ValueError
+        If a component of the graph has no known value, a value is infinite, or the matrix is not
+        positive semidefinite, as a directed graph's usual Laplacian is not.
+
+    Notes
+    -----
+    The result y minimises ‖mask·(y − x)‖² + tau·(Σₜ yₜᵀLyₜ + time_weight·Σₜ ‖yₜ₊₁ − yₜ‖²). With
+    masses, all three terms are weighed by them. Time does not wrap around.
+
+    Examples
+    --------
+    >>> x = [[0, np.nan, 2], [0, np.nan, 2]]  # two vertices, at three times
+    >>> fastgft.interpolate([[0, 1], [1, 0]], x, time_weight=1).round(6)
+    array([[0., 1., 2.],
+           [0., 1., 2.]])
+    """
+    filling = Filling.checked(tau, tol, leave_unreachable, time_weight)
+    matrix = designer_of(graph, laplacian, weight, q, mass).matrix
+    signal, given = Signal(x, axis, matrix.vertices, "gaps"), (Interpolator(matrix), filling)
+    time = signal.time_axis(time_axis) if filling.time_weight or time_axis is not None else 0
+    if filling.time_weight:
+        return signal.labelled(
+            signal.map_in_time(filled, time, *given, is_complex=matrix.is_complex)
+        )
+    return signal.labelled(signal.map(filled, *given, is_complex=matrix.is_complex))

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._filtering.demand import Demand
-from .._filtering.denoising import Denoiser
 from .._filtering.design import Designer
-from .._filtering.noise_level import NoiseLevel, warn_if_too_high
-from .._filtering.octaves import Octave, frame, modes_left, top_of
+from .._filtering.kernels.octaves import Octave, frame, modes_left, top_of
+from .._filtering.kernels.responses import responses_of
 from .._filtering.plan import Plan
-from .._filtering.responses import responses_of
+from .._filtering.signals.denoising import Denoiser
+from .._filtering.signals.noise_level import NoiseLevel, warn_if_too_high
+from .._filtering.specification import Specification
 from .._inputs import checks
 from .._inputs.adapter import Signal
 from .._matrix.graph_matrix import GraphMatrix
@@ -42,7 +42,7 @@ class Wavelets(PreparedFilter):
     def __init__(self, matrix: GraphMatrix, depth: int | None, designer: Designer | None) -> None:
         """The bank is designed when it is first needed, since denoising has one of its own."""
         super().__init__(matrix, None)
-        self._depth, self._designer, self._demand = depth, designer, Demand()
+        self._depth, self._designer, self._spec = depth, designer, Specification()
         # Made when first needed, for real signals and for complex ones.
         self._denoisers: dict[bool, tuple[NoiseLevel, Denoiser]] = {}
 
@@ -69,7 +69,7 @@ class Wavelets(PreparedFilter):
     @cached_property
     def _plan(self) -> Plan:
         assert self._designer is not None
-        return self._designer.checked_plan(responses_of(self._octaves), self._demand)
+        return self._designer.checked_plan(responses_of(self._octaves), self._spec)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return restore, ("Wavelets", self._state() | {"denoising_depth": self._denoising_depth})
@@ -229,16 +229,16 @@ def wavelets(
     >>> W(x).shape, np.allclose(W.synthesize(W(x)), x, atol=1e-3)
     ((500, 6), True)
     """
-    demand = Demand.checked("auto", tol)
+    spec = Specification.checked("auto", tol)
     if n_filters is not None and checks.whole_number(n_filters, "n_filters", 2) > _DEEPEST + 1:
         raise ValueError(f"n_filters must be at most {_DEEPEST + 1}, not {n_filters}")
     designer = designer_of(graph, laplacian, weight, q, mass)
     matrix = designer.matrix
-    require_real_spectrum(matrix.is_real, "wavelets need")
+    require_real_spectrum(matrix.has_real_spectrum, "wavelets need")
     if not matrix.is_semidefinite:
         raise ValueError("wavelets need a matrix with no negative eigenvalue, and this has one")
     bank = Wavelets(matrix, None if n_filters is None else int(n_filters) - 1, designer)
     if tol is not None:  # whoever asks for an accuracy wants the bank, and any warning now
-        bank._demand = demand
+        bank._spec = spec
         _ = bank._plan
     return bank

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._linalg.lanczos import extreme_eigenvalues, tridiagonals
+from .._linalg.krylov.lanczos import extreme_eigenvalues, tridiagonals
 from .._runtime.atomics import new_counters
 from .._runtime.errors import NonFiniteSignalError
 from .._runtime.simd import aligned_empty, narrow_tile
@@ -19,6 +19,7 @@ from .reflectors import Reflectors
 
 # Nanoseconds, for an entry of a matrix with one signal and in a batch, and for calling a kernel.
 _DENSE_ONE, _DENSE_MANY, _CALL = 0.13, 0.025, 2500
+DENSE_ENTRY = 0.25  # the time of one, beside that of a sparse matrix
 _ALONE = np.zeros(0, np.int64)  # no counters
 _FLOATS = np.dtype(np.float64), np.dtype(np.float32)
 
@@ -67,6 +68,11 @@ class Basis:
     @property
     def description(self) -> str:
         return f"{len(self.chain)} {self.kind.name}"
+
+    @property
+    def work(self) -> float:
+        """The time of one product, in entries of a sparse matrix."""
+        return 3 * len(self.chain) + 0.35 * self.reflectors.flops + 3 * self.n
 
     @property
     def _is_large(self) -> bool:

@@ -8,7 +8,7 @@ from .._linalg.real_form import real_array
 from .._runtime.blas import serial_blas
 from .._runtime.caching import cached_property
 from .._runtime.types import Array
-from .basis import Basis
+from .basis import DENSE_ENTRY, Basis
 from .chain import GChain, TChain, UChain
 from .complex_basis import ComplexBasis
 
@@ -38,6 +38,10 @@ class DenseBasis(Basis):
     @property
     def description(self) -> str:
         return "dense basis"
+
+    @property
+    def work(self) -> float:
+        return DENSE_ENTRY * self.n**2
 
     def dense_is_quicker(self, count: int) -> bool:
         return True

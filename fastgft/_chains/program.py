@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._linalg.permutations import inverse_permutation
+from .._linalg.arrays import inverse_permutation
 from .._runtime.sizes import LARGE_GRAPH
 from .._runtime.types import Array
 from . import kernels, schedule

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._linalg.permutations import inverse_permutation
+from .._linalg.arrays import inverse_permutation
 from .._runtime.jit import kernel, lean_kernel
 from .._runtime.types import Array
 

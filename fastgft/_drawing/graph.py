@@ -8,20 +8,17 @@ from scipy import sparse
 
 from .._inputs.adapter import Signal, lined_up
 from .._inputs.vertices import Vertices
-from .._linalg.symmetry import is_symmetric
+from .._linalg.arrays import is_symmetric
 from .._runtime.sizes import DENSE_TRUTH_LIMIT
-from .._runtime.types import Array, Sparse, is_instance
+from .._runtime.types import Array, Sparse
+from ..graphs._snapshot import own_coordinates
 
 
 def coordinates(graph: Any, adjacency: Sparse, nodes: list[Any] | None, coords: Any) -> Array:
     n, coords = adjacency.shape[0], lined_up(coords, nodes)
     if isinstance(coords, Mapping):  # as NetworkX's layouts are
         coords = Signal(coords, 0, Vertices(n, nodes)).values
-    if coords is None and is_instance(graph, "networkx", "Graph"):
-        given = [position for _, position in graph.nodes(data="pos")]
-        coords = given if all(position is not None for position in given) else None
-    elif coords is None and is_instance(graph, "pygsp.graphs", "Graph"):
-        coords = getattr(graph, "coords", None)
+    coords = own_coordinates(graph) if coords is None else coords
     if coords is None:
         if n > DENSE_TRUTH_LIMIT:
             raise ValueError(f"a graph of {n:,} vertices is too large to lay out; pass coords=")

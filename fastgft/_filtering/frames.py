@@ -1,18 +1,25 @@
-"""Undoing a bank that is a frame, by conjugate gradients on its normal equations."""
+"""A bank as a frame: the norms of its atoms, and its inverse by the normal equations."""
 
 from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
 
-from .._linalg.norms import column_dots
-from .._linalg.probes import probe_generator
+from .._linalg.arrays import column_dots
+from .._linalg.krylov.conjugate_gradients import conjugate_gradients
+from .._linalg.probes import probe_generator, random_signs
+from .._runtime.sizes import DENSE_TRUTH_LIMIT
 from .._runtime.types import Array
+from .methods import Context
+from .plan import Plan
 
 Gram = Callable[[Array], Array]  # the bank's adjoint after its analysis, on columns
 
 _WORST_CONDITION = 1e6  # of the Gram matrix; beyond it the iterations take thousands of steps
 _RECOVERED = 1e-3  # the norm of what is lost of noise, in which every mode has about 1
 _MOST_STEPS = 20_000
+_BLOCK_ENTRIES = 2**24  # of a bank's results for one block of probes
+_NARROWEST = 32  # a tile for each of two threads
 
 
 def condition_of(gram: Gram, n: int, error: float) -> float:
@@ -23,11 +30,17 @@ def condition_of(gram: Gram, n: int, error: float) -> float:
     noise = probe_generator().standard_normal((n, 1))
     most = column_dots(noise, image := gram(noise))[0] / n
     least, faintest = most, max(1 / _WORST_CONDITION, (3 * error) ** 2)
-    for found, residual, quotient in _iterations(gram, image):
+    quotients: list[float] = []
+
+    def watched(x: Array) -> Array:
+        quotients.append(column_dots(x, result := gram(x))[0] / (column_dots(x, x)[0] or 1))
+        return result
+
+    for found, residual, _ in islice(_iterations(watched, image, 0), 1, None):
         if (lost := column_dots(noise - found, noise - found)[0]) < _RECOVERED**2:
             return float(most / least)
         least = min(least, column_dots(noise - found, residual)[0] / lost)
-        most = max(most, quotient[0])
+        most = max(most, quotients[-1])
         if not least > min(faintest, 0.01) * most:
             break
     raise ValueError(
@@ -40,26 +53,46 @@ def condition_of(gram: Gram, n: int, error: float) -> float:
 def solved(gram: Gram, right: Array, tol: float) -> Array:
     """Each column, to a residual of ``tol`` times its norm."""
     size = np.abs(right).max(axis=0, initial=np.finfo(float).tiny)  # squares could overflow
-    right = right / size
-    goal = tol**2 * column_dots(right, right)
-    for found, residual, _ in _iterations(gram, right):
-        if (column_dots(residual, residual) <= goal).all():
+    for found, _, has_converged in _iterations(gram, right / size, tol):
+        if has_converged:
             return found * size
     raise np.linalg.LinAlgError(f"the bank's inverse did not converge in {_MOST_STEPS:,} steps")
 
 
-def _iterations(gram: Gram, right: Array) -> Iterator[tuple[Array, Array, Array]]:
-    """Each step's solution and residual, and the Rayleigh quotient of its direction."""
-    found, residual, direction = np.zeros_like(right), right, right
-    squares = column_dots(residual, residual)
-    for _ in range(_MOST_STEPS):
-        curvature = column_dots(direction, image := gram(direction))
-        step = _ratio(squares, curvature)
-        found, residual = found + step * direction, residual - step * image
-        yield found, residual, _ratio(curvature, column_dots(direction, direction))
-        before, squares = squares, column_dots(residual, residual)
-        direction = residual + _ratio(squares, before) * direction
+def _iterations(gram: Gram, right: Array, tol: float) -> Iterator[tuple[Array, Array, bool]]:
+    """A complex column is solved as two real ones."""
+    dtype, parts = right.dtype, np.array(right, order="C").view(float)
+
+    def product(x: Array, out: Array) -> Array:
+        out.view(dtype)[:] = gram(x.view(dtype))
+        return column_dots(x, out)
+
+    steps = conjugate_gradients(product, parts, np.ones(parts.shape), tol, dtype.itemsize // 8)
+    for solution, residual, has_converged in islice(steps, _MOST_STEPS):
+        yield solution.view(dtype), residual.view(dtype), has_converged
 
 
-def _ratio(first: Array, second: Array) -> Array:
-    return first / np.where(second > 0, second, np.inf)
+def row_norms(plan: Plan, weights: Array, tol: float, on: Context) -> Array:
+    """(n, filters): those of each filter's matrix, with its columns times the ``weights``."""
+    n = len(weights)
+    # With p probes a norm's relative error has a standard deviation of at most 1/√(2p).
+    count = n if n <= DENSE_TRUTH_LIMIT or n * tol**2 <= 1 else int(np.ceil(1 / tol**2))
+    energies = np.zeros((n, plan.count))
+    on.progress.phase("norms", plan.terms(count, False, on.operator))
+    for probes in probe_blocks(n, count, plan.count, np.float64):
+        results = plan.analyze(probes * weights[:, None], on)
+        energies += np.einsum("nsf,nsf->nf", results, results.conj()).real
+        on.progress.advance()
+    return np.sqrt(energies)
+
+
+def probe_blocks(n: int, count: int, filters: int, dtype: type) -> Iterator[Array]:
+    """Blocks of columns Z, with ZZᵀ = I on average; and exactly, if there are n of them."""
+    width = max(_NARROWEST, _BLOCK_ENTRIES // (n * filters) // _NARROWEST * _NARROWEST)
+    rng = probe_generator()
+    for first in range(0, count, width):
+        columns = min(width, count - first)
+        if count == n:
+            yield np.eye(n, columns, -first, dtype)
+        else:
+            yield np.multiply(random_signs(rng, n, columns), count**-0.5, dtype=dtype)

@@ -11,22 +11,25 @@ import numpy as np
 from scipy import fft
 
 from .._inputs.axes import by_parts
-from .._linalg.series import Series
+from .._linalg.polynomials.series import Series
+from .._linalg.tolerances import EQUAL, ROUNDING
+from .._matrix.graph_matrix import GraphMatrix
 from .._runtime.errors import NonFiniteSignalError
 from .._runtime.progress import Progress
 from .._runtime.simd import lane_count
+from .._runtime.sizes import DENSE_IS_CHEAP
 from .._runtime.threads import run_jobs, thread_count
 from .._runtime.types import Array
-from .bank import nodes_of
-from .demand import Demand
 from .design import Designer
+from .kernels.bank import FEWEST_NODES, fine_node_count, looks_smooth, nodes_of
+from .kernels.responses import Response, finite
+from .methods import Context
 from .plan import Plan
-from .responses import Response, finite
-from .ways import Context
+from .specification import Specification
 
-_NODES = 8192  # on which every kernel is surveyed
-_SMOOTH = 1e-10  # of a kernel's size may lie beyond a quarter as many terms
-_SYMMETRIC, _FAINT = 1e-12, 1e-15  # of the largest gain
+# A kernel is smooth if only this share of it lies beyond so many terms. The designer's first nodes
+# then see all of it, which spares a second survey.
+_SMOOTH, _SMOOTH_TERMS = 1e-10, 4 * FEWEST_NODES
 
 
 class JointPlan(NamedTuple):
@@ -75,36 +78,65 @@ def joint_plan(
     h: Callable[..., Any],
     times: int,
     periodic: bool,
-    demand: Demand,
+    spec: Specification,
     progress: Progress,
 ) -> JointPlan:
     omegas = 2 * np.pi * fft.fftfreq(times) if periodic else np.pi * np.arange(times) / times
-    nodes = nodes_of(designer.matrix.operator, _NODES)
-    # The null vectors' gain may be all that a very narrow kernel shows.
-    points = np.r_[nodes, designer.matrix.landmarks]
+    matrix = designer.matrix
+    peaks, is_smooth, asymmetry = _survey(matrix, h, omegas, periodic, np.zeros(0), progress)
+    can_be_sure = matrix.has_real_spectrum and matrix.n <= DENSE_IS_CHEAP
+    if can_be_sure and not peaks.all():
+        # A kernel that looks zero may be a band that is too narrow to be seen.
+        true = matrix.eigenpairs[0]
+        peaks, is_smooth, asymmetry = _survey(matrix, h, omegas, periodic, true, progress)
+    is_halved = periodic and asymmetry <= EQUAL * peaks.max() and not matrix.is_complex
+    # If all look zero, the designer must find them or say that it cannot.
+    is_wanted = (peaks > ROUNDING * peaks.max()) | (not (peaks.any() or can_be_sure))
+    places = np.flatnonzero(is_wanted[: times // 2 + 1 if is_halved else times])
+    width, groups = lane_count(float) // (1 + periodic), []
+    for first in range(0, len(places), width):
+        some = places[first : first + width]
+        kernels = [_at(h, omegas[k], bool(is_smooth[some].all())) for k in some]
+        groups.append((some, designer.plan(kernels, spec)))
+    return JointPlan(times, periodic, bool(is_halved), groups)
+
+
+def _survey(
+    matrix: GraphMatrix,
+    h: Callable[..., Any],
+    omegas: Array,
+    periodic: bool,
+    eigenvalues: Array,
+    progress: Progress,
+) -> tuple[Array, Array, float]:
+    """Each ω's largest gain and whether its kernel is smooth; and how far h is from symmetric in ω.
+
+    It looks where the designer of a single filter looks, and at any ``eigenvalues`` too.
+    """
+    nodes, times = nodes_of(matrix.operator, fine_node_count(matrix.n)), len(omegas)
+    points, splits = (
+        np.r_[nodes, matrix.landmarks, eigenvalues],
+        [len(nodes), len(nodes) + len(matrix.landmarks)],
+    )
     peaks, is_smooth, asymmetry = np.zeros(times), np.zeros(times, bool), 0.0
     progress.phase("designing", times)
     for k in range(times // 2 + 1 if periodic else times):
         pair = [k, -k] if periodic else [k]
         with np.errstate(all="ignore"):
             values = np.array([_at(h, omegas[j]).unchecked(points) for j in pair])
-        finite(values[:, :_NODES].ravel(), np.tile(nodes, len(pair)))
-        values = np.nan_to_num(values, nan=0, posinf=0, neginf=0)
-        series, peaks[pair] = Series(values[:, :_NODES]), np.abs(values).max(axis=1)
+        for row in values:
+            finite(row[: len(nodes)], nodes)
+        np.nan_to_num(values[:, len(nodes) :], False, 0, 0, 0)
+        apart = np.abs(values[0] - values[-1].conj()).max()
+        asymmetry, values = max(asymmetry, apart), values if apart else values[:1]
+        at_nodes, at_landmarks, _ = np.split(values, splits, axis=1)
+        series, peaks[pair] = Series(at_nodes), np.abs(values).max(axis=1)
         is_seen = series.peaks > peaks[pair] / 2
-        is_smooth[pair] = is_seen & (series.left[:, _NODES // 4] <= _SMOOTH * series.sizes)
-        asymmetry = max(asymmetry, np.abs(values[0] - values[-1].conj()).max())
+        is_smooth[pair] = is_seen & looks_smooth(
+            matrix, series, at_landmarks, _SMOOTH_TERMS, _SMOOTH
+        )
         progress.advance(len(pair))
-    is_halved = (
-        periodic and asymmetry <= _SYMMETRIC * peaks.max() and not designer.matrix.is_complex
-    )
-    places = np.flatnonzero(peaks[: times // 2 + 1 if is_halved else times] > _FAINT * peaks.max())
-    width, groups = lane_count(float) // (1 + periodic), []
-    for first in range(0, len(places), width):
-        some = places[first : first + width]
-        kernels = [_at(h, omegas[k], bool(is_smooth[some].all())) for k in some]
-        groups.append((some, designer.plan(kernels, demand)))
-    return JointPlan(times, periodic, bool(is_halved), groups)
+    return peaks, is_smooth, asymmetry
 
 
 def _at(h: Callable[..., Any], omega: float, is_smooth: bool = False) -> Response:
@@ -112,4 +144,4 @@ def _at(h: Callable[..., Any], omega: float, is_smooth: bool = False) -> Respons
         gains = h(lam, omega)
         return np.full(np.shape(lam), gains) if np.ndim(gains) == 0 else gains
 
-    return Response(kernel, plain=is_smooth)
+    return Response(kernel, is_smooth=is_smooth)

@@ -9,13 +9,13 @@ import numpy as np
 from .._inputs.axes import by_parts
 from .._linalg.operator import Operator
 from .._linalg.real_form import complex_rows, real_rows
+from .._linalg.tolerances import MAGNIFIED_ROUNDING
 from .._pickling import Retired
 from .._runtime.types import Array
-from .ways import Context, Gains, Way
+from .methods import Context, Gains, Method
 
 How = Literal["analyze", "synthesize", "each"]
 
-_ROUNDING = 1e-11
 _LONGEST_IN_FLOAT32 = 100  # the rounding of a polynomial grows as the square of its degree
 
 
@@ -29,10 +29,10 @@ class Estimate(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """The sum of the ``real`` ways, plus i times that of the ``imaginary`` ones."""
+    """The sum of the ``real`` methods, plus i times that of the ``imaginary`` ones."""
 
-    real: tuple[Way, ...]
-    imaginary: tuple[Way, ...] = ()
+    real: tuple[Method, ...]
+    imaginary: tuple[Method, ...] = ()
     error: float = np.nan  # the largest of ``errors``
     errors: Array | None = None  # each filter's estimated relative error on white noise
     widened: bool = False  # float32 signals are filtered in float64, and then rounded
@@ -42,11 +42,15 @@ class Plan:
     advice: str = "use a smoother kernel"  # for an error that is too large
 
     @classmethod
-    def of(cls, *ways: Way) -> "Plan":
-        """From ways whose numbers may be complex."""
-        imaginary = tuple(way.real_part(-1j) for way in ways)
-        is_real = max(way.size for way in imaginary) <= _ROUNDING * max(way.size for way in ways)
-        return cls(tuple(way.real_part(1) for way in ways), () if is_real else imaginary)
+    def of(cls, *methods: Method) -> "Plan":
+        """From methods whose numbers may be complex."""
+        imaginary = tuple(method.real_part(-1j) for method in methods)
+        is_negligible = max(method.size for method in imaginary) <= MAGNIFIED_ROUNDING * max(
+            method.size for method in methods
+        )
+        return cls(
+            tuple(method.real_part(1) for method in methods), () if is_negligible else imaginary
+        )
 
     def with_errors(self, errors: Array | float) -> "Plan":
         errors = np.broadcast_to(errors, self.count).copy()
@@ -58,11 +62,11 @@ class Plan:
 
     @property
     def order(self) -> int:
-        return max(way.order for way in self.real)
+        return max(method.order for method in self.real)
 
     @property
     def uses_transform(self) -> bool:
-        return any(isinstance(way, Gains) and way.dense is None for way in self.real)
+        return any(isinstance(method, Gains) and method.dense is None for method in self.real)
 
     @property
     def estimate(self) -> Estimate:
@@ -77,14 +81,14 @@ class Plan:
     def terms(self, signals: int, is_complex: bool, operator: Operator) -> int:
         """By how much the progress advances for so many real or complex signals."""
         parts = 1 + (is_complex and not operator.is_complex)
-        return parts * signals * sum(way.terms for way in self.real + self.imaginary)
+        return parts * signals * sum(method.terms for method in self.real + self.imaginary)
 
     def analyze(self, x: Array, on: Context) -> Array:
         """From (n, signals) to (n, signals, filters)."""
         return self.run(x, on, "analyze")
 
     def run(self, x: Array, on: Context, how: How) -> Array:
-        """That method of its ways. Synthesis goes through the conjugate filters."""
+        """Run ``how`` on each of its methods. Synthesis goes through the conjugate filters."""
         if on.operator.is_complex:
             fitted, rows = on.fitted and on.fitted.real_form, real_rows(x)
             rows[1::2] *= (sign := -1 if on.conjugated else 1)
@@ -101,10 +105,10 @@ class Plan:
         return out + turn * by_parts(_summed, x, self.imaginary, on, how)
 
 
-def _summed(x: Array, ways: tuple[Way, ...], on: Context, how: How) -> Array:
+def _summed(x: Array, methods: tuple[Method, ...], on: Context, how: How) -> Array:
     out = None
-    for way in ways:
-        out = getattr(way, how)(x, out, on)
+    for method in methods:
+        out = getattr(method, how)(x, out, on)
     assert out is not None
     return out
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from .._chains.dense import DenseBasis
+from .methods import Gains, Method, Polynomial, Projection
 from .plan import Plan
-from .ways import Gains, Polynomial, Projection, Way
 
 _PLAIN = "error", "errors", "widened", "tol"
 
@@ -21,28 +21,28 @@ def plan_state(plan: Plan) -> dict[str, Any]:
     state |= {"above": -1.0, "dense": None} | (
         {"worst_gain": plan.worst_gain} if plan.worst_gain else {}
     )
-    for way in plan.real:
-        if isinstance(way, Polynomial):
-            state["above"] = way.above
-        elif isinstance(way, Gains) and way.dense:
-            state["dense"] = {"vectors": way.dense.vectors, "scale": way.dense.vertex_scale}
-        elif isinstance(way, Projection):
+    for method in plan.real:
+        if isinstance(method, Polynomial):
+            state["above"] = method.above
+        elif isinstance(method, Gains) and method.dense:
+            state["dense"] = {"vectors": method.dense.vectors, "scale": method.dense.vertex_scale}
+        elif isinstance(method, Projection):
             null = {
-                name: getattr(way.null, name) for name in ("data", "indices", "indptr", "shape")
+                name: getattr(method.null, name) for name in ("data", "indices", "indptr", "shape")
             }
-            state["modes"] = {"vectors": way.vectors, "scale": way.scale, "null": null}
+            state["modes"] = {"vectors": method.vectors, "scale": method.scale, "null": null}
     absent = {"gains": None, "cross": np.zeros((0, plan.count)), "coefficients": None}
-    for part, ways in (("real", plan.real), ("imaginary", plan.imaginary)):
-        numbers = {name: getattr(way, name) for way in ways for name in way.linear_in}
-        state[part] = absent | numbers if ways else None
+    for part, methods in (("real", plan.real), ("imaginary", plan.imaginary)):
+        numbers = {name: getattr(method, name) for method in methods for name in method.linear_in}
+        state[part] = absent | numbers if methods else None
     return state
 
 
 def plan_from(state: dict[str, Any]) -> Plan:
     dense = state.get("dense") and DenseBasis(**state["dense"])
 
-    def ways(numbers: dict[str, Any] | None) -> tuple[Way, ...]:
-        found: list[Way] = []
+    def methods(numbers: dict[str, Any] | None) -> tuple[Method, ...]:
+        found: list[Method] = []
         if numbers and numbers["gains"] is not None:
             found.append(Gains(numbers["gains"], numbers["cross"], dense))
         if numbers and (modes := state.get("modes")):
@@ -54,7 +54,7 @@ def plan_from(state: dict[str, Any]) -> Plan:
         return tuple(found)
 
     plain = {name: state[name] for name in (*_PLAIN, "worst_gain") if name in state}
-    return Plan(ways(state["real"]), ways(state["imaginary"]), **plain)
+    return Plan(methods(state["real"]), methods(state["imaginary"]), **plain)
 
 
 def plan_of_first_release(pickled: Any) -> Plan:

@@ -6,22 +6,23 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from .._linalg.lanczos import lanczos, ritz_pairs
+from .._linalg.krylov.lanczos import lanczos, ritz_pairs
 from .._linalg.operator import Operator
-from .._linalg.series import chebyshev_nodes
+from .._linalg.polynomials.series import chebyshev_nodes
+from .._linalg.tolerances import MAGNIFIED_ROUNDING
 from .._matrix.graph_matrix import GraphMatrix
 from .._runtime.sizes import DENSE_GENERAL_LIMIT, DENSE_TRUTH_LIMIT
 from .._runtime.types import Array, Sparse
-from .demand import WIDEST_SPREAD
-from .power_series import taylor_series
-from .responses import Response
-from .samples import Sampler
+from .kernels.responses import Response
+from .kernels.sampling import Sampler
+from .planning.complex_spectrum import taylor_series
+from .specification import WORST_SCALE_CONDITION
 
 _LANCZOS_STEPS = (50, 100, 200, 400, 800, 1600, 3200)
 _ARNOLDI_STEPS = (20, 40, 80, 160, 320)
 _ARNOLDI_BYTES = 2**31
 # A reference will do if it is this sure, relative to the error measured or else to the output.
-_SURE, _ROUNDING = 0.3, 1e-11
+_SURE = 0.3
 
 # A reference, (n, probes, filters), and the norm by which it may be wrong.
 _Estimates = Iterator[tuple[Array, float]]
@@ -47,7 +48,7 @@ def measured_error(
             "no reference is meaningful for gains, which belong to the fitted eigenvalues and "
             "not to the true ones; pass a function of one eigenvalue"
         )
-    if matrix.spread > WIDEST_SPREAD:
+    if matrix.scale_condition > WORST_SCALE_CONDITION:
         # Undoing so wide a scaling would magnify rounding, so the matrix is taken as it is.
         operator = Operator(operator.matrix, 1.0, 1.0, False)
     if operator.real:
@@ -59,9 +60,9 @@ def measured_error(
             "the kernel is not analytic on the spectrum, and the true eigenvectors are too ill "
             "conditioned, or too many, to define it through them"
         )
-    for reference, doubt in estimates:
+    for reference, uncertainty in estimates:
         miss, size = np.linalg.norm(result - reference), np.linalg.norm(reference)
-        if doubt <= max(_SURE * min(miss, size), _ROUNDING * size):
+        if uncertainty <= max(_SURE * min(miss, size), MAGNIFIED_ROUNDING * size):
             if size == 0:
                 return np.inf if miss else 0.0
             return float(miss / size)

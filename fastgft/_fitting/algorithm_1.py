@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from .._chains.spectrum import Spectrum
 from .._inputs import checks
-from .._linalg.norms import off_diagonal_energy
+from .._linalg.arrays import off_diagonal_energy
 from .._pickling import restore
 from .._runtime.types import Array, Sparse
 from .family import Family, Task
-from .result import FittedChain
+from .fitter import FittedChain
 
 _JITTER = 0.3  # of the off-diagonal norm of a row
 

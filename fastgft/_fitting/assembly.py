@@ -10,19 +10,19 @@ from .._chains.complex_basis import basis_of
 from .._chains.factorization import Factorization
 from .._chains.reflectors import Reflectors
 from .._chains.spectrum import Spectrum
+from .._linalg.arrays import inverse_permutation
 from .._linalg.null_space import null_projection
-from .._linalg.oblique_modes import Eigenspace, Eigenspaces, lowest_eigenspaces
-from .._linalg.permutations import inverse_permutation
 from .._runtime.caching import cached_property
 from .._runtime.progress import Progress
 from .._runtime.types import Array
-from .modes.lowest import Modes
+from .fitter import FittedChain
+from .modes.biorthogonal import Eigenspace, Eigenspaces, lowest_eigenspaces
+from .modes.lowest import ExactModes
 from .modes.null_vectors import Fixed, with_real_null
 from .modes.oblique import ObliqueModes
 from .modes.reflect import make_exact
 from .modes.signs import with_conventional_signs
 from .problem import Problem
-from .result import FittedChain
 from .settings import FitSettings
 
 # Unasked, shears get exact modes only where a kernel narrower than the two widest is this far off,
@@ -38,7 +38,7 @@ class Assembly:
         self,
         problem: Problem,
         settings: FitSettings,
-        modes: Modes,
+        modes: ExactModes,
         measure: Callable[[Factorization], Array],
         progress: Progress,
     ) -> None:
@@ -85,9 +85,7 @@ class Assembly:
         count = self._settings.exact_modes or min(int(3 * np.log2(n)), n // 3)
         null = null_projection(problem.target, self._modes.null).toarray()
         self._progress.phase("exact modes", 1)
-        # The seed is fixed, so that the modes do not depend on how many chains were tried.
-        rng = np.random.default_rng(0)
-        return lowest_eigenspaces(problem.target, count, null, rng, self._progress)
+        return lowest_eigenspaces(problem, count, null, self._progress)
 
     @property
     def _usable_spaces(self) -> list[Eigenspace]:

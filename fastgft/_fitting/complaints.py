@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._chains.report import FitReport
-from .._linalg.norms import energy, normalised, off_diagonal_energy
+from .._linalg.arrays import energy, normalised, off_diagonal_energy
 from .problem import Problem
 from .settings import FitSettings, longest_chain
 
@@ -14,7 +14,9 @@ _UNTRUE_SCALE = 0.5
 
 
 def _could_pair(problem: Problem, settings: FitSettings) -> bool:
-    return not (problem.matrix.is_real or settings.complex_pairs or settings.method == "paper")
+    return not (
+        problem.matrix.has_real_spectrum or settings.complex_pairs or settings.method == "paper"
+    )
 
 
 def shortfall_complaints(
@@ -58,7 +60,7 @@ def accuracy_complaints(
     if worst is not None and not np.isnan(worst):  # it says more than the error of L does
         if worst <= _UNTRUE_SCALE:
             return
-        if problem.matrix.facts.kind and not problem.matrix.is_real:
+        if problem.matrix.facts.kind and not problem.matrix.has_real_spectrum:
             remedies.append("laplacian='magnetic'")
         yield (
             f"poor fit: the worst-scale error is {worst:.2f}, so coefficients, spectra and filters "

@@ -8,20 +8,15 @@ from .._chains.dense import dense_basis_of
 from .._chains.factorization import Factorization
 from .._chains.report import FitReport
 from .._chains.spectrum import Spectrum
-from .._linalg.dense_eigen import (
-    EQUAL,
-    ascending,
-    eigenspaces,
-    joined,
-    orthonormal,
-    real_columns,
-)
-from .._linalg.null_space import by_magnitude, null_projection
-from .._linalg.permutations import inverse_permutation
+from .._linalg.arrays import inverse_permutation
+from .._linalg.eigenspaces import ascending, eigenspaces, joined, orthonormal, real_columns
+from .._linalg.null_space import null_projection
+from .._linalg.tolerances import EQUAL_WITHOUT_SYMMETRY
+from .._matrix.grading import by_magnitude
 from .._runtime import memory
 from .._runtime.blas import serial_blas
 from .._runtime.errors import FitWarning, warn
-from .._runtime.progress import Progress
+from .._runtime.progress import SILENT, Progress
 from .._runtime.types import Array, Sparse
 from .complaints import conditioning_complaints
 from .problem import Problem
@@ -33,18 +28,18 @@ _HOPELESS = 1e10  # a condition number that leaves a round trip fewer than six d
 def solve_exactly(problem: Problem) -> tuple[Factorization, FitReport]:
     n = problem.n
     memory.require(
-        n * n * (32 if problem.matrix.is_real and not problem.matrix.is_complex else 96),
+        n * n * (32 if problem.matrix.has_real_spectrum and not problem.matrix.is_complex else 96),
         f"method='exact', with its dense {n:,} × {n:,} basis,",
         "use the default method, and exact_modes= or F.modes(k) for the lowest modes",
     )
     with serial_blas():
-        if problem.matrix.is_real:
-            values, vectors = problem.matrix.eigenpairs
+        if problem.matrix.has_real_spectrum:
+            values, vectors = problem.matrix.all_modes(SILENT)
             spectrum, condition = Spectrum.of_real(values / problem.unit), None
         else:
             spectrum, vectors, condition = _general_eigenpairs(problem)
         scale = problem.matrix.scale
-        basis = dense_basis_of(vectors, scale, problem.matrix.is_real)
+        basis = dense_basis_of(vectors, scale, problem.matrix.has_real_spectrum)
         fitted = Factorization(basis, spectrum * problem.unit, np.arange(n))
         error, error_is_exact = relative_error(
             problem.matrix.entries,
@@ -93,10 +88,12 @@ def _of_part(matrix: Sparse, null: Array | None) -> tuple[Array, Array, Array]:
     listed: list[complex] = []
     blocks, distinct, defective = [], [], False
     for value, block in eigenspaces(lapack_values, lapack_vectors, norm):
-        is_zero = abs(value) <= EQUAL * norm
+        is_zero = abs(value) <= EQUAL_WITHOUT_SYMMETRY * norm
         block = orthonormal(block, null if is_zero else None)
         # Too few eigenvectors do not span the space that was just filled with orthonormal ones.
-        defective |= np.abs(matrix @ block - value * block).max() > 100 * EQUAL * norm
+        defective |= (
+            np.abs(matrix @ block - value * block).max() > 100 * EQUAL_WITHOUT_SYMMETRY * norm
+        )
         copies = [value, value.conjugate()] if value.imag else [0j if is_zero else value]
         distinct.append((value, len(listed)))
         listed += copies * block.shape[1]
@@ -123,8 +120,10 @@ def _has_merged_eigenvalues(
     """
     values, columns = map(np.array, zip(*distinct, strict=True))
     duals = np.maximum.reduceat(np.linalg.norm(np.linalg.inv(vectors), axis=1), columns)
-    doubt = 1e-13 * abs(matrix).max() * duals
-    doubt[np.isin(values, matrix.diagonal())] = 0  # those of a triangular part are not rounded
+    uncertainty = 1e-13 * abs(matrix).max() * duals
+    uncertainty[np.isin(values, matrix.diagonal())] = (
+        0  # those of a triangular part are not rounded
+    )
     everywhere = np.r_[values, values[values.imag > 0].conj()]
     gaps = KDTree(np.c_[everywhere.real, everywhere.imag]).query(np.c_[values.real, values.imag], 2)
-    return bool((doubt > np.asarray(gaps[0])[:, 1]).any())
+    return bool((uncertainty > np.asarray(gaps[0])[:, 1]).any())

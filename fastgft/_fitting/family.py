@@ -9,10 +9,9 @@ import numpy as np
 from .._chains.chain import Chain
 from .._runtime.progress import Progress
 from .._runtime.types import Array
-from .fitter import Fitter
+from .fitter import FittedChain, Fitter
 from .growth import Schedule, expected_steps, grow
 from .problem import Problem
-from .result import FittedChain
 
 
 class Task(NamedTuple):

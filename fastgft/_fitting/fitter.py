@@ -1,15 +1,23 @@
 """What the growth schedules need from a fit in progress, of either kind."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._chains.chain import Chain
 from .._chains.spectrum import Spectrum
-from .._linalg.norms import off_diagonal_energy
+from .._linalg.arrays import off_diagonal_energy
 from .._runtime.progress import Progress
 from .._runtime.types import Sparse
 from .objective import Frobenius
-from .result import FittedChain
+
+
+class FittedChain(NamedTuple):
+    """A chain with its eigenvalues, and the objective after each stage that lowered it."""
+
+    chain: Chain
+    spectrum: Spectrum
+    history: list[float]
+    method: str = ""  # that found it
 
 
 class Fitter(ABC):

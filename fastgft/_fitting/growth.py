@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .._runtime.log import Stopwatch
+from .._runtime.progress import Stopwatch
 from .._runtime.sizes import DENSE_LIMIT, unit_budget
 from .fitter import Fitter
 

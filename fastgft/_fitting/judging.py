@@ -8,10 +8,10 @@ from .._chains.report import FitReport
 from .._runtime.progress import Progress
 from .._runtime.sizes import LARGE_GRAPH
 from .assembly import Assembly
-from .modes.lowest import Modes
+from .fitter import FittedChain
+from .modes.lowest import ExactModes
 from .problem import Problem
 from .quality import condition_number, relative_error
-from .result import FittedChain
 from .scales import ScaleErrors
 from .settings import FitSettings
 
@@ -28,12 +28,14 @@ def missing_modes(fitted: Factorization, settings: FitSettings) -> int:
 
 class Judge:
     def __init__(
-        self, problem: Problem, settings: FitSettings, modes: Modes, progress: Progress
+        self, problem: Problem, settings: FitSettings, modes: ExactModes, progress: Progress
     ) -> None:
         self._problem, self._settings, self._progress = problem, settings, progress
         # A large symmetric fit seldom has a second candidate, and has no memory to spare.
         keep_truth = (
-            bool(settings.scale_tol) or not problem.matrix.is_real or problem.n <= LARGE_GRAPH
+            bool(settings.scale_tol)
+            or not problem.matrix.has_real_spectrum
+            or problem.n <= LARGE_GRAPH
         )
         self._scale_errors = ScaleErrors(problem.matrix, progress, keep_truth)
         self._assemble = Assembly(problem, settings, modes, self._scale_errors, progress)

@@ -10,7 +10,7 @@ from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from .._linalg.norms import energy
+from .._linalg.arrays import energy
 from .._runtime.jit import inline
 from .._runtime.types import Array, Sparse
 

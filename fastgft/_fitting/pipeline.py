@@ -8,13 +8,12 @@ from .._chains.factorization import Factorization
 from .._chains.report import FitReport
 from .._runtime.blas import serial_blas
 from .._runtime.errors import FitWarning, warn
-from .._runtime.log import Stopwatch
-from .._runtime.progress import Progress, reporting
+from .._runtime.progress import Progress, Stopwatch, reporting
 from .choice import choice_complaints, multiscale_if_it_suits
 from .complaints import accuracy_complaints, conditioning_complaints, shortfall_complaints
 from .exact import solve_exactly
 from .judging import Judge, missing_modes
-from .modes.lowest import Modes, find_modes
+from .modes.lowest import ExactModes, find_modes
 from .problem import Problem
 from .search import Search
 from .settings import FitSettings, longest_chain
@@ -72,7 +71,7 @@ def _solve(problem: Problem, settings: FitSettings, progress: Progress) -> _Solu
     return _Solution(found.fitted, report, complaints)
 
 
-def _dense_cost(problem: Problem, settings: FitSettings, modes: Modes) -> int:
+def _dense_cost(problem: Problem, settings: FitSettings, modes: ExactModes) -> int:
     """The longest chain that is no dearer than a dense product."""
     n = problem.n
     spare = 2 * n * n - modes.flops - 2 * n  # the last is for a vertex scale, or complex pairs

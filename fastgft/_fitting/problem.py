@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from .._linalg.norms import normalised
+from .._linalg.arrays import normalised
 from .._matrix.graph_matrix import GraphMatrix
 from .._runtime.types import Array
 from .objective import Frobenius
@@ -20,7 +20,9 @@ class Problem:
     def with_rows_over(self, sizes: Array) -> "Problem":
         """For ``sizes`` that are constant on each component, so that the eigenvectors stay."""
         entries = sparse.csr_array(self.matrix.entries / sizes[:, None])
-        return Problem(GraphMatrix(self.matrix.facts._replace(entries=entries)), self.unit)
+        return Problem(
+            GraphMatrix(self.matrix.facts._replace(entries=entries)).tightened(), self.unit
+        )
 
     @property
     def null(self) -> Array | None:

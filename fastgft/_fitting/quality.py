@@ -5,9 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from .._chains.basis import Basis
-from .._linalg.columns import identity_blocks
-from .._linalg.norms import column_dots, energy
-from .._linalg.probes import random_signs
+from .._linalg.arrays import column_dots, energy
+from .._linalg.probes import identity_blocks, random_signs
 from .._runtime.progress import Progress
 from .._runtime.sizes import DENSE_TRUTH_LIMIT
 from .._runtime.types import Array, Sparse

@@ -47,7 +47,7 @@ class ScaleErrors:
         """Each scale's frequency, and the relative error of the transform alone."""
         matrix, fitted, spectra = self._matrix, fitted.real_form, None
         values, scale = fitted.eigenvalues, matrix.scale_column
-        if matrix.is_real:
+        if matrix.has_real_spectrum:
             values = np.maximum(values - matrix.operator.low, 0)
         for rung in self._truth():
             if spectra is None:  # all rungs have the same noise

@@ -10,10 +10,9 @@ from .._runtime.sizes import unit_budget
 from .algorithm_1 import algorithm_1
 from .choice import refined_or_greedy
 from .family import Task
-from .fitter import Fitter
+from .fitter import FittedChain, Fitter
 from .judging import Judge
 from .problem import Problem
-from .result import FittedChain
 from .settings import FitSettings
 
 

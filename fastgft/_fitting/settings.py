@@ -79,7 +79,7 @@ def checked_settings(
     progress: Any,
     scale_tol: Any = None,
 ) -> FitSettings:
-    n, symmetric = problem.n, problem.matrix.is_real
+    n, symmetric = problem.n, problem.matrix.has_real_spectrum
     count = checked_budget(n, alpha, n_transforms)
     has_tolerance = tol is not None or scale_tol is not None
     has_budget = alpha is not DEFAULT_ALPHA or n_transforms is not None

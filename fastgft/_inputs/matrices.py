@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._linalg.symmetry import is_symmetric
+from .._linalg.arrays import is_symmetric
 from .._runtime import memory
 from .._runtime.errors import warn
 from .._runtime.types import Array, Sparse, is_instance, is_sparse

@@ -8,8 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from .._runtime.types import Array, Sparse
-
-_ROUNDING = 1e-12  # of a row's diagonal entry
+from .tolerances import EQUAL
 
 
 def components_of(matrix: Sparse) -> Array:
@@ -32,30 +31,9 @@ def null_projection(matrix: Sparse, null: Array, component: Array | None = None)
     return sparse.csr_array(entries, (len(null), np.count_nonzero(used)))
 
 
-def magnitudes(matrix: Sparse, base: float = 1000.0) -> Array:
-    """For each vertex, the power of ``base`` by which its component is lighter than the heaviest.
-
-    Tolerances are relative to the whole matrix, so a far lighter component needs its own.
-    """
-    sizes = np.abs(matrix.diagonal())
-    if base * sizes.min() > sizes.max():
-        return np.ones(len(sizes))
-    component = components_of(matrix)
-    largest = np.zeros(component.max() + 1)
-    np.maximum.at(largest, component, sizes)
-    largest[largest == 0] = largest.max() or 1
-    return (float(base) ** np.ceil(np.log(largest / largest.max()) / np.log(base)))[component]
-
-
-def by_magnitude(matrix: Sparse) -> list[Array]:
-    """The vertices of the components that have each of the `magnitudes`."""
-    sizes = magnitudes(matrix)
-    return [np.flatnonzero(sizes == size) for size in np.unique(sizes)]
-
-
 def has_constant_null(matrix: Sparse) -> bool:
     """Whether every row adds up to zero."""
-    return bool((np.abs(matrix.sum(axis=1)) <= _ROUNDING * matrix.diagonal().real).all())
+    return bool((np.abs(matrix.sum(axis=1)) <= EQUAL * matrix.diagonal().real).all())
 
 
 def is_graph_laplacian(matrix: Sparse) -> bool:

@@ -15,8 +15,8 @@ from .._runtime.simd import narrow_tile
 from .._runtime.threads import share
 from .._runtime.tiles import in_tiles, read_only
 from .._runtime.types import Array, Sparse
-from .real_form import real_matrix
-from .recurrence import (
+from .arrays import is_symmetric
+from .polynomials.recurrence import (
     DEPTH,
     RING,
     as_tiles,
@@ -27,8 +27,8 @@ from .recurrence import (
     share_terms,
     write_sums,
 )
+from .real_form import real_matrix
 from .rows import Layout, Rows
-from .symmetry import is_symmetric
 
 _SHARED_ENTRIES = 60_000  # from here on, even one signal is worth several threads
 _SLICE = 100_000_000  # entries of the matrix visited between two returns to Python
@@ -56,6 +56,11 @@ class Operator:
         """The largest sum of a row's moduli bounds the spectrum, with no iterations."""
         half = float(abs(matrix).sum(axis=1).max()) / 2
         return cls(matrix, half, half, True, known_symmetric)
+
+    @classmethod
+    def on_disc(cls, matrix: Sparse, low: float, high: float) -> "Operator":
+        """For eigenvalues that may be complex, in the disc with these real ends."""
+        return cls(matrix, high / 2 + low / 2, high / 2 - low / 2, False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Operator, (self.matrix, self.centre, self.radius, self.real)
@@ -113,6 +118,11 @@ class Operator:
         if dtype not in self._layouts:
             self._layouts[dtype] = self.rows.layout(self.centre, self.radius or 1, dtype)
         return self._layouts[dtype]
+
+    @property
+    def work(self) -> int:
+        """The entries that one step of a recurrence visits: the unit of all models of cost."""
+        return int(self.matrix.nnz + 3 * self.matrix.shape[0])
 
     @property
     def most_threads(self) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from .._runtime.caching import cached_property
 from .._runtime.jit import lean_kernel
 from .._runtime.types import Array, Sparse
-from .recurrence import ROW_BLOCK, Matrix
+from .polynomials.recurrence import ROW_BLOCK, Matrix
 
 
 class Layout(NamedTuple):

@@ -4,16 +4,14 @@ from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
-from scipy import fft
 from scipy.interpolate import PchipInterpolator
 
-from .._linalg.moments import Moments
-from .._linalg.probes import probe_generator, random_signs
+from .._linalg.tolerances import equal_runs
 from .._runtime.progress import Progress
 from .._runtime.simd import lane_count
 from .._runtime.sizes import DENSE_IS_CHEAP
 from .._runtime.types import Array
-from .density import jackson_damping
+from .density import Density
 from .graph_matrix import GraphMatrix
 
 _PROBED_ENTRIES = 400_000  # so many leave a count a standard deviation of about 0.1% of n
@@ -55,9 +53,7 @@ def _allowed(counts: Array, n: int) -> Array:
 
 def _exactly(matrix: GraphMatrix) -> tuple[Array, Array]:
     values, operator = matrix.eigenpairs[0], matrix.operator
-    last = np.flatnonzero(
-        np.diff(values, append=np.inf) > 1e-10 * matrix.local_norms(matrix.eigenpairs[1])
-    )
+    last = equal_runs(values, matrix.local_norms(matrix.eigenpairs[1]))[1:] - 1
     points, counts = values[last], last + 1.0
     steps = 1 + np.flatnonzero(np.diff(counts) > 1)
     before = np.minimum(np.diff(points)[steps - 1] / 2, _BESIDE * (points[steps] - operator.low))
@@ -68,18 +64,15 @@ def _exactly(matrix: GraphMatrix) -> tuple[Array, Array]:
 
 def _by_moments(matrix: GraphMatrix, progress: Progress) -> tuple[Array, Array]:
     """The kernel polynomial method, with ever more moments until the counts stand still."""
-    operator, null, n, rng = matrix.symmetric, matrix.real_form.null, matrix.n, probe_generator()
-    lanes, runs = lane_count(float), []
-    for _ in range(-(-_PROBED_ENTRIES // (lanes * n))):
-        probes = random_signs(rng, null.shape[0], lanes).astype(float)
-        runs.append(Moments(operator, probes - null @ (null.T @ probes)))
+    operator, n = matrix.symmetric, matrix.n
+    tiles = -(-_PROBED_ENTRIES // (lane_count(float) * n))
+    density = Density(operator, matrix.real_form.null, tiles)
 
     def counts_from(count: int, cells: int) -> Array:
-        moments = np.mean([run.first(count, progress) for run in runs], axis=0)
-        shares = np.cumsum(np.abs(fft.dct(moments * jackson_damping(count), 3, cells))[::-1])
+        shares = np.cumsum(density.counts(count, cells, progress)[::-1])
         return matrix.nullity + (n - matrix.nullity) * np.r_[0, shares / shares[-1]]
 
-    count, work = _FIRST_MOMENTS, len(runs) * (operator.matrix.nnz + 3 * null.shape[0])
+    count, work = _FIRST_MOMENTS, tiles * operator.work
     while True:
         counts, rougher = (counts_from(some, 4 * count) for some in (count, count // 2))
         # Beside a pile of eigenvalues the error left is several times this change.

@@ -1,23 +1,25 @@
-"""Where a symmetric matrix's eigenvalues lie, which tells where a polynomial must be accurate."""
+"""The density of a symmetric matrix's eigenvalues, by the kernel polynomial method.
+
+It covers the whole spectrum evenly. For the lowest frequencies, see `quadrature`.
+"""
 
 import numpy as np
 from scipy import fft
 
-from .._linalg.lanczos import lowest_eigenvalue
-from .._linalg.moments import Moments
+from .._linalg.krylov.lanczos import lowest_eigenvalue
+from .._linalg.krylov.sparse_lanczos import tridiagonals_of
 from .._linalg.operator import Operator
+from .._linalg.polynomials.moments import Moments
+from .._linalg.polynomials.series import at_nodes
 from .._linalg.probes import probe_generator, random_signs
-from .._linalg.series import at_nodes
-from .._linalg.sparse_lanczos import tridiagonals_of
+from .._linalg.tolerances import ROUNDING
 from .._runtime.progress import Progress
 from .._runtime.simd import NARROW_LANES, lane_count
 from .._runtime.sizes import MANY_PROBES_UP_TO
 from .._runtime.types import Array, Sparse
 
-_MOMENT_ROUNDING = 1e-14  # of the number of eigenvalues
 
-
-def jackson_damping(count: int) -> Array:
+def _jackson_damping(count: int) -> Array:
     """The factors on so many moments that keep the density positive."""
     step = np.pi / (count + 1)
     angle = step * np.arange(count)
@@ -31,21 +33,28 @@ class Density:
     its arguments, and not on what was asked before.
     """
 
-    def __init__(self, operator: Operator, null: Sparse) -> None:
+    def __init__(self, operator: Operator, null: Sparse, tiles: int = 0) -> None:
+        """So many ``tiles`` of probes; by default as few probes as a filter's design needs."""
         self._operator, self._null, n = operator, null, operator.matrix.shape[0]
-        count = lane_count(np.float64) if n <= MANY_PROBES_UP_TO else NARROW_LANES
-        self.probes = random_signs(probe_generator(), n, count).astype(float)
-        self.probes -= self._null @ (self._null.T @ self.probes)
-        self._moments = Moments(self._operator, self.probes)
+        count = lane_count(float) if tiles or n <= MANY_PROBES_UP_TO else NARROW_LANES
+        rng, self._runs = probe_generator(), []
+        for _ in range(tiles or 1):
+            self.probes = random_signs(rng, n, count).astype(float)
+            self.probes -= null @ (null.T @ self.probes)
+            self._runs.append(Moments(operator, self.probes))
         self._gap = np.inf, 0, False  # the last result of `lowest_eigenvalue`
 
-    def counts(self, cells: int, progress: Progress) -> Array:
+    def _moments(self, count: int, progress: Progress) -> Array:
+        return np.mean([run.first(count, progress) for run in self._runs], axis=0)
+
+    def counts(self, moments: int, cells: int, progress: Progress) -> Array:
         """How many eigenvalues lie in each of so many cells around Chebyshev nodes, from the top.
 
-        An eigenvalue is spread over its own cell and the two beside it, and a little beyond.
+        With as many ``moments``, an eigenvalue is spread over its own cell and the two beside it,
+        and a little beyond.
         """
-        damped = self._moments.first(cells, progress) * jackson_damping(cells)
-        return np.abs(fft.dct(damped, 3)) / cells
+        damped = self._moments(moments, progress) * _jackson_damping(moments)
+        return np.abs(fft.dct(damped, 3, cells)) / cells
 
     def energies(self, coefficients: Array, progress: Progress) -> tuple[Array, Array]:
         """The mean ‖p(X)z‖² over the probes for each row of coefficients, and its rounding.
@@ -54,9 +63,9 @@ class Density:
         """
         count = 2 * coefficients.shape[1]
         nodes = fft.next_fast_len(count, real=True)
-        weights = fft.dct(self._moments.first(count, progress), 3, nodes) / nodes
+        weights = fft.dct(self._moments(count, progress), 3, nodes) / nodes
         squares = np.abs(at_nodes(coefficients, nodes)) ** 2
-        rounding = _MOMENT_ROUNDING * len(self.probes) * squares.max(axis=1)
+        rounding = ROUNDING * len(self.probes) * squares.max(axis=1)
         return np.sum(squares * weights, axis=1), rounding
 
     def gap(self, steps: int, least: float, progress: Progress) -> float:

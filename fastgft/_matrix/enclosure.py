@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import eigvalsh_tridiagonal
 
+from .._linalg.krylov.sparse_lanczos import Lanczos
 from .._linalg.operator import Operator
 from .._linalg.probes import probe_generator
-from .._linalg.sparse_lanczos import Lanczos
 from .._runtime.progress import SILENT
 from .._runtime.simd import NARROW_LANES
 from .._runtime.types import Array, Sparse

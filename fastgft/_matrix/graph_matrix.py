@@ -5,37 +5,30 @@ from typing import Any
 import numpy as np
 
 from .._inputs.vertices import Vertices
-from .._linalg.fill import is_narrow
-from .._linalg.null_space import (
-    by_magnitude,
-    closed_classes,
-    components_of,
-    has_constant_null,
-    magnitudes,
-)
+from .._linalg.arrays import inverse_permutation
+from .._linalg.direct.fill import is_narrow
+from .._linalg.eigenspaces import conventional_signs
+from .._linalg.null_space import closed_classes, components_of
 from .._linalg.operator import Operator
-from .._linalg.permutations import inverse_permutation
 from .._linalg.real_form import real_array, real_matrix
 from .._linalg.rows import Rows
+from .._linalg.tolerances import EQUAL, RESIDUAL, ROUNDING
 from .._runtime.blas import serial_blas
 from .._runtime.caching import cached_property
-from .._runtime.errors import AccuracyWarning, warn
 from .._runtime.progress import SILENT, Progress
 from .._runtime.sizes import DENSE_LIMIT
 from .._runtime.types import Array, Sparse
 from ..graphs._facts import Facts
 from .dense import hermitian_eigenpairs
 from .density import Density
-from .enclosure import TIGHT, Enclosure, disc_of, enclosure_of, gershgorin
-from .modes.counting import count_below
+from .enclosure import QUICK, TIGHT, Enclosure, disc_of, enclosure_of, gershgorin
+from .grading import Grading, by_magnitude, local_norms
 from .modes.cut import steps_worth
-from .modes.lowest import Modes, lowest_of_parts
-from .modes.part import Part, relative_residuals
+from .modes.lowest import Eigenpairs, lowest_of_parts
+from .modes.part import Part
 from .null_space import columns_of, null_if_semidefinite, where_null
 
 _FAR_FROM_ZERO = 5e-5  # of the spectrum's width; Lanczos iterations can tell so much
-_GRADED = 1e6  # rows that differ by this factor leave the smaller ones only ten digits
-_HIDDEN = 1e-6  # a mode with such a residual, relative to the rows where it lives, is not found
 MOST_TERMS = 1e6  # products of the matrix with a tile, after which the eigensolver gives up
 
 
@@ -43,23 +36,29 @@ class GraphMatrix:
     """A Laplacian or any other square matrix, with what is known or measured of it.
 
     What must be measured is measured once, when it is first asked for. The ``slack`` says how far
-    the upper bound may lie beyond the spectrum; a fit can afford a tight one.
+    the upper bound may lie beyond the spectrum, unless the ``facts`` give an ``lmax``.
     """
 
     copies = 1  # of each of the user's eigenvalues
 
     def __init__(
-        self, facts: Facts, vertices: Vertices | None = None, slack: float = TIGHT
+        self, facts: Facts, vertices: Vertices | None = None, slack: float = QUICK
     ) -> None:
         self.facts, self.entries, self.n = facts, facts.entries, int(facts.entries.shape[0])
         self.vertices, self._slack = vertices or Vertices(self.n, None), slack
-        self.is_real, self.scale = facts.is_real, facts.scale
+        self.has_real_spectrum, self.scale = facts.has_real_spectrum, facts.scale
         self.is_complex = self.entries.dtype.kind == "c"
         self.has_eigenpairs = False  # from the caller, at no cost
-        self.found = Modes(np.zeros(0), np.zeros((self.n, 0), self.entries.dtype))
+        self.found = Eigenpairs(np.zeros(0), np.zeros((self.n, 0), self.entries.dtype))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return GraphMatrix, (self.facts, self.vertices, self._slack)
+
+    def tightened(self) -> "GraphMatrix":
+        """The same with the tight bounds that a fit can afford, and nothing of earlier calls."""
+        return GraphMatrix(
+            self.facts._replace(lmax=None, is_lmax_given=False), self.vertices, TIGHT
+        )
 
     # Its forms
 
@@ -69,18 +68,18 @@ class GraphMatrix:
         return self.scale[:, None] if len(self.scale) else np.ones((1, 1))
 
     @property
-    def spread(self) -> float:
+    def scale_condition(self) -> float:
         """By how much the scaling can magnify the error of an orthonormal basis."""
         return float(self.scale.max() / self.scale.min()) if len(self.scale) else 1.0
 
     @cached_property
     def _is_symmetric(self) -> bool:
-        return self.is_real and not len(self.scale)
+        return self.has_real_spectrum and not len(self.scale)
 
     @cached_property
     def symmetric_entries(self) -> Sparse:
         """Of the symmetric form; the matrix's own, if its eigenvalues may be complex."""
-        if self._is_symmetric or not self.is_real:
+        if self._is_symmetric or not self.has_real_spectrum:
             return self.entries
         root = abs(self.entries).sqrt()
         return (self.entries.sign() * root * root.T).tocsr()
@@ -91,11 +90,13 @@ class GraphMatrix:
 
     @cached_property
     def _rows(self) -> Rows:
-        return Rows(self._real_entries, is_mirrored=self.is_real)
+        return Rows(self._real_entries, is_mirrored=self.has_real_spectrum)
 
     def _on(self, centre: float, radius: float) -> Operator:
         rows = self._rows if self.symmetric_entries is self.entries else None
-        return Operator(self.entries, centre, radius, self.is_real, self._is_symmetric, rows)
+        return Operator(
+            self.entries, centre, radius, self.has_real_spectrum, self._is_symmetric, rows
+        )
 
     def _real_symmetric_on(self, centre: float, radius: float) -> Operator:
         return Operator(self._real_entries, centre, radius, True, True, self._rows)
@@ -125,12 +126,21 @@ class GraphMatrix:
 
     def _bounds(self) -> tuple[float, float]:
         facts = self.facts
-        if not self.is_real and facts.is_semidefinite:
+        if not self.has_real_spectrum and facts.is_semidefinite:
             return 0.0, facts.ceiling if facts.ceiling < np.inf else gershgorin(self.entries)[1]
-        if not self.is_real:
+        if not self.has_real_spectrum:
             return disc_of(self.entries)
+        if facts.lmax is not None and facts.is_singular:
+            return 0.0, facts.lmax
         low, high = self._enclosure[:2]
-        return 0.0 if low < _FAR_FROM_ZERO * (high - low) and self.is_semidefinite else low, high
+        low = 0.0 if low < _FAR_FROM_ZERO * (high - low) and self.is_semidefinite else low
+        return low, high if facts.lmax is None else facts.lmax
+
+    def is_bounded_by(self, value: float) -> bool:
+        """Whether no eigenvalue is seen to be larger, for a real spectrum."""
+        if value >= self._enclosure.high or value < self.highest * (1 - EQUAL):
+            return value >= self._enclosure.high
+        return value >= self.tightened().highest * (1 - EQUAL)
 
     @cached_property
     def _enclosure(self) -> Enclosure:
@@ -138,7 +148,7 @@ class GraphMatrix:
         if not self._is_symmetric:
             other = gershgorin(self.symmetric_entries)
             low, high = max(low, other[0]), min(high, other[1])
-        is_singular = facts.null is not None and bool(facts.null.any())
+        is_singular = facts.is_singular
         proved = 0.0 if is_singular else low, min(high, facts.ceiling)
         unit = float(np.abs(self._real_entries.data).max(initial=0)) or 1.0
         # A kernel such as 1/λ needs to know where a spectrum starts, and that takes more steps.
@@ -172,7 +182,7 @@ class GraphMatrix:
             return [] if low > 0 else None
         # A solid or an expander is dear to factor, and Lanczos iterations may have settled it.
         is_dear = self.n > DENSE_LIMIT and not is_narrow(self._rows, self.n)
-        if is_dear and low >= -1e-9 * high and not self.is_graded:
+        if is_dear and low >= -1e-9 * high and not self.grading:
             return [self._constants]
         return null_if_semidefinite(self.symmetric_entries, SILENT)
 
@@ -208,7 +218,7 @@ class GraphMatrix:
     @cached_property
     def components(self) -> Array:
         """Each vertex's, numbered in the order of their first vertices."""
-        if self.is_complex or not self.is_real:
+        if self.is_complex or not self.has_real_spectrum:
             return components_of(self.entries)
         found = self._rows.components
         first = np.full(found.max() + 1, self.n)
@@ -218,49 +228,21 @@ class GraphMatrix:
     # Its eigenvalues
 
     @cached_property
-    def row_sizes(self) -> Array:
-        return abs(self.symmetric_entries).sum(axis=1)
-
-    @cached_property
-    def is_graded(self) -> bool:
-        """Whether a few huge entries would hide the others, as a penalty on a boundary does.
-
-        A graph's own Laplacian is left out. Its faint vertices have eigenvalues that are zero to
-        rounding, which is all that anyone needs to know of them.
-        """
-        if self.facts.kind not in (None, "precomputed") or has_constant_null(self.entries):
-            return False
-        sizes = (self.row_sizes / magnitudes(self.entries))[self.row_sizes > 0]
-        return bool(sizes.max() > _GRADED * sizes.min())
+    def grading(self) -> Grading | None:
+        return Grading.of(self.facts, self.symmetric_entries)
 
     def local_norms(self, vectors: Array) -> Array | float:
         """What the rounding of each mode's eigenvalue is relative to."""
-        return self.row_sizes @ np.abs(vectors) ** 2 if self.is_graded else self.operator.norm
-
-    def warn_of_hidden_modes(self, values: Array, vectors: Array) -> None:
-        """For eigenpairs of the symmetric form, whose error may be relative to its norm."""
-        if not self.is_graded:
-            return
-        residuals = self.symmetric_entries @ vectors - vectors * values
-        if count := np.sum(
-            relative_residuals(self.row_sizes, residuals, values, vectors) > _HIDDEN
-        ):
-            self.warn_of_its_scale(f"{count:,} of its eigenvalues")
-
-    def warn_of_its_scale(self, what: str) -> None:
-        sizes = self.row_sizes[self.row_sizes > 0]
-        warn(
-            f"the matrix's scale hides {what}: its rows range in size from {sizes.min():.1e} to "
-            f"{sizes.max():.1e}. To fix a boundary, leave out its rows and columns in place of a "
-            "penalty",
-            AccuracyWarning,
-        )
+        return local_norms(self.symmetric_entries, vectors) if self.grading else self.operator.norm
 
     @cached_property
     def eigenpairs(self) -> tuple[Array, Array]:
         """All those of the symmetric form, densely."""
-        found = hermitian_eigenpairs(self.symmetric_entries, self.is_semidefinite, self.is_graded)
-        self.warn_of_hidden_modes(*found)
+        found = hermitian_eigenpairs(
+            self.symmetric_entries, self.is_semidefinite, bool(self.grading)
+        )
+        if self.grading:
+            self.grading.check_modes(*found)
         return found
 
     def lowest(
@@ -268,25 +250,39 @@ class GraphMatrix:
         count: int,
         progress: Progress,
         most_terms: float = MOST_TERMS,
-        known: Modes | None = None,
-    ) -> Modes:
+        known: Eigenpairs | None = None,
+    ) -> Eigenpairs:
         """The symmetric form's lowest modes beside `null`; fewer if ``most_terms`` did not do.
 
         With 0 of those, a dense solver finds them. The modes are kept as `found`, and must not be
         changed, unless the caller gives the ``known`` ones to go on from.
         """
+        if known is not None and self.found.starts_with(known) and len(self.found.values) >= count:
+            known = None
         found = self.found if known is None else known
         if len(found.values) < count:
             with serial_blas():
                 found = lowest_of_parts(self._parts, count, found, most_terms, progress)
             found.values[:] = np.maximum(found.values, 0 if self.is_semidefinite else -np.inf)
-            self.warn_of_hidden_modes(*found.first(count))
+            if self.grading:
+                self.grading.check_modes(*found.first(count))
             self.found = found if known is None else self.found
         return found.first(count)
 
+    def null_modes(self, count: int) -> Array:
+        """The first columns of `null`, with their conventional signs."""
+        null = self.null[:, :count].toarray()
+        return null * conventional_signs(null)
+
+    def all_modes(self, progress: Progress) -> Eigenpairs:
+        """Densely, and in the conventions of `lowest`."""
+        rest = self.lowest(self.n - self.nullity, progress, 0, self.found.first(0))
+        values = np.r_[np.zeros(self.nullity), rest.values]
+        return Eigenpairs(values, np.hstack([self.null_modes(self.nullity), rest.vectors]))
+
     def count_below(self, frequency: float, progress: Progress) -> int:
         """Roughly, beside `null`; it is meant for low frequencies."""
-        return round(sum(count_below(part, frequency, progress) for _, part in self._parts))
+        return round(sum(part.count_below(frequency, progress) for _, part in self._parts))
 
     def steps_worth(self, count: int) -> float:
         """How many Lanczos steps take as long as finding so many modes by the inverse."""
@@ -295,7 +291,8 @@ class GraphMatrix:
     @cached_property
     def _parts(self) -> list[tuple[Array, Part]]:
         """Tolerances are relative to the norm, so far lighter components are solved apart."""
-        entries, is_null = self.symmetric_entries, self.row_sizes == 0
+        entries = self.symmetric_entries
+        is_null = abs(entries).sum(axis=1) == 0
         is_null &= abs(self.null).sum(axis=1) > 0  # isolated vertices would only be in the way
         parts = []
         for rows in by_magnitude(entries) if self.is_semidefinite else [np.arange(self.n)]:
@@ -303,13 +300,16 @@ class GraphMatrix:
                 continue
             own = self
             if len(rows) < self.n:
-                facts = self.facts._replace(entries=entries[rows][:, rows], scale=np.zeros(0))
+                facts = self.facts._replace(
+                    entries=entries[rows][:, rows], scale=np.zeros(0), lmax=None
+                )
                 layer = next((layer[rows] for layer in self.null_layers), None)
-                own = GraphMatrix(facts._replace(null=layer, is_semidefinite=self.is_semidefinite))
+                own = GraphMatrix(
+                    facts._replace(null=layer, is_semidefinite=self.is_semidefinite), slack=TIGHT
+                )
                 vars(own)["_measured_layers"] = [layer[rows] for layer in self.null_layers]
-            sizes = own.row_sizes if own.is_graded else None
             parts.append(
-                (rows, Part(own.symmetric_entries, own.symmetric, own.real_form.null, sizes))
+                (rows, Part(own.symmetric_entries, own.symmetric, own.real_form.null, own.grading))
             )
         return parts
 
@@ -319,9 +319,12 @@ class GraphMatrix:
             return
         mixture = np.random.default_rng(0).standard_normal(len(values))
         image = vectors @ (values * mixture)
-        miss = np.linalg.norm(self.entries @ (vectors @ mixture) - image)
-        if miss <= 1e-13 * np.linalg.norm(image):
-            vars(self)["eigenpairs"] = np.where(values < 1e-14 * values.max(), 0, values), vectors
+        residual = np.linalg.norm(self.entries @ (vectors @ mixture) - image)
+        if residual <= RESIDUAL * np.linalg.norm(image):
+            vars(self)["eigenpairs"] = (
+                np.where(values < ROUNDING * values.max(), 0, values),
+                vectors,
+            )
             self.has_eigenpairs = True
 
     @cached_property
@@ -358,8 +361,8 @@ class _RealForm(GraphMatrix):
     def steps_worth(self, count: int) -> float:
         return self._complex.steps_worth(count // 2)
 
-    def lowest(self, count: int, progress: Progress, *_: Any, **__: Any) -> Modes:
+    def lowest(self, count: int, progress: Progress, *_: Any, **__: Any) -> Eigenpairs:
         if len(self.found.values) < count:
             values, vectors = self._complex.lowest(-(-count // 2), progress)
-            self.found = Modes(np.repeat(values, 2), real_array(vectors))
+            self.found = Eigenpairs(np.repeat(values, 2), real_array(vectors))
         return self.found.first(count)

@@ -5,9 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._linalg.diffusion import diffusions, heat_series, implicit_steps
-from .._linalg.fill import is_narrow
-from .._linalg.operator import Operator
+from .._linalg.polynomials.diffusion import LONGEST_SERIES, diffusions
 from .._runtime.progress import Progress
 from .._runtime.sizes import LARGE_GRAPH
 from .._runtime.types import Array
@@ -18,12 +16,10 @@ _DIRECTED_TIMES, _ALWAYS = np.logspace(0, 8, 17), 7
 _AFTER_ALL = 1e9  # by then only the null vectors are left, unless the ladder is too short
 _MODE_LEFT = 0.05  # the energy of a mode that has fallen to a quarter, to be sure of a half
 _PROBES, _DIRECTED_PROBES = 16, 32
-_DIRECTED_TOL = 1e-3
+_TOL, _TOL_IF_LARGE = 1e-3, 0.01  # of the truth, where no series gives it to rounding
 _EXPLODED = 1e15  # the fit squares such numbers in float32
 _FEWEST_MODES = 4
-# In t · λmax. Beyond the first a series is too long, and beyond the second rounding takes over.
-_LONGEST_SERIES, _LONGEST = 1e7, 1e13
-_LONG_SERIES = 1e6  # beyond this a large planar graph is quicker to factor
+_LONGEST = 1e13  # in t · λmax; beyond it rounding takes over
 
 
 class Rung(NamedTuple):
@@ -36,7 +32,7 @@ class Rung(NamedTuple):
 
 def rungs(matrix: GraphMatrix, progress: Progress) -> Iterator[Rung]:
     """For a matrix that is not complex. The widest comes first, and each goes on from the last."""
-    if matrix.is_real:
+    if matrix.has_real_spectrum:
         return _symmetric_rungs(matrix, progress)
     if not matrix.operator.decays:
         raise ValueError(
@@ -54,7 +50,7 @@ def _directed_rungs(matrix: GraphMatrix, progress: Progress) -> Iterator[Rung]:
     diagonal = operator.matrix.diagonal()
     times = np.r_[_DIRECTED_TIMES, _AFTER_ALL] / diagonal.mean()
     truths = []
-    for truth in diffusions(operator, noise, times, _DIRECTED_TOL, progress):
+    for truth in diffusions(operator, noise, times, _TOL, progress):
         if not np.abs(truth).max() < _EXPLODED:
             raise ValueError(
                 f"heat kernels magnify a signal over {_EXPLODED:.0e} times on this matrix, so no "
@@ -83,29 +79,15 @@ def _symmetric_rungs(matrix: GraphMatrix, progress: Progress) -> Iterator[Rung]:
     fewest = _FEWEST_MODES * matrix.copies
     if matrix.starts_at_zero and not matrix.nullity:  # its null vectors may be unknown
         fewest += matrix.components.max() + 1
-    truth = signals = noise / scale
-    before, t = 0.0, np.sqrt(10) / 1.01  # in units of 1/width
-    longest = _LONGEST if matrix.starts_at_zero else _LONGEST_SERIES
-    while width > 0 and t <= longest:
-        truth = _diffused(operator, truth, t - before, progress)
+    longest = _LONGEST if matrix.starts_at_zero else LONGEST_SERIES
+    signals, steps = noise / scale, np.arange(1, 1 + round(2 * np.log10(longest)))
+    times = np.sqrt(10) ** steps / 1.01 / width if width > 0 else steps[:0]
+    tol = _TOL_IF_LARGE if matrix.n > LARGE_GRAPH else _TOL
+    for time, truth in zip(times, diffusions(operator, signals, times, tol, progress), strict=True):
         progress.advance()
         if np.vdot(noise, truth * scale) / _PROBES < fewest:
             return
-        yield Rung(t / width, signals, truth)
+        yield Rung(float(time), signals, truth)
         # This counts the modes that twice the time keeps, which are more than the next rung's.
         if np.sum((truth * scale) ** 2) / _PROBES < fewest:
             return
-        before, t = t, t * np.sqrt(10)
-
-
-def _diffused(operator: Operator, x: Array, t: float, progress: Progress) -> Array:
-    """With t in units of one over the width of the spectrum."""
-    duration = t / (2 * operator.radius)
-    if t > _LONGEST_SERIES:
-        return implicit_steps(operator.matrix, x, duration, 8, progress)[0]
-    is_long = t > _LONG_SERIES and len(x) > LARGE_GRAPH and operator.low == 0
-    if is_long and is_narrow(operator.rows, len(x)):
-        # The signals are smooth by now, so two steps are within 0.3%.
-        return implicit_steps(operator.matrix, x, duration, 2, progress)[0]
-    series = heat_series(t, 1e-6 if len(x) > LARGE_GRAPH else 1e-10)  # no large fit is near exact
-    return operator.polynomials(series[None], x)[:, :, 0]

@@ -8,14 +8,14 @@ edges of a surface has one for each hole.
 import numpy as np
 from scipy import sparse
 
-from .._linalg.factors import Factors
+from .._linalg.direct.factors import Factors
 from .._linalg.null_space import components_of, null_projection, unit_on_each
+from .._linalg.tolerances import ROUNDING
 from .._runtime.progress import Progress
 from .._runtime.simd import lane_count
 from .._runtime.types import Array, Sparse
 
 _ROUNDINGS = 1e-12, 1e-7  # of a row's size: that of float64, and of entries made in float32
-_ZERO = 1e-14  # likewise, for an eigenvalue
 _SOLVES = 12
 _MOST_ENTRIES = 2**24  # of all layers; further null vectors are treated as any other mode
 
@@ -70,7 +70,7 @@ def _layers(
             value = np.bincount(component, (vector.conj() * image).real)
             is_null = np.bincount(component, np.abs(image) ** 2) <= rounding**2
             # Only a component's lowest eigenvalue may be a zero that float32 has raised.
-            is_null &= value <= (_ZERO if layers or rounding == _ROUNDINGS[0] else rounding)
+            is_null &= value <= (ROUNDING if layers or rounding == _ROUNDINGS[0] else rounding)
             is_null &= np.bincount(component) > len(layers)
             if not (vector := vector * is_null[component]).any():
                 return layers

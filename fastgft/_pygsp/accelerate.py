@@ -2,10 +2,13 @@
 
 from typing import Any
 
-from .._filtering.demand import Demand
+from .._api.laplacian import Laplacian
+from .._filtering.specification import Specification
 from .._runtime.errors import AccuracyWarning, warn
 from .._runtime.types import is_instance
 from ..graphs._convert import adjacency_of, to_pygsp
+from ..graphs._laplacian import refuse_options
+from ..graphs._snapshot import MESH
 
 
 def accelerate(G: Any, **fit_options: Any) -> Any:
@@ -61,13 +64,15 @@ def accelerate(G: Any, **fit_options: Any) -> Any:
     from .own_laplacian import is_replaced
 
     if is_instance(G, "pygsp.filters", "Filter"):
-        tol = Demand.checked("auto", fit_options.pop("tol", None)).tol
+        tol = Specification.checked("auto", fit_options.pop("tol", None)).tol
         if fit_options:
             raise TypeError(
                 f"a filter bank takes only tol; give {', '.join(fit_options)} to its graph"
             )
         return FastFilter(G, tol)
-    if not is_instance(G, "pygsp.graphs", "Graph"):
+    if isinstance(G, Laplacian):
+        G, fit_options = _as_graph(G, fit_options)
+    elif not is_instance(G, "pygsp.graphs", "Graph"):
         G = to_pygsp(*adjacency_of(G, fit_options.pop("weight", "weight")))
     elif not isinstance(G, FastGraph) and "laplacian" not in fit_options and is_replaced(G):
         warn(
@@ -77,3 +82,20 @@ def accelerate(G: Any, **fit_options: Any) -> Any:
         )
     kind = fit_options.pop("laplacian", None) or G.lap_type
     return FastGraph(G, kind, fit_options)
+
+
+def _as_graph(laplacian: Laplacian, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """A PyGSP graph, and the options that give it this Laplacian again."""
+    given = options.get("laplacian"), options.pop("weight", "weight"), options.get("q")
+    refuse_options(laplacian, laplacian.kind, *given, options.get("mass"))
+    if (own := laplacian._options) is None:
+        raise ValueError(
+            "an accelerated graph makes its Laplacian from its edges, so it cannot follow one that "
+            "is precomputed, has phase='size' or comes from a fit. Pass the graph, or use fit"
+        )
+    graph = to_pygsp(*adjacency_of(laplacian), laplacian)
+    for name in MESH:
+        if (value := getattr(laplacian._graph, name)) is not None:
+            setattr(graph, name, value)
+    graph.lap_type, graph._lmax = laplacian.kind, laplacian._matrix.facts.lmax
+    return graph, options | own

@@ -7,13 +7,14 @@ import pygsp
 from scipy import sparse
 
 from .._api.internals import fitted_matrix, prepared
-from .._api.latest import designer_for, has_whole_basis
+from .._api.laplacian import has_whole_basis
+from .._api.latest import designer_for
 from .._api.prepared import PreparedFilter
-from .._filtering.demand import USUAL_ORDER, Demand
 from .._filtering.design import Designer
-from .._filtering.responses import responses_of
+from .._filtering.kernels.responses import responses_of
+from .._filtering.specification import USUAL_ORDER, Specification
 from .._inputs import checks
-from .._linalg.symmetry import have_same_arrays
+from .._linalg.arrays import have_same_arrays
 from .._runtime.types import Array
 from .graph import FastGraph
 from .own_laplacian import matrix_in
@@ -41,17 +42,17 @@ class FastFilter(pygsp.filters.Filter):
     def _get_extra_repr(self) -> Any:
         return self._source._get_extra_repr()
 
-    def _prepared(self, demand: Demand) -> PreparedFilter:
+    def _prepared(self, spec: Specification) -> PreparedFilter:
         graph, matrix = self.G, sparse.csr_array(self.G.L)
         if isinstance(graph, FastGraph) and have_same_arrays(
             matrix, fitted_matrix(graph.transform).entries
         ):
-            return prepared(graph.transform, self, demand)
+            return prepared(graph.transform, self, spec)
         known = self._unfitted
         # The user may change the Laplacian, or compute its basis.
         if known is None or not have_same_arrays(known[0], matrix) or known[1] is not graph._U:
             known = self._unfitted = matrix.copy(), graph._U, designer_for(matrix_in(graph), graph)
-        return PreparedFilter(known[2].matrix, known[2].checked_plan(responses_of(self), demand))
+        return PreparedFilter(known[2].matrix, known[2].checked_plan(responses_of(self), spec))
 
     def filter(self, s: Any, method: str = "chebyshev", order: int = USUAL_ORDER) -> Array:
         """As PyGSP's, and at least as accurate as its polynomial of this ``order``.
@@ -74,7 +75,7 @@ class FastFilter(pygsp.filters.Filter):
             raise ValueError(f"a signal has at most 3 dimensions, but the shape is {s.shape}")
         exact = method == "exact" or isinstance(self._source, pygsp.filters.Gabor)
         at_least = 0 if exact else checks.whole_number(order, "order")
-        bank = self._prepared(Demand(None, _EXACT if exact else self._tol, at_least))
+        bank = self._prepared(Specification(None, _EXACT if exact else self._tol, at_least))
         s = s.astype(np.result_type(s, float), copy=False)
         # PyGSP lets NaN spread, and takes a last axis as long as the bank to mean synthesis.
         if s.shape[-1] == 1:

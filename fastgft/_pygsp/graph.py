@@ -14,7 +14,7 @@ from .._api.internals import fitted_matrix, known_worst_scale_error, vertex_weig
 from .._api.transform import FastGFT
 from .._inputs import checks
 from .._inputs.adapter import is_pandas
-from .._linalg.columns import identity_blocks
+from .._linalg.probes import identity_blocks
 from .._pickling import restore
 from .._runtime import memory
 from .._runtime.errors import AccuracyWarning, warn
@@ -24,9 +24,9 @@ from .._storage.state import State
 from ..graphs._convert import adjacency_of, quiet_pygsp
 from ..graphs._laplacian import mass_for
 from ..graphs._magnetic import MAGNETIC_KINDS
+from ..graphs._snapshot import MESH
 
 _AS_GOOD_AS_EXACT = 1e-9
-_MESH = "faces", "tetrahedra", "is_repaired"  # what the cotangent Laplacian is made from
 
 
 class FastGraph(pygsp.graphs.Graph):
@@ -43,7 +43,7 @@ class FastGraph(pygsp.graphs.Graph):
             self._options = options | {"mass": mass}
         if hasattr(graph, "nodes"):  # first, since PyGSP's constructor starts the fit
             self.nodes = list(graph.nodes)
-        for name in _MESH:
+        for name in MESH:
             if getattr(graph, name, None) is not None:
                 setattr(self, name, copy.deepcopy(getattr(graph, name)))
         with quiet_pygsp():
@@ -134,7 +134,7 @@ class FastGraph(pygsp.graphs.Graph):
         if n_eigenvectors is not None:
             count = checks.whole_number(n_eigenvectors, "n_eigenvectors", 1)
         if self._modes is None or min(count, n) > self._modes:
-            partial = count < n and fitted_matrix(self.transform).is_real
+            partial = count < n and fitted_matrix(self.transform).has_real_spectrum
             self._lowest = self.transform.modes(count) if partial else None
             self._modes, self._U, self._coherence = min(count, n), None, None
 
@@ -219,7 +219,7 @@ class FastGraph(pygsp.graphs.Graph):
             part.nodes = [self.nodes[k] for k in kept]
         number = np.full(self.n_vertices, -1)
         number[kept] = np.arange(len(kept))
-        for name in _MESH:
+        for name in MESH:
             if isinstance(value := getattr(self, name, None), np.ndarray):
                 value = number[value][(number[value] >= 0).all(axis=1)]
             if value is not None:

@@ -1,5 +1,6 @@
-"""Following a long computation: its progress bar, and Ctrl-C."""
+"""Following a long computation: its progress bar, its debug log, and Ctrl-C."""
 
+import logging
 import signal
 import sys
 import threading
@@ -16,6 +17,7 @@ from numba.core import event
 COMPILING = "code for this machine, which is done once and takes some seconds"
 _QUIET_SECONDS = 1.0
 _Result = TypeVar("_Result")
+_LOGGER = logging.getLogger("fastgft")
 
 
 class Progress:
@@ -155,3 +157,13 @@ def interruptibly(call: Callable[[], _Result], progress: Progress) -> _Result:
         thread.join(0.1)
         progress.advance()
     return result.result()
+
+
+class Stopwatch:
+    def __init__(self) -> None:
+        self._start = time.perf_counter()
+
+    def log(self, message: str, *args: object) -> None:
+        """Log the message with the time since the last one, or since the start."""
+        before, self._start = self._start, time.perf_counter()
+        _LOGGER.debug(f"{message}, %.2f s", *args, self._start - before)

@@ -17,6 +17,9 @@ class TransformData(SentOnce):
     fitted: Factorization
     matrix: StoredMatrix
     report: FitReport
+    # That of the `Laplacian`, where the matrix's own bound is tight; and whether the user gave it.
+    lmax: float | None = None
+    is_lmax_given: bool = False
 
     @classmethod
     def of(

@@ -21,11 +21,12 @@ from .state import (
     COMPLEX_ARRAYS,
     COMPLEX_EXTRA_ARRAYS,
     EXTRA_ARRAYS,
+    VERSION_4_ARRAYS,
     data_from,
     state_of,
 )
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _METADATA = {"metadata": ("|u1", 1)}
 
 
@@ -36,6 +37,7 @@ def _layout(version: int, names: Container[str]) -> dict[str, tuple[str, int]]:
     usual, extra = ARRAYS, EXTRA_ARRAYS
     if "phase" in names:
         usual, extra = COMPLEX_ARRAYS, COMPLEX_EXTRA_ARRAYS
+    extra = extra | VERSION_4_ARRAYS if version > 3 else extra
     return usual | {name: kind for name, kind in extra.items() if name in names}
 
 
@@ -63,6 +65,7 @@ def _encode(data: TransformData) -> dict[str, Any]:
     """In the lowest version that can hold it, so that earlier releases open as much as they can."""
     state = state_of(data)
     version = 3 if state.keys() & EXTRA_ARRAYS else 2 if data.matrix.is_complex else 1
+    version = 4 if state.keys() & VERSION_4_ARRAYS else version
     layout = _layout(version, state)
     metadata = {name: value for name, value in state.items() if name not in layout}
     if not np.isfinite(metadata["worst_scale_error"] or 0):  # JSON has no NaN
@@ -118,5 +121,6 @@ def _decode(arrays: dict[str, Array], version: int) -> TransformData:
     metadata = json.loads(arrays["metadata"].tobytes())
     if isinstance(metadata.get("nodes"), list):
         metadata["nodes"] = list(map(labels.decode, metadata["nodes"]))
-    metadata = {name: value for name, value in metadata.items() if name not in EXTRA_ARRAYS}
+    optional = EXTRA_ARRAYS | VERSION_4_ARRAYS
+    metadata = {name: value for name, value in metadata.items() if name not in optional}
     return data_from(metadata | {name: arrays[name] for name in layout})

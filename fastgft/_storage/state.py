@@ -21,7 +21,8 @@ from .._chains.report import FitReport
 from .._chains.spectrum import Spectrum
 from .._inputs.vertices import Vertices
 from .._linalg.operator import Operator
-from .._runtime.types import Sparse
+from .._matrix.graph_matrix import GraphMatrix
+from .._runtime.types import Array, Sparse
 from .contents import TransformData
 
 State: TypeAlias = dict[str, Any]
@@ -58,6 +59,8 @@ COMPLEX_ARRAYS = ARRAYS | {
 # What only some bases have: oblique reflectors, or a matrix in place of a chain.
 EXTRA_ARRAYS = {"reflector_duals": ("<f8", 2), "dense_basis": ("<f8", 2)}
 COMPLEX_EXTRA_ARRAYS = {"dense_basis": ("<c16", 2)}
+# What version 4 adds: a null space that neither the matrix nor the exact modes show.
+VERSION_4_ARRAYS = {"null_vectors": ("<f8", 2)}
 _METADATA: dict[str, Any] = {
     "chain": str,
     "centre": float,
@@ -75,6 +78,7 @@ _METADATA: dict[str, Any] = {
 }
 
 
+_NULL_RESIDUAL = 1e-5  # a matrix that was made in float32 leaves so much
 _STEPS = "step_i", "step_j", "step_value", "step_reflect"
 _REFLECTORS = "null_group", "null_weight", "null_dual", "reflector_vectors", "reflector_coupling"
 
@@ -164,6 +168,10 @@ def state_of(data: TransformData) -> State:
         "exact": fitted.exact,
     }
     del state["scales"]
+    if data.lmax is not None:
+        state |= {"lmax": data.lmax, "is_lmax_given": data.is_lmax_given}
+    if data.matrix.layers is not None:
+        state["null_vectors"] = np.array(data.matrix.layers, data.matrix.entries.dtype).view("<f8")
     graph = graph_state(data.matrix.stated, data.matrix.vertices)
     return _typed(state) | basis_state(fitted.basis) | graph
 
@@ -193,4 +201,21 @@ def data_from(state: State, is_checked: bool = False) -> TransformData:
     del fields["scales"]
     fields["history"] = tuple(map(float, state["history"]))
     report = FitReport(**fields)
-    return TransformData.of(fitted, operator, report, vertices, is_checked)
+    lmax = state.get("lmax")
+    if lmax is not None and not (isinstance(lmax, float) and operator.low <= lmax < math.inf):
+        raise ValueError("its 'lmax' is no bound on its eigenvalues")
+    data = TransformData.of(fitted, operator, report, vertices, is_checked)
+    if (vectors := state.get("null_vectors")) is not None:
+        data.matrix.layers = _checked_layers(vectors, data.matrix)
+    return replace(data, lmax=lmax, is_lmax_given=state.get("is_lmax_given") is True)
+
+
+def _checked_layers(vectors: Array, matrix: GraphMatrix) -> list[Array]:
+    if vectors.shape[1] != matrix.n * (1 + matrix.is_complex) or not np.isfinite(vectors).all():
+        raise ValueError("its null vectors do not suit its matrix")
+    layers = np.ascontiguousarray(vectors).view(matrix.entries.dtype)
+    entries = matrix.symmetric_entries
+    residual, size = np.abs(entries @ layers.T), abs(entries) @ np.abs(layers.T)
+    if residual.max(initial=0) > _NULL_RESIDUAL * size.max(initial=0):
+        raise ValueError("its null vectors are not those of its matrix")
+    return list(layers)

@@ -12,11 +12,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import ArpackError, eigs
 
-from .._linalg.factors import Factors
-from .._linalg.fill import factoring_cost
+from .._linalg.arrays import is_symmetric
+from .._linalg.direct.factors import Factors
+from .._linalg.direct.fill import factoring_cost
 from .._linalg.null_space import components_of
 from .._linalg.operator import Operator
-from .._linalg.symmetry import is_symmetric
 from .._runtime.blas import serial_blas
 from .._runtime.progress import Progress, reporting
 from .._runtime.sizes import DENSE_IS_INSTANT

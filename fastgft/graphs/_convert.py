@@ -15,6 +15,7 @@ from .._inputs.adapter import labels_of, lined_up
 from .._inputs.matrices import is_graph, square_matrix, without_rounding_asymmetry
 from .._inputs.vertices import check_labels
 from .._runtime.types import Sparse, is_instance, is_sparse
+from ._snapshot import geometry_of
 
 
 def adjacency_of(graph: Any, weight: Any = "weight") -> tuple[Sparse, list[Any] | None]:
@@ -28,6 +29,8 @@ def adjacency_of(graph: Any, weight: Any = "weight") -> tuple[Sparse, list[Any] 
         raise ValueError("weight= names an edge attribute, so it needs a NetworkX or igraph graph")
     elif is_instance(graph, "pygsp.graphs", "Graph"):
         graph, nodes = graph.W, getattr(graph, "nodes", None)
+    elif is_instance(graph, "fastgft", "Laplacian"):
+        graph, nodes = graph._graph.W, graph._graph.nodes
     elif is_instance(graph, "pandas", "DataFrame"):
         graph, nodes = _from_frame(graph)
     elif is_instance(graph, "xarray", "DataArray"):
@@ -173,7 +176,7 @@ def to_pygsp(adjacency: Sparse, nodes: list[Any] | None = None, like: Any = None
     """A PyGSP graph with its labels in ``nodes``, and the coordinates and style of ``like``."""
     import pygsp
 
-    coords = getattr(like, "coords", None)
+    coords = getattr(geometry_of(like), "coords", None)
     with quiet_pygsp():
         graph = pygsp.graphs.Graph(
             adjacency,

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from .._inputs.matrices import real_if_possible
+from .._linalg.arrays import is_symmetric
 from .._linalg.null_space import closed_classes, is_graph_laplacian
-from .._linalg.symmetry import is_symmetric
 from .._runtime.types import Array, Sparse
 from ._adjacency import adjacency_laplacian, null_vector
 from ._chung import chung_laplacian
@@ -25,16 +25,23 @@ class Facts(NamedTuple):
     entries: Sparse
     kind: str | None  # of Laplacian, for reports and messages
     directed: bool
-    is_real: bool
+    has_real_spectrum: bool
     scale: Array = np.zeros(0)
     # Whether no eigenvalue lies left of zero. None asks for a measurement, of the null space too.
     is_semidefinite: bool | None = True
     null: Array | None = None  # of the symmetric form on each component; zero where there is none
     ceiling: float = np.inf  # all eigenvalues lie in the disc whose diameter runs from 0 to here
     zeros: Array | None = None  # if eigenvalues may be complex, a vertex for each that is zero
+    mass: Array | None = None  # by which the rows have been divided
+    lmax: float | None = None  # an upper bound that is checked, and stands in for a measured one
+    is_lmax_given: bool = False  # by the user, who wants bands up to there
+
+    @property
+    def is_singular(self) -> bool:
+        return self.null is not None and bool(self.null.any())
 
 
-def graph_facts(adjacency: Sparse, kind: str, q: float = DEFAULT_Q) -> Facts:
+def graph_facts(adjacency: Sparse, kind: str, q: float = DEFAULT_Q, phase: str = "sign") -> Facts:
     directed, degree = not is_symmetric(adjacency), degrees(adjacency)
     if kind == "chung":
         entries, null = chung_laplacian(adjacency, degree)
@@ -43,7 +50,7 @@ def graph_facts(adjacency: Sparse, kind: str, q: float = DEFAULT_Q) -> Facts:
         entries, (_, vector, roots) = adjacency_laplacian(adjacency)
         null = null_vector(entries, vector)
         return Facts(entries, kind, directed, not directed, null=null, ceiling=2.0, zeros=roots)
-    entries = real_if_possible(laplacian_of(adjacency, kind, q))
+    entries = real_if_possible(laplacian_of(adjacency, kind, q, phase))
     if kind in MAGNETIC_KINDS:
         facts = Facts(entries, kind, directed, True, null=(null := magnetic_null(entries)))
         if kind == "magnetic":
@@ -82,14 +89,18 @@ def precomputed_facts(entries: Sparse) -> Facts:
         facts = graph_facts(sparse.diags_array(entries.diagonal()) - entries, "combinatorial")
     elif is_graph_laplacian(entries):
         facts = facts._replace(is_semidefinite=True, null=np.ones(entries.shape[0]))
-    elif facts.is_real:
+    elif facts.has_real_spectrum:
         facts = facts._replace(is_semidefinite=None)
     return facts._replace(kind="precomputed")
 
 
 def with_mass(facts: Facts, mass: Array) -> Facts:
     """Ku = λ·diag(mass)·u, where K is the matrix of the ``facts``."""
-    if not facts.is_real or facts.entries.dtype.kind == "c" or facts.kind == "random_walk":
+    if (
+        not facts.has_real_spectrum
+        or facts.entries.dtype.kind == "c"
+        or facts.kind == "random_walk"
+    ):
         raise ValueError(
             "mass= needs a real symmetric matrix. A directed graph's usual Laplacians and the "
             "magnetic one are not, and the random-walk Laplacian has the degrees as its mass"
@@ -100,4 +111,4 @@ def with_mass(facts: Facts, mass: Array) -> Facts:
     if not np.isfinite(entries.data).all():
         raise ValueError("mass has entries so small that the matrix over them is infinite")
     null = None if facts.null is None else facts.null * root
-    return facts._replace(entries=entries, scale=root, null=null, ceiling=np.inf)
+    return facts._replace(entries=entries, scale=root, null=null, ceiling=np.inf, mass=mass)

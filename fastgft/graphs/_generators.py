@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from .._inputs import checks
-from .._linalg.symmetry import is_symmetric
+from .._linalg.arrays import is_symmetric
 from .._runtime import memory
 from ._convert import adjacency_of, quiet_pygsp, to_pygsp
 

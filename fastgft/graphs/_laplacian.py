@@ -80,6 +80,9 @@ def laplacian(
     array([[ 2., -2.],
            [ 0.,  0.]])
     """
+    if is_instance(graph, "fastgft", "Laplacian"):
+        refuse_options(graph, graph.kind, kind, weight, q)
+        return graph.matrix
     kind = kind_for(graph, kind, "kind")
     adjacency, charge = adjacency_of(graph, weight)[0], charge_for(graph, kind, q)
     mass = mass_for(graph, None)
@@ -89,6 +92,17 @@ def laplacian(
     else:
         matrix = laplacian_of(adjacency, kind, charge)
     return matrix if mass is None else sparse.csr_array(matrix / mass[:, None])
+
+
+def refuse_options(
+    owner: Any, own_kind: str | None, kind: Any, weight: Any, q: Any, mass: Any = None
+) -> None:
+    """For a `Laplacian` or a `FastGFT` that stands in place of a graph."""
+    if kind not in (None, own_kind) or weight != "weight" or not (q is mass is None):
+        raise ValueError(
+            f"a {type(owner).__name__} has its own matrix, so it takes no laplacian, q, weight or "
+            "mass; pass the graph itself to change them"
+        )
 
 
 def mass_for(graph: Any, mass: Any) -> Any:
@@ -125,7 +139,7 @@ def mean_degrees(adjacency: Sparse) -> Array:
     return degrees(adjacency) / 2 + degrees(adjacency.T.tocsr()) / 2
 
 
-def laplacian_of(adjacency: Sparse, kind: str, q: float = DEFAULT_Q) -> Sparse:
+def laplacian_of(adjacency: Sparse, kind: str, q: float = DEFAULT_Q, phase: str = "sign") -> Sparse:
     loops = adjacency.diagonal()
     edges = adjacency - sparse.diags_array(loops) if loops.any() else adjacency
     if kind == "chung":
@@ -134,7 +148,7 @@ def laplacian_of(adjacency: Sparse, kind: str, q: float = DEFAULT_Q) -> Sparse:
         result = adjacency_laplacian(adjacency)[0]
     elif kind in MAGNETIC_KINDS:
         degrees(edges + edges.T)  # refuses an overflow
-        result = magnetic_laplacian(edges, q)
+        result = magnetic_laplacian(edges, q, phase)
     else:
         places = np.arange(len(loops) + 1, dtype=edges.indices.dtype)
         result = sparse.csr_array((degrees(edges), places[:-1], places), edges.shape) - edges

@@ -10,13 +10,14 @@ DEFAULT_Q = 0.25
 MAGNETIC_KINDS = "magnetic", "normalized_magnetic"
 
 
-def magnetic_laplacian(edges: Sparse, q: float) -> Sparse:
-    """Dₛ − Aₛ ∘ exp(2πi·q·sign(A − Aᵀ)), for an adjacency matrix without loops."""
-    mean, arrows = edges / 2 + edges.T / 2, (edges - edges.T).sign()
+def magnetic_laplacian(edges: Sparse, q: float, phase: str) -> Sparse:
+    """Dₛ − Aₛ ∘ exp(2πi·q·Θ) for an adjacency matrix without loops. Θ is A − Aᵀ, or its sign."""
+    mean, arrows = edges / 2 + edges.T / 2, sparse.csr_array(edges - edges.T)
+    one_way, factors = mean * abs(arrows.sign()), arrows.astype(complex)
     # In degrees, so that quarter turns are exact.
-    cosine, sine = special.cosdg(360 * (q % 1)), special.sindg(360 * (q % 1))
-    one_way = mean * abs(arrows)
-    turned = (mean - one_way) + cosine * one_way + 1j * sine * (mean * arrows)
+    angles = 360 * (q * (np.abs(arrows.data) if phase == "size" else 1) % 1)
+    factors.data[:] = special.cosdg(angles) + 1j * special.sindg(angles) * np.sign(arrows.data)
+    turned = (mean - one_way) + one_way * factors
     return sparse.csr_array(sparse.diags_array(mean.sum(axis=1)) - turned)
 
 

@@ -16,7 +16,7 @@ from scipy.sparse.linalg import cg
 
 import fastgft
 from fastgft import graphs
-from fastgft._filtering import real_planner
+from fastgft._filtering.planning import real_spectrum
 from tests.support import fitted, noise, relative
 
 N = 45
@@ -158,5 +158,15 @@ def test_a_transform_stands_for_its_graph():
 
 
 def test_denoising_designs_no_bank(monkeypatch):
-    monkeypatch.delattr(real_planner.RealPlanner, "plan")
+    monkeypatch.delattr(real_spectrum.RealPlanner, "plan")
     assert np.std(fastgft.wavelets(graphs.sensor(300)).denoise(noise(300), 1)) < 0.5
+
+
+def test_the_repr_names_the_method():
+    def described(graph, h):
+        return repr(fastgft.prepare(graph, h))
+
+    assert "Chebyshev polynomial of order" in described(nx.path_graph(2000), np.cos)
+    assert "Taylor polynomial of order" in described(nx.cycle_graph(9, nx.DiGraph), np.cos)
+    assert "true modes" in described(nx.path_graph(2000), lambda lam: lam < 1e-4)
+    assert "dense basis" in described(nx.path_graph(20), lambda lam: lam < 1.1)

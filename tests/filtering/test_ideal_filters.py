@@ -11,7 +11,6 @@ from scipy import fft, linalg
 import fastgft
 from fastgft import AccuracyWarning, graphs
 from fastgft._api.internals import filtered
-from fastgft._filtering import real_planner
 from fastgft._matrix.modes import solver
 from tests.support import noise, relative
 
@@ -110,8 +109,9 @@ def test_a_high_jump_gets_advice_and_a_close_estimate(jump):
     assert 1 <= rough.error / relative(rough(x), truth(lambda lam: lam < jump, x)) <= 3
 
 
-def test_no_dense_basis_is_bought_where_something_cheaper_will_do(monkeypatch):
-    monkeypatch.delattr(real_planner.RealPlanner, "_dense_plan")
+def test_no_dense_basis_is_bought_where_something_cheaper_will_do():
     (adjacency, truth), x = grid(60, 71), noise(4260)
     for h, tol in ((lambda lam: lam < 0.005, 0.1), (lambda lam: np.exp(-5 * lam), 1e-12)):
-        assert relative(fastgft.prepare(adjacency, h, tol=tol)(x), truth(h, x)) <= tol
+        prepared = fastgft.prepare(adjacency, h, tol=tol)
+        assert relative(prepared(x), truth(h, x)) <= tol
+        assert "dense" not in repr(prepared)

@@ -18,7 +18,7 @@ from scipy import linalg
 import fastgft
 from fastgft import AccuracyWarning, graphs
 from fastgft._api import latest
-from fastgft._filtering import real_planner
+from fastgft._filtering.planning import eigenbasis
 from fastgft._matrix import density
 from tests.support import gaussian_weights, noise, quiet_fit, relative
 
@@ -36,8 +36,8 @@ GRAPHS = {
 
 def as_if_large(monkeypatch):
     """So that only polynomials are left."""
-    monkeypatch.setattr(real_planner, "DENSE_LIMIT", 0)
-    monkeypatch.setattr("fastgft._filtering.exact_modes.MOST_MODES", -1)
+    monkeypatch.setattr(eigenbasis, "DENSE_LIMIT", 0)
+    monkeypatch.setattr("fastgft._filtering.planning.deflation.MOST_MODES", -1)
 
 
 @cache
@@ -212,7 +212,7 @@ def check_random_bank(seed, fit, dense, few_probes=False):
     kernels = [random_kernel(spectrum(name)[1], rng) for _ in range(rng.choice([1, 1, 2, 3]))]
     tol = None if rng.random() < 0.3 else 10 ** rng.uniform(-8, -0.7)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(real_planner, "DENSE_LIMIT", 5000 * dense)
+        patch.setattr(eigenbasis, "DENSE_LIMIT", 5000 * dense)
         if few_probes:
             patch.setattr(density, "MANY_PROBES_UP_TO", 0)
         return assert_honest(name, designer(name, fit), kernels, tol)
@@ -284,7 +284,7 @@ def check_bank_with_masses(kind, h, tol):
     graph, options, values, vectors, root = scaled_spectrum(kind)
     with warnings.catch_warnings(record=True) as caught, pytest.MonkeyPatch.context() as patch:
         warnings.simplefilter("always", AccuracyWarning)
-        patch.setattr(real_planner, "DENSE_LIMIT", 0)
+        patch.setattr(eigenbasis, "DENSE_LIMIT", 0)
         prepared = fastgft.prepare(graph, h, tol=tol, **options)
     x = noise(len(values), 48, seed=7)
     truth = vectors @ (h(values)[:, None] * (vectors.T @ (root * x))) / root

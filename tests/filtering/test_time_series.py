@@ -15,7 +15,7 @@ from scipy import fft, linalg, sparse
 
 import fastgft
 from fastgft import graphs
-from fastgft._filtering import interpolation
+from fastgft._filtering.signals import interpolation
 from tests.support import fitted, noise, relative
 
 pytestmark = pytest.mark.filterwarnings("error::fastgft.AccuracyWarning")
@@ -161,3 +161,29 @@ def test_time_reaches_what_the_graph_cannot():
     assert_allclose(result, [[1, 2, 3], [np.nan] * 3])
     with pytest.raises(ValueError, match="time_weight"):
         fastgft.interpolate(graph, x, time_weight=-1)
+
+
+@pytest.mark.parametrize("periodic", [True, False])
+@pytest.mark.parametrize(
+    "kernel",
+    [
+        lambda lam: abs(lam - 1) > 1e-3,
+        lambda lam: abs(lam - 1) < 1e-3,
+        lambda lam: abs(lam - (3 - 5**0.5) / 2) < 1e-7,  # between all nodes and landmarks
+        lambda lam: lam / lam.mean(),
+    ],
+    ids=["notch", "band", "unseen band", "whole array"],
+)
+def test_a_joint_kernel_that_ignores_time_is_the_plain_filter(kernel, periodic):
+    tree = nx.barabasi_albert_graph(300, 1, seed=0)
+    values, vectors = np.linalg.eigh(nx.laplacian_matrix(tree).toarray())
+    x = np.random.default_rng(0).standard_normal((300, 8))
+    expected = vectors * kernel(values) @ vectors.T @ x
+    joint = fastgft.prepare_joint(tree, lambda lam, _: kernel(lam), 8, periodic=periodic)
+    assert np.linalg.norm(joint(x) - expected) < 1e-9 * np.linalg.norm(expected)
+
+
+def test_a_joint_kernel_that_looks_zero_on_a_large_graph_says_so(no_dense):
+    with pytest.warns(fastgft.AccuracyWarning, match="no bound"):
+        joint = fastgft.prepare_joint(nx.path_graph(1600), lambda lam, _: lam == 0.123, 4)
+    assert joint.error == np.inf

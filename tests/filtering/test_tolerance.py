@@ -19,8 +19,8 @@ from scipy import linalg
 import fastgft
 from fastgft import AccuracyWarning, graphs
 from fastgft._api.internals import fitted_matrix
-from fastgft._filtering import real_planner
-from fastgft._filtering.bank import fine_node_count, nodes_of
+from fastgft._filtering.kernels.bank import fine_node_count, nodes_of
+from fastgft._filtering.planning import eigenbasis
 from fastgft._linalg.operator import Operator
 from fastgft.graphs._convert import adjacency_of, to_pygsp
 from tests.support import (
@@ -137,7 +137,7 @@ def test_no_smooth_bump_is_silently_wrong(sharpness, place, exponent, fit):
         return 1 / (1 + 10**sharpness * np.abs(lam / graph.lmax - place**2) ** 2)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(real_planner, "DENSE_LIMIT", 0)
+        patch.setattr(eigenbasis, "DENSE_LIMIT", 0)
         prepared = (F.prepare if fit else partial(fastgft.prepare, graph))(h, tol=10**exponent)
     check(prepared, graph.U @ (h(graph.e)[:, None] * (graph.U.T @ x)), x, 10**exponent)
 

@@ -13,7 +13,8 @@ from scipy import linalg
 
 import fastgft
 from fastgft import graphs, plotting
-from fastgft._filtering import costs, true_spectrum
+from fastgft._filtering.planning import costs
+from fastgft._filtering.signals import true_spectrum
 from tests.support import fitted, noise
 
 SIZE = 600

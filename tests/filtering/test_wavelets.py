@@ -16,7 +16,8 @@ from scipy.sparse.linalg import splu
 
 import fastgft
 from fastgft import graphs
-from fastgft._filtering import norms, real_planner
+from fastgft._filtering import frames as norms
+from fastgft._filtering.planning import eigenbasis
 from tests.support import KINDS, N, exact_filter, fitted, noise, real_signals, relative
 
 SIZE = 400
@@ -37,7 +38,7 @@ def case(name):
     graph = graphs.sensor(SIZE, directed=directed)
     matrix = fastgft.laplacian(graph, options.get("laplacian"), q=options.get("q")).toarray()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(real_planner, "DENSE_LIMIT", 0)
+        patch.setattr(eigenbasis, "DENSE_LIMIT", 0)
         W = fastgft.wavelets(graph, **options)
         assert W.order > 0  # the design waits for its first use
     return graph, W, matrix / np.reshape(options.get("mass", 1), (-1, 1))

@@ -23,7 +23,7 @@ GRAPHS = {
 
 @pytest.mark.parametrize("kind", ["combinatorial", "normalized"])
 @pytest.mark.parametrize("name", GRAPHS)
-def test_the_lowest_modes_are_exact_and_the_basis_orthonormal(name, kind, amplifier):
+def test_the_lowest_modes_are_exact_and_the_basis_orthonormal(name, kind, transformation):
     graph = GRAPHS[name]()
     k = 421 if name == "dust" else 14
     F = fastgft.fit(graph, exact_modes=k, laplacian=kind, method="greedy", alpha=0.5)

@@ -17,8 +17,8 @@ from fastgft._chains.spectrum import Spectrum
 from fastgft._fitting.ladder import descent
 from fastgft._fitting.ladder.objective import Ladder
 from fastgft._fitting.ladder.passes import Steps
-from fastgft._linalg.diffusion import diffusions
 from fastgft._linalg.operator import Operator
+from fastgft._linalg.polynomials.diffusion import diffusions
 from fastgft._runtime.progress import Progress
 from tests.support import (
     bench_graph,
@@ -193,9 +193,9 @@ def test_exact_modes_that_stop_short_say_why(graph, cause):
 
 
 def test_an_eigensolver_that_runs_out_of_steps_says_so(monkeypatch):
-    monkeypatch.setattr("fastgft._linalg.oblique_modes._ROUNDS", 1)
+    monkeypatch.setattr("fastgft._matrix.modes.general._MOST_RUNS", 0)
     with pytest.warns(FitWarning, match="did not converge"):
-        fastgft.fit(mostly_two_way(200), exact_modes=8, complex_pairs=True, method="greedy")
+        fastgft.fit(mostly_two_way(600), exact_modes=8, n_transforms=10, method="greedy")
 
 
 @pytest.mark.parametrize("heavy", [1, 1e6])

@@ -14,6 +14,7 @@ import fastgft
 from fastgft import graphs
 from fastgft._fitting import quality
 from fastgft._fitting.rotations import growing, sparse_jacobi
+from fastgft._linalg.polynomials import diffusion
 from fastgft._matrix import heat
 from fastgft._runtime import memory
 from fastgft._runtime.progress import Progress
@@ -116,7 +117,8 @@ def test_scales_are_measured_alike_by_factoring(monkeypatch):
     F = fastgft.fit(graphs.sensor(1500), exact_modes=1)
     by_series = F.scale_errors()[1]
     monkeypatch.setattr(heat, "LARGE_GRAPH", 0)
-    monkeypatch.setattr(heat, "_LONG_SERIES", 50)
+    monkeypatch.setattr(diffusion, "LARGE_GRAPH", 0)
+    monkeypatch.setattr(diffusion, "_LONG_SERIES", 50)
     by_factoring = pickle.loads(pickle.dumps(F)).scale_errors()[1]
     assert 1e-7 < np.abs(by_factoring - by_series).max() < 3e-3
 

@@ -10,6 +10,7 @@ from scipy import optimize, sparse
 import fastgft
 from fastgft._chains.spectrum import Spectrum
 from fastgft._fitting.objective import Frobenius
+from fastgft._fitting.refinement.lbfgs import minimize
 from fastgft._fitting.rotations.gradient import AngleGradient, Tiles
 from fastgft._fitting.rotations.insertion import best_insertions
 from fastgft._fitting.rotations.jacobi import greedy_steps
@@ -17,7 +18,6 @@ from fastgft._fitting.rotations.sparse_jacobi import SparseJacobi, Triangle
 from fastgft._fitting.shears import sensitivity, slopes
 from fastgft._fitting.shears.lifting import lift
 from fastgft._fitting.shears.model import Model, Refinement
-from fastgft._linalg.lbfgs import minimize
 from fastgft._runtime.progress import Progress
 from tests.support import dense, g_matrix, noise, product, random_chain, step_matrices, t_matrix
 

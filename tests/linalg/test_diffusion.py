@@ -5,8 +5,8 @@ import pytest
 from scipy import linalg, sparse, spatial
 
 import fastgft
-from fastgft._linalg.diffusion import diffusions
 from fastgft._linalg.operator import Operator
+from fastgft._linalg.polynomials.diffusion import diffusions
 from fastgft._runtime.progress import SILENT
 from tests.support import noise, relative
 
@@ -31,7 +31,7 @@ def test_long_diffusions_are_true(kind):
 
 
 def test_a_diffusion_that_does_not_converge_says_so(monkeypatch):
-    monkeypatch.setattr("fastgft._linalg.diffusion._MOST_STEPS", 4)
+    monkeypatch.setattr("fastgft._linalg.polynomials.diffusion._MOST_STEPS", 4)
     matrix = fastgft.laplacian(np.roll(np.eye(90), 1, axis=1) * np.r_[1e5, np.ones(89)])
     with pytest.warns(fastgft.FitWarning, match="did not converge"):
         next(diffusions(Operator(matrix, 1e5, 1e5, False), noise(90, 4), [300], 1e-3, SILENT))

@@ -1,4 +1,4 @@
-"""`modes` against dense truth, on both amplifiers and on the spectra that are hard for it."""
+"""`modes` against dense truth, on both transformations and on the spectra that are hard for it."""
 
 import networkx as nx
 import numpy as np
@@ -10,8 +10,8 @@ from scipy import sparse, spatial
 
 import fastgft
 from fastgft import graphs
-from fastgft._linalg.factors import Factors
-from fastgft._linalg.tile_basis import TileBasis
+from fastgft._linalg.direct.factors import Factors
+from fastgft._linalg.krylov.tile_basis import TileBasis
 from fastgft._matrix.modes import cut, solver
 from fastgft._runtime import progress
 from tests.support import gaussian_weights, noise, python
@@ -42,13 +42,13 @@ HARD = {
 
 @pytest.mark.parametrize("k", [22, 70])
 @pytest.mark.parametrize("name", HARD)
-def test_no_copy_of_an_eigenvalue_is_missed(name, k, amplifier):
+def test_no_copy_of_an_eigenvalue_is_missed(name, k, transformation):
     make, kind = HARD[name]
     assert_true_modes(make(), k, kind)
 
 
 @pytest.mark.parametrize("factor", [0.02, 300])
-def test_a_badly_guessed_cut_costs_only_time(factor, amplifier, monkeypatch):
+def test_a_badly_guessed_cut_costs_only_time(factor, transformation, monkeypatch):
     def wrong(*args):
         return cut.Guess(0.0, factor * cut.guess_cut(*args).cut)
 
@@ -61,7 +61,7 @@ def test_clusters_below_a_crowded_bulk_with_a_cut_that_barely_clears_it(above, m
     graph = nx.planted_partition_graph(6, 150, 0.2, 0.001, seed=0)
     values = np.linalg.eigvalsh(fastgft.laplacian(graph).toarray())
     monkeypatch.setattr(solver, "guess_cut", lambda *_: cut.Guess(values[1], above * values[19]))
-    monkeypatch.setattr(solver, "time_by_inverse", lambda *_: np.inf)
+    monkeypatch.setattr(solver, "time_by_shift_invert", lambda *_: np.inf)
     assert_true_modes(graph, 20)
 
 
@@ -80,7 +80,9 @@ def test_eigenvalues_that_are_zero_to_rounding():
 
 @pytest.mark.parametrize("name", ["slivers", "tree", "solid"])
 def test_a_matrix_is_factored_just_where_that_pays(name, monkeypatch):
-    monkeypatch.setattr(solver.ByInverse if name == "solid" else solver.ByProducts, "apply", None)
+    monkeypatch.setattr(
+        solver.ShiftInvert if name == "solid" else solver.PolynomialFilter, "apply", None
+    )
     if name != "slivers":
         return assert_true_modes(
             nx.grid_graph([10] * 3) if name == "solid" else nx.balanced_tree(2, 9), 12

@@ -56,7 +56,8 @@ def test_bounds_are_close_at_any_scale(for_fit, kind, size):
     graph = nx.gnm_random_graph(150, 500, seed=1, directed=kind == "magnetic")
     adjacency = size * nx.to_scipy_sparse_array(graph)
     values = np.linalg.eigvals(fastgft.laplacian(adjacency, kind).toarray()).real
-    operator = matrix_of(adjacency, kind, "weight", for_fit=for_fit).operator
+    matrix = matrix_of(adjacency, kind, "weight")
+    operator = (matrix.tightened() if for_fit else matrix).operator
     assert operator.low <= values.min() + 1e-14 * values.max()
     assert 1 - 1e-14 <= operator.high / values.max() <= (1 + 1e-10 if for_fit else 1.0101)
 

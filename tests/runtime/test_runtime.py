@@ -345,7 +345,7 @@ def test_sparse_factors_are_freed():
     code = """
 import gc, psutil
 from scipy import sparse
-from fastgft._linalg.factors import Factors
+from fastgft._linalg.direct.factors import Factors
 from fastgft._runtime import memory, progress
 line = sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(200, 200))
 sizes = []

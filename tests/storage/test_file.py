@@ -153,7 +153,7 @@ def test_every_index_and_shape_is_checked_even_under_a_valid_checksum(folder, ch
         (put("step_value", 0.5), "checksum"),
         (lambda arrays: arrays.pop("order"), "'order'"),
         (lambda arrays: arrays.pop("format_version"), "not a saved FastGFT"),
-        (lambda arrays: arrays.update(format_version=4), "newer.*upgrade"),
+        (lambda arrays: arrays.update(format_version=5), "newer.*upgrade"),
         (lambda arrays: arrays.update(metadata=np.array([{}])), "pickled"),
     ],
 )
@@ -171,3 +171,19 @@ def test_a_declared_size_is_not_trusted(tmp_path):
         archive.writestr("order.npy", header.getvalue())
     with pytest.raises(ValueError, match="declares a size"):
         fastgft.load(tmp_path / "f.npz")
+
+
+@pytest.mark.parametrize(
+    "change", [lambda v: v[:, 1:], lambda v: v * np.nan, lambda v: v * 0 + np.arange(v.shape[1])]
+)
+def test_null_vectors_are_kept_only_where_needed_and_are_checked(change, tmp_path):
+    for name, exact_modes, version in (("whole", 1, 1), ("bare", 0, 4)):
+        F = fastgft.fit(nx.path_graph(30), laplacian="normalized", exact_modes=exact_modes)
+        F.save(tmp_path / name)
+        with np.load(tmp_path / name) as archive:
+            arrays = dict(archive)
+        assert arrays["format_version"] == version
+    arrays["null_vectors"] = change(arrays["null_vectors"])
+    np.savez(tmp_path / "altered.npz", **arrays | {"checksum": checksum(arrays, 4)})
+    with pytest.raises(ValueError, match="null vectors"):
+        fastgft.load(tmp_path / "altered.npz")

@@ -86,7 +86,9 @@ def released(version, again):
         return pickle.loads(pickle.dumps(objects)) if again else objects, dict(arrays)
 
 
-@pytest.fixture(scope="module", params=product(["0.2.0", "0.3.0", "0.4.0"], [False, True]), ids=str)
+@pytest.fixture(
+    scope="module", params=product(["0.2.0", "0.3.0", "0.4.0", "0.5.0"], [False, True]), ids=str
+)
 def later(request):
     return released(*request.param)
 
@@ -140,10 +142,21 @@ def test_every_kind_of_filter_of_release_0_4_0(again):
     assert_allclose(objects["kernel"](np.arange(5.0)), expected["kernel"], atol=1e-14)
 
 
-def test_exported_programs_still_find_their_transforms_and_filters():
-    objects, expected = released("0.4.0", False)
+@pytest.mark.parametrize("again", [False, True])
+def test_what_is_new_in_release_0_5_0(again):
+    objects, expected = released("0.5.0", again)
+    for name in ("transposed", "wavelets"):
+        assert_allclose(objects[name](IDENTITY), expected[name], atol=1e-11)
+    assert_allclose(objects["ideal"](np.cos(np.arange(1600) / 300)), expected["ideal"], atol=1e-10)
+    assert_allclose(objects["joint"](expected["series"]), expected["joint"], atol=1e-11)
+    assert_allclose(objects["density"].count(np.linspace(0, 9, 10)), expected["density"])
+
+
+@pytest.mark.parametrize(("version", "count"), [("0.4.0", 20), ("0.5.0", 15)])
+def test_exported_programs_still_find_their_transforms_and_filters(version, count):
+    objects, expected = released(version, False)
     names = [name for name in objects if f"{name} fingerprint" in expected]
-    assert len(names) == 20
+    assert len(names) == count
     for name in names:
         assert fingerprint(objects[name]) == expected[f"{name} fingerprint"], name
 

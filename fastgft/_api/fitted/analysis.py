@@ -1,24 +1,30 @@
-"""True modes, spectra and gaps, with the help of a transform."""
+"""True modes, spectra and gaps, as methods of a transform."""
 
 from typing import Any
 
 import numpy as np
 
-from ..._filtering.guided_interpolation import GuidedInterpolator
-from ..._filtering.interpolation import Filling, filled
+from ..._filtering.signals.interpolation import Filling, Interpolator, filled
 from ..._inputs import checks
 from ..._inputs.adapter import Signal
 from ..._runtime.caching import cached_property
 from ..._runtime.types import Array
-from ..bands import band_stops, by_band, checked_edges, fitted_energies, frequencies_of, over_counts
+from ..bands import (
+    band_edges,
+    band_stops,
+    by_band,
+    fitted_energies,
+    frequencies_of,
+    over_counts,
+)
 from ..eigenpairs import lowest_modes
 from .figures import Figures
 
 
 class Analysis(Figures):
     @cached_property
-    def _interpolator(self) -> GuidedInterpolator:
-        return GuidedInterpolator(self._data.fitted, self._data.matrix)
+    def _interpolator(self) -> Interpolator:
+        return Interpolator(self._laplacian._matrix)
 
     def modes(self, k: int) -> tuple[Array, Array]:
         """The k lowest eigenvalues and eigenvectors of the true matrix, not of the fit.
@@ -64,7 +70,7 @@ class Analysis(Figures):
         >>> vectors.shape
         (400, 50)
         """
-        return lowest_modes(self._data, checks.whole_number(k, "k", 1))
+        return lowest_modes(self._data, self._laplacian._matrix, checks.whole_number(k, "k", 1))
 
     def band_energy(
         self, x: Any, edges: Any = None, *, axis: int = 0, per_mode: bool = False
@@ -77,7 +83,8 @@ class Analysis(Figures):
             As for `forward`.
         edges : array, optional
             Increasing frequencies that bound the bands, as for ``numpy.histogram``. By default
-            the first band holds the zero frequencies, and the rest are octaves that cover all.
+            the first band holds the zero frequencies, and the rest are octaves that cover the true
+            spectrum, as for `fastgft.band_energy`.
         per_mode : bool
             True divides each band's energy by its count of modes, which gives a power spectral
             density. A band with no modes gives 0.
@@ -114,13 +121,12 @@ class Analysis(Figures):
         >>> energy.round(8)[:3]
         array([64.,  0.,  0.])
         """
-        edges = checked_edges(edges, frequencies_of(self.eigenvalues))
-        signal = Signal(x, axis, self._vertices)
-        energy = by_band(signal, fitted_energies, len(edges) - 1, self._data, edges)
+        matrix, signal = self._laplacian._matrix, Signal(x, axis, self._vertices)
+        edges, limits = band_edges(edges, matrix, self.eigenvalues)
+        stops = band_stops(frequencies_of(self.eigenvalues), limits, matrix)
+        energy = by_band(signal, fitted_energies, len(edges) - 1, self._data, edges, stops)
         if checks.flag(per_mode, "per_mode"):
-            energy = over_counts(
-                energy, np.diff(band_stops(frequencies_of(self.eigenvalues), edges))
-            )
+            energy = over_counts(energy, np.diff(stops))
         return edges, energy
 
     def interpolate(
@@ -166,9 +172,8 @@ class Analysis(Figures):
         -----
         The result y minimises ‖mask·(y − x)‖² + tau·yᵀLy, so it solves (mask + tau·L)y = mask·x.
         With masses, or the random-walk Laplacian, it solves that same equation.
-        Conjugate gradients use the true L and the transform only guides them, so a poor fit costs
-        time and not accuracy. If they stall, as they do when the weights span many orders of
-        magnitude, the system is factored.
+        This is `fastgft.interpolate`, and does not use the transform. It runs conjugate gradients,
+        and factors the system if they are slow, as they are when few values are known.
 
         Examples
         --------

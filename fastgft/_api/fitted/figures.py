@@ -13,6 +13,7 @@ from ..._runtime.caching import cached_property
 from ..._runtime.progress import SILENT
 from ..._runtime.types import Array
 from ..._storage.contents import TransformData
+from ..laplacian import Laplacian
 
 
 class Figures:
@@ -36,6 +37,12 @@ class Figures:
             estimated = " (estimated)" * (not report.condition_is_exact)
             parts.append(f"condition {self.condition:.3g}{estimated}")
         return f"FastGFT({', '.join(parts)})"
+
+    @cached_property
+    def _laplacian(self) -> Laplacian:
+        """For all that needs no transform. A new fit is given the one that it was made from."""
+        data = self._data
+        return Laplacian._around(data.matrix.before_the_fit(data.lmax, data.is_lmax_given))
 
     @property
     def _dense_flops(self) -> int:

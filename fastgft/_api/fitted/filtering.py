@@ -2,11 +2,11 @@
 
 from typing import Any, Literal
 
-from ..._filtering.demand import Demand
 from ..._filtering.design import Designer
+from ..._filtering.kernels.responses import responses_of
+from ..._filtering.methods import Context
 from ..._filtering.reference import measured_error, probes_for
-from ..._filtering.responses import responses_of
-from ..._filtering.ways import Context
+from ..._filtering.specification import Specification
 from ..._runtime.caching import cached_property
 from ..._runtime.types import Array
 from ..prepared import PreparedFilter
@@ -19,11 +19,6 @@ class Filtering(Figures):
     @cached_property
     def _designer(self) -> Designer:
         return Designer(self._data.matrix, self._data.fitted, self.error)
-
-    @cached_property
-    def _plain_designer(self) -> Designer:
-        """For the functions that take a transform in place of its graph."""
-        return Designer(self._data.matrix)
 
     def prepare(self, h: Any, order: Order = "auto", *, tol: float | None = None) -> PreparedFilter:
         """Design a filter or a bank once, so that a loop need not pay for it.
@@ -50,10 +45,10 @@ class Filtering(Figures):
         >>> np.allclose(smooth(np.ones(64)), 1)
         True
         """
-        return self._prepared(h, Demand.checked(order, tol))
+        return self._prepared(h, Specification.checked(order, tol))
 
-    def _prepared(self, h: Any, demand: Demand) -> PreparedFilter:
-        plan = self._designer.checked_plan(responses_of(h), demand)
+    def _prepared(self, h: Any, spec: Specification) -> PreparedFilter:
+        plan = self._designer.checked_plan(responses_of(h), spec)
         return PreparedFilter(self._data.matrix, plan, self._data)
 
     def filter(
@@ -78,7 +73,8 @@ class Filtering(Figures):
             Gains go through the transform alone. A bank adds a last axis, unless it has one filter.
         order : int or "auto"
             ``"auto"`` takes the cheapest way that reaches ``tol``. 0 is the transform alone,
-            ``inverse(h(eigenvalues) * forward(x))``. K adds a polynomial of that degree.
+            ``inverse(h(eigenvalues) * forward(x))``. K corrects that by a polynomial of this
+            degree, and so differs from the plain polynomial that `fastgft.prepare` gives a graph.
         tol : float, optional
             The relative error on white noise that each filter must reach; not with an integer
             ``order``. By default 1e-3, or less where a polynomial of degree 30 would leave less or
@@ -216,6 +212,6 @@ class Filtering(Figures):
         """
         matrix, responses = self._data.matrix.real_form, responses_of(h)
         probes = probes_for(matrix.n)
-        plan = self._designer.plan(responses, Demand.checked(order, tol))
+        plan = self._designer.plan(responses, Specification.checked(order, tol))
         result = plan.analyze(probes, Context(self._data.fitted.real_form, matrix.operator))
         return measured_error(result, probes, responses, matrix)

@@ -9,12 +9,12 @@ from ..._chains.basis import Basis
 from ..._chains.chain import TChain
 from ..._chains.schedule import cluster_order
 from ..._chains.spectrum import Spectrum
-from ..._linalg.columns import large_entries
-from ..._linalg.lbfgs import minimize, preconditioner
-from ..._linalg.norms import energy
+from ..._linalg.arrays import energy
+from ..._linalg.probes import large_entries
 from ..._runtime.progress import Progress
 from ..._runtime.types import Array, Sparse
 from ..fitter import Fitter
+from ..refinement.lbfgs import minimize, preconditioner
 from ..refinement.product_error import ProductError
 from ..shears.rounds import SimilarityRounds, entries, smallest_kept
 from ..shears.slopes import steepest

@@ -13,14 +13,13 @@ from scipy import sparse
 from ..._chains.basis import Basis
 from ..._chains.chain import GChain
 from ..._chains.schedule import cluster_order
-from ..._linalg.columns import large_entries
-from ..._linalg.lbfgs import minimize, preconditioner
-from ..._linalg.norms import energy
-from ..._linalg.permutations import inverse_permutation
+from ..._linalg.arrays import energy, inverse_permutation
+from ..._linalg.probes import large_entries
 from ..._runtime.progress import Progress
 from ..._runtime.types import AnySparse, Array, Sparse, Triplets
 from ..growth import TOO_FINE, grow
 from ..objective import Frobenius
+from ..refinement.lbfgs import minimize, preconditioner
 from ..refinement.product_error import ProductError
 from ..rotations.family import RotationFamily
 from ..rotations.gradient import AngleGradient, Tiles

@@ -8,11 +8,11 @@ from scipy import sparse
 
 from ..._chains.chain import TChain
 from ..._chains.spectrum import Spectrum
-from ..._linalg.columns import large_entries
-from ..._linalg.matching import best_disjoint
 from ..._linalg.null_space import components_of
+from ..._linalg.probes import large_entries
 from ..._runtime.progress import Progress
 from ..._runtime.types import Sparse
+from ..matching import best_disjoint
 from ..problem import Problem
 from ..shears.model import Model, random_probes
 from ..shears.rounds import entries

@@ -14,15 +14,14 @@ from ..._chains.basis import Basis
 from ..._chains.chain import TChain
 from ..._chains.schedule import cluster_order, depth_first
 from ..._chains.spectrum import Spectrum
-from ..._linalg.matching import best_disjoint
-from ..._linalg.norms import off_diagonal_energy
+from ..._linalg.arrays import off_diagonal_energy
 from ..._linalg.operator import Operator
-from ..._runtime.log import Stopwatch
-from ..._runtime.progress import Progress
+from ..._runtime.progress import Progress, Stopwatch
 from ..._runtime.sizes import unit_budget
 from ..._runtime.types import Array
+from ..fitter import FittedChain
+from ..matching import best_disjoint
 from ..problem import Problem
-from ..result import FittedChain
 from ..shears.model import Model
 from .candidates import with_candidates
 from .descent import Descent

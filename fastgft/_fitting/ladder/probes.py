@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._linalg.diffusion import diffusions
 from ..._linalg.operator import Operator
+from ..._linalg.polynomials.diffusion import diffusions
 from ..._runtime.progress import Progress
 from ..._runtime.simd import aligned_empty, lane_count
 from ..._runtime.types import Array

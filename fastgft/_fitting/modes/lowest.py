@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._linalg.eigenspaces import conventional_signs
 from ..._linalg.null_space import unit_on_each
-from ..._linalg.signs import conventional_signs
 from ..._matrix.graph_matrix import MOST_TERMS
 from ..._runtime.errors import FitWarning, warn
 from ..._runtime.progress import Progress
@@ -19,7 +19,7 @@ from ..settings import FitSettings
 _AUTO_WORK, _AUTO_TERMS, _MULTISCALE_TERMS = 1.5e10, 100_000, 15_000
 
 
-class Modes(NamedTuple):
+class ExactModes(NamedTuple):
     """``null`` is the sum of a unit null vector on each ``component``; the rest are dense."""
 
     component: Array
@@ -42,10 +42,10 @@ def worthwhile_count(n: int, multiscale: bool) -> int:
     return count if multiscale or 1000 * count >= n else 0
 
 
-def find_modes(problem: Problem, settings: FitSettings, progress: Progress) -> Modes:
+def find_modes(problem: Problem, settings: FitSettings, progress: Progress) -> ExactModes:
     """The modes to be made exact."""
     matrix, n, asked = problem.matrix, problem.n, settings.exact_modes
-    modes = Modes(np.full(n, -1), np.zeros(n), np.zeros(0), np.zeros((n, 0)))
+    modes = ExactModes(np.full(n, -1), np.zeros(n), np.zeros(0), np.zeros((n, 0)))
     if asked == 0 or (asked is None and not matrix.is_semidefinite):
         return modes
     nulls, multiscale = 0, settings.method == "multiscale"

@@ -20,7 +20,7 @@ from ..._chains.spectrum import Spectrum
 from ..._linalg.null_space import unit_on_each
 from ..._runtime.sizes import DENSE_LIMIT
 from ..._runtime.types import Array, Sparse
-from ..result import FittedChain
+from ..fitter import FittedChain
 
 _TILTS = (0.5, 0.25, 0.1, 0.0)  # 1 is Householder's reflector, and 0 replaces the column
 _TOLERATED_CONDITION = 45.0

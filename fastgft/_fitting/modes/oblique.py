@@ -12,10 +12,10 @@ import numpy as np
 
 from ..._chains.basis import Basis
 from ..._chains.reflectors import Reflectors
-from ..._linalg.dense_eigen import real_columns
-from ..._linalg.oblique_modes import Eigenspace
+from ..._linalg.eigenspaces import real_columns
 from ..._runtime.types import Array
-from ..result import FittedChain
+from ..fitter import FittedChain
+from .biorthogonal import Eigenspace
 from .null_vectors import Fixed
 
 

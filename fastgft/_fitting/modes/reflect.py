@@ -14,8 +14,8 @@ from ..._chains.complex_basis import basis_of
 from ..._chains.reflectors import Reflectors
 from ..._chains.spectrum import Spectrum
 from ..._runtime.types import Array, Sparse
-from ..result import FittedChain
-from .lowest import Modes
+from ..fitter import FittedChain
+from .lowest import ExactModes
 from .null_vectors import fix_null_vectors
 
 # Pivoting is slow, so it looks only at the coordinates that hold most of the modes.
@@ -23,7 +23,7 @@ _CANDIDATES, _FEWEST_CANDIDATES = 2, 1000
 
 
 def make_exact(
-    fit: FittedChain, matrix: Sparse, modes: Modes
+    fit: FittedChain, matrix: Sparse, modes: ExactModes
 ) -> tuple[Reflectors, Spectrum, Array]:
     """The reflectors, the eigenvalues that go with them, and the exact coordinates."""
     chain, spectrum, n = fit.chain, fit.spectrum, fit.chain.n

@@ -12,11 +12,11 @@ from ..._chains.chain import GChain, UChain
 from ..._chains.complex_basis import basis_of
 from ..._chains.reflectors import Reflectors
 from ..._runtime.types import Array
-from .lowest import Modes
+from .lowest import ExactModes
 
 
 def with_conventional_signs(
-    chain: GChain, reflectors: Reflectors, exact: Array, modes: Modes
+    chain: GChain, reflectors: Reflectors, exact: Array, modes: ExactModes
 ) -> tuple[GChain, Reflectors]:
     """``exact`` lists the coordinates of the null vectors, and then those of the dense modes."""
     n, basis = chain.n, basis_of(chain, reflectors, scheduled=False)

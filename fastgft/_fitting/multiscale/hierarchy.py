@@ -10,15 +10,14 @@ import numpy as np
 from ..._chains.complex_basis import analyzed
 from ..._chains.schedule import cluster_order
 from ..._chains.spectrum import Spectrum
-from ..._linalg.lanczos import ritz_pairs
-from ..._linalg.norms import off_diagonal_energy
+from ..._linalg.arrays import off_diagonal_energy
+from ..._linalg.krylov.lanczos import ritz_pairs
 from ..._linalg.null_space import null_projection
-from ..._runtime.log import Stopwatch
-from ..._runtime.progress import Progress
+from ..._runtime.progress import Progress, Stopwatch
 from ..._runtime.sizes import BIG_LEVEL, LARGE_GRAPH, LAST_LEVEL, unit_budget
 from ..._runtime.types import Array, Sparse
+from ..fitter import FittedChain
 from ..objective import Frobenius
-from ..result import FittedChain
 from ..rotations.sparse_jacobi import Triangle
 from ..rotations.twins import split_twins
 from .coarse import thinned

@@ -8,8 +8,8 @@ through the chain, and each coefficient is charged by how high its frequency is.
 import numpy as np
 
 from ..._chains.chain import GChain
-from ..._linalg.diffusion import heat_series
 from ..._linalg.operator import Operator
+from ..._linalg.polynomials.diffusion import heat_series
 from ..._linalg.probes import random_signs
 from ..._runtime.jit import lean_kernel
 from ..._runtime.simd import lane_count, load, new_tile, store, total

@@ -17,8 +17,7 @@ from ..._chains.schedule import depth_first
 from ..._linalg.operator import Operator
 from ..._linalg.probes import probe_generator
 from ..._runtime import memory
-from ..._runtime.log import Stopwatch
-from ..._runtime.progress import Progress
+from ..._runtime.progress import Progress, Stopwatch
 from ..._runtime.sizes import DENSE_LIMIT
 from ..._runtime.types import Array, Sparse
 from ..objective import Curve, RelativeError, pivot_weights

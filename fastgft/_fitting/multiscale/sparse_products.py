@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._chains.chain import INDEX, GChain, UChain
-from ..._linalg.permutations import inverse_permutation
+from ..._linalg.arrays import inverse_permutation
 from ..._linalg.real_form import complex_entries, real_matrix
 from ..._runtime.jit import lean_kernel, part
 from ..._runtime.progress import Progress

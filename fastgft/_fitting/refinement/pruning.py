@@ -7,8 +7,8 @@ others can replace shrink to nothing, and the rest are left alone.
 
 import numpy as np
 
-from ..._linalg.lbfgs import Differentiable, preconditioner
 from ..._runtime.types import Array
+from .lbfgs import Differentiable, preconditioner
 
 _STRENGTH = 0.3
 

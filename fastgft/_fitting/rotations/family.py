@@ -5,17 +5,17 @@ from scipy import sparse
 
 from ..._chains.chain import ROTATIONS, UNITARY
 from ..._chains.spectrum import Spectrum
-from ..._linalg.norms import off_diagonal_energy
-from ..._linalg.null_space import components_of, magnitudes
+from ..._linalg.arrays import off_diagonal_energy
+from ..._linalg.null_space import components_of
+from ..._matrix.grading import magnitudes
 from ..._runtime.progress import Progress
 from ..._runtime.sizes import DENSE_LIMIT, INSERTING_ROTATIONS_UP_TO
 from ..._runtime.types import Array
 from ..family import Family, Sweeps, Task
-from ..fitter import Fitter
+from ..fitter import FittedChain, Fitter
 from ..growth import TOO_FINE, Schedule, thorough_schedule
 from ..multiscale.hierarchy import fit_multiscale
 from ..problem import Problem
-from ..result import FittedChain
 from .growing import may_be_exact, rotation_fitter
 from .sparse_jacobi import most_entries
 from .sweeps import SymmetricSweeps

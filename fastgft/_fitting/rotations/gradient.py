@@ -11,7 +11,6 @@ import numpy as np
 
 from ..._chains.chain import GChain, UChain
 from ..._chains.schedule import cluster_order
-from ..._linalg.lbfgs import minimize, preconditioner
 from ..._linalg.real_form import real_matrix
 from ..._runtime.jit import lean_kernel
 from ..._runtime.progress import Progress
@@ -27,6 +26,7 @@ from ..refinement.cones import (
     rotate_rows,
     touch_neighbours,
 )
+from ..refinement.lbfgs import minimize, preconditioner
 from ..refinement.pruning import squeezing, survivors
 from ..refinement.tiling import TINY, Lists, Rows, Tiling, precision_for, tiles_of
 

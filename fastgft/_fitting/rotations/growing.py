@@ -11,14 +11,13 @@ from ..._chains.chain import INDEX, GChain, spliced
 from ..._chains.complex_basis import basis_of
 from ..._chains.schedule import cluster_order
 from ..._chains.spectrum import Spectrum
-from ..._linalg.columns import large_entries
-from ..._linalg.matching import best_disjoint
-from ..._linalg.norms import off_diagonal_energy
-from ..._linalg.permutations import inverse_permutation
+from ..._linalg.arrays import inverse_permutation, off_diagonal_energy
+from ..._linalg.probes import large_entries
 from ..._runtime.progress import Progress
 from ..._runtime.sizes import DENSE_LIMIT, REREAD_LIMIT, TRYING_JACOBI_UP_TO, unit_budget
 from ..._runtime.types import Array, Sparse
 from ..fitter import Fitter
+from ..matching import best_disjoint
 from ..objective import Frobenius
 from .gradient import AngleGradient, Tiles, refined
 from .insertion import best_insertions

@@ -4,19 +4,19 @@ import numpy as np
 
 from ..._chains.chain import SHEARS, GChain
 from ..._chains.spectrum import Spectrum
-from ..._linalg.norms import off_diagonal_energy
-from ..._linalg.null_space import components_of, magnitudes
+from ..._linalg.arrays import off_diagonal_energy
+from ..._linalg.null_space import components_of
+from ..._matrix.grading import magnitudes
 from ..._runtime.progress import Progress
 from ..._runtime.sizes import INSERTING_SHEARS_UP_TO, LARGE_GRAPH, SMALL_ROUNDS_UP_TO
 from ..._runtime.types import Array
 from ..family import Family, Sweeps, Task
-from ..fitter import Fitter
+from ..fitter import FittedChain, Fitter
 from ..growth import TOO_FINE, Schedule, thorough_schedule
 from ..ladder.finishing import with_zeros
 from ..ladder.growing import LadderFit
 from ..ladder.probes import bytes_needed
 from ..problem import Problem
-from ..result import FittedChain
 from ..rotations.family import RotationFamily
 from ..scales import ScaleErrors
 from .growing import Shears
@@ -37,7 +37,7 @@ class ShearFamily(Family):
         """A symmetric matrix starts from half as many rotations, each lifted to two shears."""
         problem = task.problem
         fitter = Shears(problem.target, problem.lowest, task.complex_pairs, task.rng, task.progress)
-        if not problem.matrix.is_real:
+        if not problem.matrix.has_real_spectrum:
             return fitter
         family = RotationFamily()
         half = task._replace(budget=task.budget // 2, expected=task.expected // 2)

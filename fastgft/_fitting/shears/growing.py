@@ -8,13 +8,13 @@ from scipy import sparse
 
 from ..._chains.chain import TChain, spliced
 from ..._chains.spectrum import Spectrum
-from ..._linalg.columns import large_entries
-from ..._linalg.matching import best_disjoint
-from ..._linalg.norms import energy
+from ..._linalg.arrays import energy
+from ..._linalg.probes import large_entries
 from ..._runtime.progress import Progress
 from ..._runtime.sizes import LARGE_GRAPH, REREAD_LIMIT
 from ..._runtime.types import Sparse
 from ..fitter import Fitter
+from ..matching import best_disjoint
 from .model import Model, Refinement
 from .rounds import SimilarityRounds, entries, smallest_kept
 from .sensitivity import best_insertions

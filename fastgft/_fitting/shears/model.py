@@ -11,10 +11,10 @@ from ..._chains.chain import TChain
 from ..._chains.factorization import Factorization
 from ..._chains.schedule import cluster_order
 from ..._chains.spectrum import Spectrum
-from ..._linalg.lbfgs import minimize, preconditioner
 from ..._runtime.caching import cached_property
 from ..._runtime.progress import Progress
 from ..._runtime.types import Array, Sparse
+from ..refinement.lbfgs import minimize, preconditioner
 from ..refinement.product_error import ProductError
 from ..refinement.pruning import squeezing, survivors
 from .sensitivity import curvatures

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from ..._chains.chain import TChain
-from ..._linalg.matching import best_disjoint
-from ..._linalg.norms import energy
+from ..._linalg.arrays import energy
 from ..._runtime.progress import Progress
 from ..._runtime.sizes import LARGE_GRAPH
 from ..._runtime.types import Array, Sparse
+from ..matching import best_disjoint
 from .closed_forms import best_shears
 from .slopes import steepest
 

@@ -13,18 +13,20 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
-from ..._linalg.dense_eigen import EQUAL, ascending
+from ..._linalg.eigenspaces import ascending, conventional_signs
 from ..._linalg.operator import Operator
-from ..._linalg.signs import conventional_signs
+from ..._linalg.tolerances import EQUAL_WITHOUT_SYMMETRY, ROUNDING
 from ..._runtime.blas import serial_blas
 from ..._runtime.progress import Progress, interruptibly
 from ..._runtime.sizes import DENSE_GENERAL_LIMIT, DENSE_IS_INSTANT
 from ..._runtime.threads import run_jobs
 from ..._runtime.types import Array, Sparse
-from .general_amplifiers import Amplifier, choices
+from ..grading import local_norms
+from .general_transformations import SpectralTransformation, choices
 
 TRUSTED = 1e-6  # the largest error of an eigenvalue, relative to the matrix's norm
-_RESIDUAL, _ZERO, _ROUNDING = 1e-9, 1e-14, 1e-16  # of the norm
+_RESIDUAL = 1e-9  # of the norm
+_EPS = np.finfo(float).eps / 2
 _TOL, _LOOSE_TOL = 1e-13, 1e-4
 _MOST_RESTARTS, _MOST_RUNS, _MOST_NULL_STEPS = 60, 12, 300
 
@@ -82,21 +84,20 @@ def _with_spares(count: int) -> int:
 
 def _judged(matrix: Sparse, values: Array, right: Array, count: int, left: Array) -> GeneralModes:
     """An eigenvalue is off by about its residual, over the overlap of its two unit vectors."""
-    # That of the rows where each mode lives, so that a far lighter component keeps its own.
-    norm = abs(matrix).sum(axis=1) @ np.abs(right) ** 2
+    norm = local_norms(matrix, right)  # so that a far lighter component keeps its own
     # Rounding can split a repeated real eigenvalue into a pair, whose parts span the same plane.
     is_split = (values.imag != 0) & (np.abs(values.imag) <= _TOL * norm)
     parts = np.where(values.imag < 0, right.imag, right.real)[:, is_split]
     right[:, is_split] = parts / np.linalg.norm(parts, axis=0)
-    values = np.where(is_split, values.real, values) * (np.abs(values) > _ZERO * norm)
+    values = np.where(is_split, values.real, values) * (np.abs(values) > ROUNDING * norm)
     kept = ascending(values)[:count]
     values, right = values[kept], right[:, kept]
     residuals = _residuals(matrix, values, right)
-    overlaps = np.abs(np.r_[left.T @ right, left.T @ right.conj()]).max(axis=0, initial=_ROUNDING)
+    overlaps = np.abs(np.r_[left.T @ right, left.T @ right.conj()]).max(axis=0, initial=_EPS)
     right = right * conventional_signs(right)
     if not values.imag.any():
         values, right = values.real, right.real
-    return GeneralModes(values, right, np.maximum(residuals, _ROUNDING) / overlaps)
+    return GeneralModes(values, right, np.maximum(residuals, _EPS) / overlaps)
 
 
 def _sparsely(
@@ -112,8 +113,10 @@ def _sparsely(
 
 
 class _Search:
-    def __init__(self, matrix: Sparse, amplifier: Amplifier, progress: Progress) -> None:
-        self._matrix, self._amplifier, self._progress = matrix, amplifier, progress
+    def __init__(
+        self, matrix: Sparse, transformation: SpectralTransformation, progress: Progress
+    ) -> None:
+        self._matrix, self._transformation, self._progress = matrix, transformation, progress
         self._n, self._norm = matrix.shape[0], _norm(matrix)
 
     def lowest(self, count: int, starts: Array) -> GeneralModes | None:
@@ -141,16 +144,20 @@ class _Search:
     def _right(self, count: int, null: Array, zeros: int) -> tuple[Array, Array] | None:
         matrix, basis, wanted = self._matrix, _orthonormal(null, null[:, :0]), count - null.shape[1]
         for _ in range(_MOST_RUNS):
-            gains, vectors = self._largest(_with_spares(wanted), basis)
-            basis = np.hstack([basis, _orthonormal(_real_parts(gains, vectors), basis)])
+            transformed, vectors = self._largest(_with_spares(wanted), basis)
+            basis = np.hstack([basis, _orthonormal(_real_parts(transformed, vectors), basis)])
             if null.shape[1] < zeros:
                 basis, null = _null_first(matrix, basis, zeros)
             values, right = _ritz_pairs(matrix, basis, null)
             kept = ascending(values)[:count]
             if _residuals(matrix, values[kept], right[:, kept]).max() > _RESIDUAL:
                 break
-            reach = self._amplifier.reach(np.abs(self._largest(1, basis, _LOOSE_TOL)[0]).max())
-            if reach >= abs(values[kept[-1]]) * (1 - 10 * _LOOSE_TOL) - EQUAL * self._norm:
+            reach = self._transformation.reach(np.abs(self._largest(1, basis, _LOOSE_TOL)[0]).max())
+            if (
+                reach
+                >= abs(values[kept[-1]]) * (1 - 10 * _LOOSE_TOL)
+                - EQUAL_WITHOUT_SYMMETRY * self._norm
+            ):
                 return values, right
             wanted = min(count, int(np.sum(np.abs(values) > reach)))
         return None
@@ -163,9 +170,9 @@ class _Search:
         return left
 
     def _null_vectors(self, x: Array) -> Array:
-        """What the amplifier makes of these columns; none, unless all of them settle."""
+        """What the transformation makes of these columns; none, unless all of them settle."""
         for _ in range(_MOST_NULL_STEPS if x.size else 0):
-            x = self._amplifier.apply(False, x)
+            x = self._transformation.apply(False, x)
             x /= np.linalg.norm(x, axis=0)
             self._progress.advance()
             if np.linalg.norm(self._matrix @ x / self._norm, axis=0).max() <= _TOL:
@@ -175,12 +182,12 @@ class _Search:
     def _largest(
         self, count: int, beside: Array, tol: float = _TOL, turned: bool = False
     ) -> tuple[Array, Array]:
-        """Of the amplifier, with an invariant subspace projected out."""
+        """Of the transformation, with an invariant subspace projected out."""
         rows, rng = np.ascontiguousarray(beside.T), np.random.default_rng(beside.shape)
 
         def apply(x: Array) -> Array:
             self._progress.advance()
-            y = self._amplifier.apply(turned, x - (rows @ x) @ rows)
+            y = self._transformation.apply(turned, x - (rows @ x) @ rows)
             return y - (rows @ y) @ rows
 
         # Recent SciPy draws from the operating system when ARPACK needs a further start.
@@ -196,10 +203,12 @@ class _Search:
         )
 
 
-def _real_parts(gains: Array, vectors: Array) -> Array:
+def _real_parts(transformed: Array, vectors: Array) -> Array:
     """Real columns that span the vectors and their conjugates."""
-    is_second = (gains.imag < 0) & np.isin(gains.conj(), gains)
-    return np.hstack([vectors.real[:, ~is_second], vectors.imag[:, ~is_second & (gains.imag != 0)]])
+    is_second = (transformed.imag < 0) & np.isin(transformed.conj(), transformed)
+    return np.hstack(
+        [vectors.real[:, ~is_second], vectors.imag[:, ~is_second & (transformed.imag != 0)]]
+    )
 
 
 def _orthonormal(columns: Array, beside: Array) -> Array:

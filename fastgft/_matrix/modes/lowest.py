@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ..._linalg.probes import probe_generator
+from ..._linalg.eigenspaces import conventional_signs, eigenspace_probes
+from ..._linalg.krylov.tile_basis import LANES
 from ..._linalg.real_form import complex_rows, real_rows
-from ..._linalg.signs import conventional_signs
-from ..._linalg.tile_basis import LANES
+from ..._linalg.tolerances import EQUAL, equal_runs
 from ..._runtime.progress import Progress, interruptibly
 from ..._runtime.sizes import DENSE_IS_INSTANT
 from ..._runtime.types import Array, Sparse
@@ -18,17 +18,19 @@ from .cut import blocks_for
 from .part import Part
 from .solver import Solver, room_for
 
-_EQUAL, _EQUAL_SHARE = 2e-13, 1e-6  # eigenvalues within both, of the norm and of their size
 
-
-class Modes(NamedTuple):
+class Eigenpairs(NamedTuple):
     """Ascending eigenvalues, and their vectors as columns."""
 
     values: Array
     vectors: Array
 
-    def first(self, count: int) -> "Modes":
-        return Modes(self.values[:count], self.vectors[:, :count])
+    def first(self, count: int) -> "Eigenpairs":
+        return Eigenpairs(self.values[:count], self.vectors[:, :count])
+
+    def starts_with(self, other: "Eigenpairs") -> bool:
+        own = self.first(len(other.values)).vectors
+        return own.shape == other.vectors.shape and np.allclose(own, other.vectors, 0, EQUAL)
 
 
 def bytes_for(n: int, count: int, is_complex: bool) -> int:
@@ -38,15 +40,19 @@ def bytes_for(n: int, count: int, is_complex: bool) -> int:
 
 
 def lowest_of_parts(
-    parts: list[tuple[Array, Part]], count: int, known: Modes, most_terms: float, progress: Progress
-) -> Modes:
+    parts: list[tuple[Array, Part]],
+    count: int,
+    known: Eigenpairs,
+    most_terms: float,
+    progress: Progress,
+) -> Eigenpairs:
     """From each part, with its rows. There are fewer than ``count`` if the solver gave up."""
     n, found, trusted = len(known.vectors), [], np.inf
     for rows, part in parts:
         own = known
         if len(rows) < n:
             is_here = np.linalg.norm(known.vectors[rows], axis=0) > 0.5
-            own = Modes(known.values[is_here], known.vectors[np.ix_(rows, is_here)])
+            own = Eigenpairs(known.values[is_here], known.vectors[np.ix_(rows, is_here)])
         wanted = min(count, part.n - part.nullity)
         found.append(
             own if wanted <= len(own.values) else _lowest(part, wanted, own, most_terms, progress)
@@ -62,10 +68,12 @@ def lowest_of_parts(
     vectors = np.zeros((n, len(listed)), known.vectors.dtype, order="F")
     for column, (_, k, j) in enumerate(listed):
         vectors[parts[k][0], column] = found[k].vectors[:, j]
-    return Modes(np.array([item[0] for item in listed]), vectors)
+    return Eigenpairs(np.array([item[0] for item in listed]), vectors)
 
 
-def _lowest(part: Part, count: int, known: Modes, most_terms: float, progress: Progress) -> Modes:
+def _lowest(
+    part: Part, count: int, known: Eigenpairs, most_terms: float, progress: Progress
+) -> Eigenpairs:
     is_small = part.n <= DENSE_IS_INSTANT or room_for(count) > part.n - part.nullity
     if part.operator.radius == 0:  # a multiple of the identity, to which any vectors belong
         given = np.hstack([known.vectors, np.eye(part.n, count - len(known.values))])
@@ -78,15 +86,15 @@ def _lowest(part: Part, count: int, known: Modes, most_terms: float, progress: P
         values, vectors = Solver(part, count, known, most_terms, progress).solve()
     old = len(known.values)
     values[:old], vectors[:, :old] = known
-    _standardise(values[old:], vectors[:, old:], part.unit)
-    return Modes(values, vectors)
+    _standardise(values, vectors, old, part.unit)
+    return Eigenpairs(values, vectors)
 
 
-def _densely(part: Part, count: int, known: Modes) -> Modes:
-    values, vectors = hermitian_eigenpairs(part.entries, False, part.row_sizes is not None)
+def _densely(part: Part, count: int, known: Eigenpairs) -> Eigenpairs:
+    values, vectors = hermitian_eigenpairs(part.entries, False, part.grading is not None)
     taken = part.nullity + len(known.values)
-    last = values[part.nullity + count - 1] + _EQUAL * part.unit
-    values, vectors = Modes(values, vectors).first(int(np.searchsorted(values, last, "right")))
+    last = values[part.nullity + count - 1] + EQUAL * part.unit
+    values, vectors = Eigenpairs(values, vectors).first(int(np.searchsorted(values, last, "right")))
     if taken:  # LAPACK mixes the vectors that are known with any others of their eigenvalues
         mixed = np.searchsorted(values, values[taken - 1] + 1e-6 * part.unit, "right")
         block = vectors[:, :mixed]
@@ -94,7 +102,7 @@ def _densely(part: Part, count: int, known: Modes) -> Modes:
         rest = linalg.svd(overlaps)[2][taken:].T.conj()
         values[taken:mixed], turn = linalg.eigh(rest.T.conj() * values[:mixed] @ rest)
         vectors[:, taken:mixed] = block @ (rest @ turn)
-    return Modes(values[part.nullity :], vectors[:, part.nullity :])
+    return Eigenpairs(values[part.nullity :], vectors[:, part.nullity :])
 
 
 def _overlaps(null: Sparse, vectors: Array) -> Array:
@@ -103,15 +111,17 @@ def _overlaps(null: Sparse, vectors: Array) -> Array:
     return null.T @ vectors
 
 
-def _standardise(values: Array, vectors: Array, unit: float) -> None:
-    """Give each eigenspace the one basis that fixed random vectors have in it, and usual signs."""
-    is_new = np.diff(values) > np.minimum(_EQUAL * unit, _EQUAL_SHARE * np.abs(values[1:]))
-    ends = np.r_[0, 1 + np.flatnonzero(is_new), len(values)]
-    if (largest := np.diff(ends).max()) > 1:
-        fixed = probe_generator().random((largest, len(vectors))) - 0.5
-        for first, stop in pairwise(ends):
-            if (block := vectors[:, first:stop]).shape[1] > 1:
-                block[:] = block @ np.linalg.qr((fixed[: stop - first] @ block).T.conj())[0]
-    for first in range(0, len(values), LANES):
+def _standardise(values: Array, vectors: Array, old: int, unit: float) -> None:
+    """Give the modes beyond the ``old`` ones their conventional bases and signs."""
+    ends = equal_runs(values, unit)
+    spaces = [(first, stop) for first, stop in pairwise(ends) if stop - max(first, old) > 1]
+    probes = eigenspace_probes(max((b - a for a, b in spaces), default=0), len(vectors))
+    for first, stop in spaces:
+        block, unused = (
+            vectors[:, max(first, old) : stop],
+            probes[max(0, old - first) : stop - first],
+        )
+        block[:] = block @ np.linalg.qr((unused @ block).T.conj())[0]
+    for first in range(old, len(values), LANES):
         block = vectors[:, first : first + LANES]
         block *= conventional_signs(block)

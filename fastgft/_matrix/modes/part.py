@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from ..._linalg.fill import factoring_cost
+from ..._linalg.direct.fill import factoring_cost
+from ..._linalg.krylov.quadrature import estimated_count
 from ..._linalg.operator import Operator
 from ..._runtime.caching import cached_property
-from ..._runtime.types import Array, Sparse
+from ..._runtime.progress import Progress
+from ..._runtime.types import Sparse
+from ..grading import Grading
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,13 +16,13 @@ class Part:
     """Some components of a Hermitian matrix, of like weight.
 
     The ``operator`` and the ``null`` vectors are in the real form, if the entries are complex. If
-    the matrix is graded, the ``row_sizes`` are given, and errors are relative to them.
+    the matrix is graded, errors are judged by its ``grading``.
     """
 
     entries: Sparse
     operator: Operator
     null: Sparse
-    row_sizes: Array | None
+    grading: Grading | None
 
     @property
     def n(self) -> int:
@@ -43,12 +44,10 @@ class Part:
     @property
     def unit(self) -> float:
         """What the rounding of the lowest eigenvalues is relative to."""
-        sizes = self.row_sizes
-        return self.operator.norm if sizes is None else float(sizes[sizes > 0].min())
+        return self.grading.smallest if self.grading else self.operator.norm
 
-
-def relative_residuals(sizes: Array, residuals: Array, values: Array, vectors: Array) -> Array:
-    """Each mode's, relative to the ``sizes`` of the rows where it lives."""
-    local = sizes[:, None] + np.abs(values) + np.finfo(float).tiny
-    misses = np.sum(np.abs(residuals) ** 2 / local, axis=0)
-    return np.sqrt(misses / np.sum(local * np.abs(vectors) ** 2, axis=0))
+    def count_below(self, frequency: float, progress: Progress) -> float:
+        """Roughly, beside the null vectors."""
+        if self.grading or self.operator.radius == 0:  # the solver will find out
+            return 0.0
+        return estimated_count(self.operator, self.null, frequency, progress) / self.copies

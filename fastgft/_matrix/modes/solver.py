@@ -1,4 +1,4 @@
-"""The lowest eigenpairs, by block Lanczos iterations on an amplifier.
+"""The lowest eigenpairs, by block Lanczos iterations on a spectral transformation.
 
 A *run* starts from a tile of random vectors, and goes on until the modes that it needs have
 converged. Those are checked against the matrix itself, and kept. One run is usually enough. Another
@@ -10,23 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._linalg.block_lanczos import BlockLanczos, Function, Ritz
-from ..._linalg.norms import column_dots
-from ..._linalg.sparse_lanczos import deflation
-from ..._linalg.tile_basis import LANES, TileBasis
-from ..._runtime.log import Stopwatch
-from ..._runtime.progress import Progress
+from ..._linalg.arrays import column_dots
+from ..._linalg.krylov.block_lanczos import BlockLanczos, Function, Ritz
+from ..._linalg.krylov.sparse_lanczos import deflation
+from ..._linalg.krylov.tile_basis import LANES, TileBasis
+from ..._linalg.tolerances import RESIDUAL
+from ..._runtime.progress import Progress, Stopwatch
 from ..._runtime.threads import run_jobs
 from ..._runtime.types import Array
-from .amplifiers import Amplifier, ByInverse, ByProducts
-from .cut import FINEST, blocks_for, guess_cut, time_by_inverse, time_by_products, with_spare
-from .part import Part, relative_residuals
+from .cut import FINEST, blocks_for, guess_cut, time_by_polynomial, time_by_shift_invert, with_spare
+from .part import Part
+from .transformations import PolynomialFilter, ShiftInvert, SpectralTransformation
 
-TOLERANCE = 5e-13  # on a residual, relative to the norm
-_ROUNDING = 1e-15  # of the largest gain
+_ROUNDING = 1e-15  # of the largest transformed eigenvalue
 _HALF_WAY = 1e6  # a residual of so many times that has half of its digits
-_TIED = 1e-8  # gains that differ by a smaller share may belong to one eigenvalue
-_AMPLIFIED = 2.0  # a smaller gain converges slowly, since many modes above the cut have nearly 1
+_TIED = 1e-8  # transformed eigenvalues that differ by a smaller share may be copies of one
+_AMPLIFIED = 2.0  # a smaller one converges slowly, since many modes above the cut have nearly 1
 _TOO_HIGH = 5.0  # a cut that is so many times what is needed is worth a new start
 _MOST_BLOCKS = 100  # times the usual number
 
@@ -75,59 +74,64 @@ class Solver:
         """Ascending. There are fewer if it gave up, and may be more to complete an eigenspace."""
         part, low, watch, growth = self._part, self._part.operator.low, Stopwatch(), 2.0
         lowest, cut = guess_cut(part, self._count, self._progress)
-        amplifier, may_repeat = None, False
+        transformation, may_repeat = None, False
         while self._sure < self._count and min(self._terms_left, self._blocks_left) > 0:
-            if amplifier is None or amplifier.cut != cut:
-                amplifier = None  # its memory is needed for the next
-                amplifier = self._amplifier(lowest, cut)
-            ranks, better_cut = self._run(amplifier, may_repeat)
-            if isinstance(amplifier, ByInverse) and part.row_sizes is not None:
+            if transformation is None or transformation.cut != cut:
+                transformation = None  # its memory is needed for the next
+                transformation = self._transformation(lowest, cut)
+            ranks, better_cut = self._run(transformation, may_repeat)
+            if isinstance(transformation, ShiftInvert) and part.grading is not None:
                 for k in range(-(-len(ranks) // LANES)):
-                    amplifier.polish(self._basis[self._first + k])
+                    transformation.polish(self._basis[self._first + k])
             values, is_true = self._checked(len(ranks))
-            may_repeat = self._keep(values, is_true, ranks, amplifier)
-            figures = type(amplifier).__name__, amplifier.degree, is_true.sum(), len(ranks)
+            may_repeat = self._keep(values, is_true, ranks, transformation)
+            figures = (
+                type(transformation).__name__,
+                transformation.degree,
+                is_true.sum(),
+                len(ranks),
+            )
             watch.log("modes %s of degree %d: %d of %d passed their check", *figures)
-            cut = amplifier.cut
+            cut = transformation.cut
             if better_cut is not None:
                 lowest, cut = low, better_cut
             elif not may_repeat and (is_true.all() or not is_true.any()):
                 lowest, cut, growth = low, low + growth * (cut - low), min(growth**2, 1e4)
         return self._result()
 
-    def _amplifier(self, lowest: float, cut: float) -> Amplifier:
+    def _transformation(self, lowest: float, cut: float) -> SpectralTransformation:
         part, count = self._part, self._count
-        if part.row_sizes is not None:
-            return ByInverse(part, lowest, cut, self._progress)
-        products = ByProducts(part, lowest, cut, self._progress)
-        if time_by_inverse(part, count) < time_by_products(part, count, products.degree):
-            return ByInverse(part, lowest, cut, self._progress)
+        if part.grading is not None:
+            return ShiftInvert(part, lowest, cut, self._progress)
+        products = PolynomialFilter(part, lowest, cut, self._progress)
+        if time_by_shift_invert(part, count) < time_by_polynomial(part, count, products.degree):
+            return ShiftInvert(part, lowest, cut, self._progress)
         return products
 
-    def _run(self, amplifier: Amplifier, is_for_copies: bool) -> _Outcome:
+    def _run(self, transformation: SpectralTransformation, is_for_copies: bool) -> _Outcome:
         """It leaves its modes in the tiles from `_first` on."""
-        function = Function(amplifier.apply, self._deflate, self._rng)
+        function = Function(transformation.apply, self._deflate, self._rng)
         lanczos = BlockLanczos(self._basis, self._first, function, self._progress)
         room, low = self._basis.count - self._first, self._part.operator.low
         least = 1 if is_for_copies else max(1, self._count - len(self._values))
         blocks, before = min(blocks_for(least) - 1, 2 * least // LANES + 3), None
         while True:
-            blocks = self._advance(lanczos, amplifier, blocks)
+            blocks = self._advance(lanczos, transformation, blocks)
             ritz = lanczos.ritz()
-            values = amplifier.eigenvalues(ritz.gains)
+            values = transformation.eigenvalues(ritz.transformed)
             need = min(self._needed(ritz, values), (room - 3) * LANES)
-            amplified = int(np.count_nonzero(ritz.gains > _AMPLIFIED))
+            amplified = int(np.count_nonzero(ritz.transformed > _AMPLIFIED))
             if amplified < lanczos.size - 2 * LANES:  # so the run has met all that it can
                 need = min(need, amplified)
-            # A small gain cannot beat the rounding of the largest. If it then fails its check, the
-            # next run finds it, with the large ones out of the way.
+            # A small transformed eigenvalue cannot beat the rounding of the largest. If it then
+            # fails its check, the next run finds it, with the large ones out of the way.
             allowed = np.maximum(
-                TOLERANCE * (ritz.gains[:need] - 1), _ROUNDING * abs(ritz.gains[0])
+                RESIDUAL * (ritz.transformed[:need] - 1), _ROUNDING * abs(ritz.transformed[0])
             )
-            misses = ritz.residuals[:need] / allowed
-            ranks = np.flatnonzero(misses <= 1)
+            residuals = ritz.residuals[:need] / allowed
+            ranks = np.flatnonzero(residuals <= 1)
             # Rounding breeds further copies of a repeated eigenvalue, far slower than a new start.
-            has_copies = len(self._repeated(values[ranks], amplifier)) > 0
+            has_copies = len(self._repeated(values[ranks], transformation)) > 0
             if len(ranks) == need or has_copies or min(self._terms_left, self._blocks_left) <= 0:
                 if len(ranks):
                     lanczos.extract(ritz, ranks)
@@ -135,19 +139,21 @@ class Solver:
             enough = max(
                 values[min(with_spare(need), len(values) - 1)] - low, FINEST * self._part.unit
             )
-            if amplifier.cut - low > _TOO_HIGH * enough and misses.max() > _HALF_WAY:
+            if transformation.cut - low > _TOO_HIGH * enough and residuals.max() > _HALF_WAY:
                 return _Outcome(ranks[:0], low + enough)
-            blocks = _blocks_to_go(misses, before, blocks)
-            before = misses
+            blocks = _blocks_to_go(residuals, before, blocks)
+            before = residuals
             if lanczos.is_full:
                 lanczos.restart(ritz, min(room - 3, (need // LANES + room) // 2))
 
-    def _advance(self, lanczos: BlockLanczos, amplifier: Amplifier, blocks: int) -> int:
+    def _advance(
+        self, lanczos: BlockLanczos, transformation: SpectralTransformation, blocks: int
+    ) -> int:
         """By up to so many blocks; returns how many."""
         for done in range(1, blocks + 1):
             lanczos.step()
             self._blocks_left -= 1
-            self._terms_left -= amplifier.degree
+            self._terms_left -= transformation.degree
             self._progress.advance(1)
             if lanczos.is_full or self._terms_left <= 0:
                 return done
@@ -155,11 +161,13 @@ class Solver:
 
     def _needed(self, ritz: Ritz, values: Array) -> int:
         """How many of a run's modes reach the last wanted one, with up to a tile of its copies."""
-        rounding = TOLERANCE * self._part.unit
+        rounding = RESIDUAL * self._part.unit
         earlier = np.searchsorted(np.sort(self._values), values + rounding, "right")
         need = 1 + int(np.count_nonzero(earlier + np.arange(1, len(values) + 1) < self._count))
-        last = ritz.gains[min(need, len(values)) - 1]
-        return need + int(np.count_nonzero(ritz.gains[need : need + LANES] > last * (1 - _TIED)))
+        last = ritz.transformed[min(need, len(values)) - 1]
+        return need + int(
+            np.count_nonzero(ritz.transformed[need : need + LANES] > last * (1 - _TIED))
+        )
 
     def _checked(self, count: int) -> tuple[Array, Array]:
         """The eigenvalues of a run's modes, and whether each one's residual is small enough."""
@@ -176,24 +184,26 @@ class Solver:
                 basis.combine(0, basis.overlaps(0, first, spare), spare, self._progress)
                 residuals -= basis.columns(spare)[:, : len(values)]
             self._progress.check()
-            if part.row_sizes is not None:
-                return values, relative_residuals(part.row_sizes, residuals, values, vectors)
+            if part.grading is not None:
+                return values, part.grading.relative_residuals(residuals, values, vectors)
             residuals /= unit
             return values, np.sqrt(column_dots(residuals, residuals))
 
         found = run_jobs(of_tile, -(-count // LANES), threaded=not first)
         values, residuals = np.hstack([np.zeros((2, 0)), *found])
-        return values, residuals <= TOLERANCE
+        return values, residuals <= RESIDUAL
 
-    def _repeated(self, values: Array, amplifier: Amplifier) -> Array:
+    def _repeated(self, values: Array, transformation: SpectralTransformation) -> Array:
         """Those that fill a tile with their copies, ascending."""
-        values, width = np.sort(values), amplifier.cut - self._part.operator.low
+        values, width = np.sort(values), transformation.cut - self._part.operator.low
         spreads = values[LANES - 1 :] - values[: max(0, len(values) - LANES + 1)]
-        return values[LANES - 1 :][spreads <= TOLERANCE * self._part.unit + _TIED * width]
+        return values[LANES - 1 :][spreads <= RESIDUAL * self._part.unit + _TIED * width]
 
-    def _keep(self, new: Array, is_true: Array, ranks: Array, amplifier: Amplifier) -> bool:
+    def _keep(
+        self, new: Array, is_true: Array, ranks: Array, transformation: SpectralTransformation
+    ) -> bool:
         """Keep the lowest of the old and ``new`` modes. Returns whether copies may be missing."""
-        basis, repeated = self._basis, self._repeated(new, amplifier)
+        basis, repeated = self._basis, self._repeated(new, transformation)
         places = np.r_[: len(self._values), self._first * LANES + np.flatnonzero(is_true)]
         if not len(values := np.r_[self._values, new[is_true]]):
             return len(repeated) > 0
@@ -201,7 +211,7 @@ class Solver:
         # Nothing is missing below the first of the run's modes that was passed over or may repeat.
         leading = new[: np.argmin(np.r_[is_true & (ranks == np.arange(len(ranks))), False])]
         frontier = min(leading.max(initial=-np.inf), repeated.min(initial=np.inf))
-        sure = np.count_nonzero(values[order] <= frontier + TOLERANCE * self._part.unit)
+        sure = np.count_nonzero(values[order] <= frontier + RESIDUAL * self._part.unit)
         self._sure = max(self._sure, int(sure))
         # Those that are kept move into the places of those that are not.
         kept, holes = places[order], np.setdiff1d(np.arange(len(order)), places[order])
@@ -230,10 +240,10 @@ class Solver:
         return self._values[order[: self._sure]], vectors
 
 
-def _blocks_to_go(misses: Array, before: Array | None, blocks: int) -> int:
+def _blocks_to_go(residuals: Array, before: Array | None, blocks: int) -> int:
     """A guess, since each look at the Ritz values costs the cube of their number."""
-    most = 2 + int(np.count_nonzero(misses > 1)) // LANES
-    if before is None or len(before) != len(misses):
-        return most - int(misses.max() < _HALF_WAY)
-    rate = np.log(max(before.max() / misses.max(), 2.0)) / blocks
-    return int(np.clip(np.ceil(np.log(misses.max()) / rate / 1.2), 1, most))
+    most = 2 + int(np.count_nonzero(residuals > 1)) // LANES
+    if before is None or len(before) != len(residuals):
+        return most - int(residuals.max() < _HALF_WAY)
+    rate = np.log(max(before.max() / residuals.max(), 2.0)) / blocks
+    return int(np.clip(np.ceil(np.log(residuals.max()) / rate / 1.2), 1, most))

@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 from scipy import sparse
 
-from ..._linalg.symmetry import is_symmetric
+from ..._linalg.arrays import is_symmetric
 from .parsed import (
     Parsed,
     Reading,

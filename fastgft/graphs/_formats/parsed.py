@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._inputs.matrices import BYTES_A_VERTEX
-from ..._linalg.symmetry import is_symmetric
+from ..._linalg.arrays import is_symmetric
 from ..._runtime import memory
 from ..._runtime.errors import TooLargeError
 from ..._runtime.types import Array, Sparse

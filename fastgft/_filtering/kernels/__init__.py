@@ -1,0 +1,1 @@
+"""Users' kernels and our own, and what sampling them shows."""

@@ -1,0 +1,270 @@
+"""The methods of filtering. A plan adds up the results of one or more."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from math import prod
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from .._chains.basis import Basis
+from .._chains.dense import DenseBasis
+from .._chains.factorization import Factorization
+from .._linalg.operator import Operator
+from .._linalg.polynomials.clenshaw import add_sums
+from .._linalg.tolerances import ROUNDING
+from .._runtime.caching import cached_property
+from .._runtime.errors import NonFiniteSignalError
+from .._runtime.jit import kernel
+from .._runtime.progress import SILENT, Progress
+from .._runtime.simd import aligned_empty
+from .._runtime.tiles import read_only
+from .._runtime.types import Array, Sparse
+
+
+class Context(NamedTuple):
+    """What a plan runs on, and how.
+
+    On the ``transposed`` matrix and basis, synthesis is the adjoint of analysis, and the reverse.
+    """
+
+    fitted: Factorization | None
+    operator: Operator
+    check_finite: bool = False
+    transposed: bool = False
+    progress: Progress = SILENT
+    conjugated: bool = False  # which is what transposes a Hermitian matrix
+    is_alone: bool = True  # so that it may use all the threads
+
+
+@dataclass(frozen=True, eq=False)
+class Method(ABC):
+    """A bank of filters as plain data. It runs on real signals, once its numbers are real."""
+
+    linear_in: ClassVar[tuple[str, ...]]  # its fields that hold those numbers
+
+    @property
+    @abstractmethod
+    def count(self) -> int:
+        """How many filters it has."""
+
+    @abstractmethod
+    def description(self, operator: Operator) -> str: ...
+
+    @abstractmethod
+    def analyze(self, x: Array, out: Array | None, on: Context) -> Array:
+        """From (n, signals) to (n, signals, filters), added to ``out`` if that is given."""
+
+    @abstractmethod
+    def synthesize(self, w: Array, out: Array | None, on: Context) -> Array:
+        """The other way round, likewise."""
+
+    @abstractmethod
+    def each(self, w: Array, out: Array | None, on: Context) -> Array:
+        """Each filter on its own slice of (n, signals, filters), likewise."""
+
+    @property
+    def order(self) -> int:
+        return 0
+
+    @property
+    def terms(self) -> int:
+        """By how much the progress advances for one signal."""
+        return 0
+
+    @property
+    def size(self) -> float:
+        return max(float(np.abs(getattr(self, name)).max(initial=0)) for name in self.linear_in)
+
+    def real_part(self, factor: complex) -> Self:
+        """That of the bank times the ``factor``."""
+        parts = {name: (getattr(self, name) * factor).real.copy() for name in self.linear_in}
+        return replace(self, **parts)
+
+
+@dataclass(frozen=True, eq=False)
+class Polynomial(Method):
+    """p(M), as series on the part of the operator's interval from ``above`` to 1."""
+
+    coefficients: Array  # (filters, order + 1)
+    above: float = -1.0
+    linear_in = ("coefficients",)
+
+    @property
+    def count(self) -> int:
+        return len(self.coefficients)
+
+    @property
+    def order(self) -> int:
+        return int(self.coefficients.shape[1]) - 1
+
+    def description(self, operator: Operator) -> str:
+        return f"{'Chebyshev' if operator.real else 'Taylor'} polynomial of order {self.order}"
+
+    @cached_property
+    def _needed(self) -> Array:
+        """The coefficients without their rounding, of which a wide band's are nearly all made."""
+        if self.above > -1:  # below the interval small terms count too
+            return self.coefficients
+        left = np.cumsum(np.abs(self.coefficients[:, ::-1]), axis=1)[:, ::-1]
+        return self.coefficients * (left > ROUNDING * left[:, :1])
+
+    @property
+    def terms(self) -> int:
+        return self.order + 1
+
+    def analyze(self, x: Array, out: Array | None, on: Context) -> Array:
+        return (on.operator.transposed if on.transposed else on.operator).polynomials(
+            self._needed,
+            x,
+            add_to=out,
+            check_finite=on.check_finite,
+            above=self.above,
+            progress=on.progress,
+        )
+
+    def synthesize(self, w: Array, out: Array | None, on: Context) -> Array:
+        return self._sums(self._needed.T[:, :, None], w, out, on)
+
+    def each(self, w: Array, out: Array | None, on: Context) -> Array:
+        by_column = np.tile(self._needed.T, w.shape[1])[:, None]
+        out = None if out is None else out.reshape(len(w), -1)
+        return self._sums(by_column, w.reshape(len(w), -1, 1), out, on).reshape(w.shape)
+
+    def _sums(self, coefficients: Array, w: Array, out: Array | None, on: Context) -> Array:
+        out = np.zeros(w.shape[:2], w.dtype) if out is None else np.ascontiguousarray(out)
+        add_sums(
+            on.operator.transposed if on.transposed else on.operator,
+            coefficients,
+            w,
+            out,
+            above=self.above,
+            check_finite=on.check_finite,
+            is_alone=on.is_alone,
+            progress=on.progress,
+        )
+        return out
+
+
+@dataclass(frozen=True, eq=False)
+class Gains(Method):
+    """B diag(gains) B⁻¹, in the fitted basis or else in a ``dense`` one."""
+
+    gains: Array  # (n, filters)
+    cross: Array  # (pairs, filters): what mixes the two real coordinates of each complex pair
+    dense: DenseBasis | None = None
+    linear_in = "gains", "cross"
+
+    @classmethod
+    def of(cls, gains: Array, pairs: Array | None = None, dense: DenseBasis | None = None) -> Self:
+        """From the gains at the eigenvalues, (filters, n), of which some may be ``pairs``."""
+        first, second = np.zeros((2, 0), int) if pairs is None else pairs.T
+        values = gains.T.copy()
+        cross = (values[first] - values[second]) / 2j
+        values[first] = values[second] = (values[first] + values[second]) / 2
+        return cls(values, cross, dense)
+
+    @property
+    def count(self) -> int:
+        return int(self.gains.shape[1])
+
+    def description(self, operator: Operator) -> str:
+        return "dense basis" if self.dense else "transform"
+
+    def analyze(self, x: Array, out: Array | None, on: Context) -> Array:
+        return self.each(x[:, :, None], out, on)
+
+    def each(self, w: Array, out: Array | None, on: Context) -> Array:
+        weighted = self._weighted(self._spectra(w.reshape(len(w), -1), on).reshape(w.shape), on)
+        result = self._signals(weighted.reshape(len(w), -1), on).reshape(weighted.shape)
+        return result if out is None else out + result
+
+    def synthesize(self, w: Array, out: Array | None, on: Context) -> Array:
+        spectra = self._spectra(w.reshape(len(w), -1), on).reshape(w.shape)
+        result = self._signals(self._weighted(spectra, on).sum(axis=2), on)
+        return result if out is None else out + result
+
+    def _basis(self, on: Context) -> Basis:
+        if self.dense is not None:
+            return self.dense
+        assert on.fitted is not None
+        return on.fitted.basis
+
+    def _spectra(self, x: Array, on: Context) -> Array:
+        return self._basis(on).apply(x, False, on.transposed, on.check_finite)
+
+    def _signals(self, spectra: Array, on: Context) -> Array:
+        return self._basis(on).apply(spectra, True, on.transposed, False)
+
+    def _weighted(self, spectra: Array, on: Context) -> Array:
+        weighted = aligned_empty((*spectra.shape[:2], self.count), spectra.dtype)
+        _multiply(spectra, read_only(self.gains), weighted)
+        if on.fitted is not None and len(self.cross):
+            first, second = on.fitted.spectrum.pairs.T[:: -1 if on.transposed else 1]
+            weighted[first] += self.cross[:, None] * spectra[second]
+            weighted[second] -= self.cross[:, None] * spectra[first]
+        return weighted
+
+
+@dataclass(frozen=True, eq=False)
+class Projection(Method):
+    """Gains on a few true modes, and nothing on the others.
+
+    The modes are orthonormal columns of the symmetric form, to which the ``scale`` leads.
+    """
+
+    mode_gains: Array  # (modes, filters)
+    null_gains: Array  # (filters,)
+    vectors: Array
+    null: Sparse
+    scale: Array
+    linear_in = "mode_gains", "null_gains"
+
+    @property
+    def count(self) -> int:
+        return len(self.null_gains)
+
+    def description(self, operator: Operator) -> str:
+        count = self.vectors.shape[1] + self.null.shape[1]
+        return f"{count} true mode{'s' * (count != 1)}"
+
+    def analyze(self, x: Array, out: Array | None, on: Context) -> Array:
+        return self.each(x[:, :, None], out, on)
+
+    def each(self, w: Array, out: Array | None, on: Context) -> Array:
+        return self._through(w, out, on, lambda weighted: weighted)
+
+    def synthesize(self, w: Array, out: Array | None, on: Context) -> Array:
+        return self._through(w, out, on, lambda weighted: weighted.sum(axis=2))
+
+    def _through(
+        self, x: Array, out: Array | None, on: Context, join: Callable[[Array], Array]
+    ) -> Array:
+        if on.check_finite and not np.isfinite(x).all():
+            raise NonFiniteSignalError
+        scale = self.scale[:, None] ** (-1 if on.transposed else 1) if len(self.scale) else 1.0
+        columns, result = x.reshape(len(x), -1) * scale, 0.0
+        with np.errstate(invalid="ignore"):  # NaN may spread where the caller has allowed it
+            for basis, gains in (
+                (self.null, self.null_gains),
+                (self.vectors, self.mode_gains[:, None]),
+            ):
+                weighted = join((basis.T @ columns).reshape(basis.shape[1], *x.shape[1:]) * gains)
+                result += basis @ weighted.reshape(len(weighted), prod(weighted.shape[1:]))
+        total = np.reshape(result / scale, (len(x), *weighted.shape[1:])).astype(
+            x.dtype, copy=False
+        )
+        return total if out is None else out + total
+
+
+@kernel
+def _multiply(spectra: Array, gains: Array, out: Array) -> None:
+    """``spectra * gains[:, None]``, which NumPy is slow to broadcast over so short a last axis."""
+    n, count, filters = out.shape
+    step = np.uint64(spectra.shape[2] > 1)
+    for r in range(n):
+        for f in range(np.uint64(filters)):
+            gain = gains[r, f]
+            for s in range(count):
+                out[r, s, f] = gain * spectra[r, s, step * f]

@@ -1,0 +1,1 @@
+"""Sparse LU factors, and what they will cost."""

@@ -1,0 +1,1 @@
+"""Krylov methods: Lanczos iterations, Gauss quadrature and conjugate gradients."""
