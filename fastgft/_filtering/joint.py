@@ -113,30 +113,41 @@ def _survey(
 
     It looks where the designer of a single filter looks, and at any ``eigenvalues`` too.
     """
-    nodes, times = nodes_of(matrix.operator, fine_node_count(matrix.n)), len(omegas)
-    points, splits = (
-        np.r_[nodes, matrix.landmarks, eigenvalues],
-        [len(nodes), len(nodes) + len(matrix.landmarks)],
-    )
+    nodes, fine = (nodes_of(matrix.operator, count) for count in (4 * _SMOOTH_TERMS, fine_node_count(matrix.n)))
+    fine, times = fine if len(fine) > len(nodes) else fine[:0], len(omegas)
+    points = np.r_[nodes, fine, matrix.landmarks, eigenvalues]
+    splits = np.cumsum([len(nodes), len(fine), len(matrix.landmarks)])
     peaks, is_smooth, asymmetry = np.zeros(times), np.zeros(times, bool), 0.0
     progress.phase("designing", times)
     for k in range(times // 2 + 1 if periodic else times):
         pair = [k, -k] if periodic else [k]
         with np.errstate(all="ignore"):
-            values = np.array([_at(h, omegas[j]).unchecked(points) for j in pair])
-        for row in values:
-            finite(row[: len(nodes)], nodes)
-        np.nan_to_num(values[:, len(nodes) :], False, 0, 0, 0)
-        apart = np.abs(values[0] - values[-1].conj()).max()
-        asymmetry, values = max(asymmetry, apart), values if apart else values[:1]
-        at_nodes, at_landmarks, _ = np.split(values, splits, axis=1)
-        series, peaks[pair] = Series(at_nodes), np.abs(values).max(axis=1)
-        is_seen = series.peaks > peaks[pair] / 2
-        is_smooth[pair] = is_seen & looks_smooth(
-            matrix, series, at_landmarks, _SMOOTH_TERMS, _SMOOTH
-        )
+            values = [_at(h, omegas[j]).unchecked(points) for j in pair]
+        is_even = np.array_equal(values[0], values[-1])
+        for j, own in zip(pair, values[: 1 if is_even else 2], strict=False):
+            finite(own[: splits[1]], points)
+            np.nan_to_num(own[splits[1] :], False, 0, 0, 0)
+            at_nodes, at_fine, at_landmarks, _ = np.split(own[None], splits, axis=1)
+            series, peaks[j] = Series(at_nodes), np.abs(own).max()
+            is_smooth[j] = (
+                series.peaks[0] > peaks[j] / 2
+                and looks_smooth(matrix, series, at_landmarks, _SMOOTH_TERMS, _SMOOTH)[0]
+                and not _shows_more(at_fine[0], at_nodes[0], peaks[j])
+            )
+        if is_even:
+            peaks[pair], is_smooth[pair] = peaks[k], is_smooth[k]
+        if not is_even or values[0].dtype.kind == "c":
+            asymmetry = max(asymmetry, np.abs(values[0] - values[-1].conj()).max())
         progress.advance(len(pair))
     return peaks, is_smooth, asymmetry
+
+
+def _shows_more(fine: Array, coarse: Array, peak: float) -> bool:
+    """Whether finer nodes find a feature. A smooth kernel's second differences fall as their square."""
+    if not len(fine):
+        return False
+    expected = np.abs(np.diff(coarse, 2)).max() * (len(coarse) / len(fine)) ** 2
+    return bool(np.abs(np.diff(fine, 2)).max() > 2 * expected + EQUAL * peak)
 
 
 def _at(h: Callable[..., Any], omega: float, is_smooth: bool = False) -> Response:

@@ -69,3 +69,8 @@ def inline(function: Callable[..., Any]) -> Any:
     It must neither make nor return an array, since it keeps no reference counts.
     """
     return numba.njit(forceinline=True, _nrt=False, **_PART)(function)
+
+
+def strict(function: Callable[..., Any]) -> Any:
+    """Like `inline`, but its sums keep their order, for differences that must not cancel."""
+    return numba.njit(forceinline=True, _nrt=False, **_PART | {"fastmath": False})(function)

@@ -1,13 +1,13 @@
 """Explicit vector instructions for Numba kernels.
 
 A *tile* is a C-contiguous 2-D array whose rows are ``ROW_BYTES`` long: one row per vertex, one
-lane per signal. `load` returns a whole row as one value with ``+``, ``-`` and ``*``, and LLVM
+lane per signal. `load` returns a whole row as one value with the four operations, and LLVM
 splits it into whatever registers the processor has. Numba's own vectoriser cannot prove that two
 rows of one array are distinct, and its run-time checks cost more than so short a loop.
 
 On a 1-D array the same functions work on scalars, and on a 3-D one, of shape (rows, 1, 4), on
 *narrow* rows of four lanes. So one kernel serves one signal, a few and many.
-Nothing here checks an index.
+Nothing here checks an index. Sums of rows are never reordered, whatever the kernel allows.
 """
 
 import math
@@ -135,6 +135,30 @@ def store_flat(_: Any, array: Any, offset: Any, value: Any) -> Any:
     return types.void(array, offset, value), _storer(value, 1)
 
 
+def _flat_loader(lanes: int) -> Any:
+    @intrinsic
+    def load_lanes(_: Any, array: Any, offset: Any) -> Any:
+        row = _Row(array.dtype, lanes) if lanes > 1 else array.dtype
+        return row(array, offset), _loader(row, 1)
+
+    return load_lanes
+
+
+# For kernels that keep their tiles in flat arrays of float64: the row, the narrow row or the one
+# number that starts at an offset. The last spares a loop Numba's test for a negative index.
+wide_at, narrow_at, number_at = map(_flat_loader, (ROW_BYTES // 8, NARROW_LANES, 1))
+
+
+@intrinsic
+def filled(_: Any, like: Any, value: Any) -> Any:
+    """A row like another, with one number in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _as_row(context, builder, args[1], signature.args[1], like)
+
+    return like(like, value), generate
+
+
 @intrinsic
 def zero(_: Any, work: Any) -> Any:
     """A row of zeros like those of ``work``."""
@@ -182,3 +206,4 @@ def _define_operator(function: Callable[..., Any], instruction: str) -> None:
 _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")

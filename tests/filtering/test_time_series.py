@@ -187,3 +187,14 @@ def test_a_joint_kernel_that_looks_zero_on_a_large_graph_says_so(no_dense):
     with pytest.warns(fastgft.AccuracyWarning, match="no bound"):
         joint = fastgft.prepare_joint(nx.path_graph(1600), lambda lam, _: lam == 0.123, 4)
     assert joint.error == np.inf
+
+
+def test_a_joint_notch_that_only_fine_nodes_see():
+    values = 2 - 2 * np.cos(np.pi * np.arange(8000) / 8000)
+    mode = np.cos(np.pi * 41 * (np.arange(8000) + 0.5) / 8000)
+
+    def notch(lam, _):
+        return abs(lam - values[41]) > 1.5e-6
+
+    joint = fastgft.prepare_joint(nx.path_graph(8000), notch, 2)
+    assert np.abs(joint(np.c_[mode, mode])).max() < 1e-6

@@ -195,7 +195,7 @@ def test_exact_modes_that_stop_short_say_why(graph, cause):
 def test_an_eigensolver_that_runs_out_of_steps_says_so(monkeypatch):
     monkeypatch.setattr("fastgft._matrix.modes.general._MOST_RUNS", 0)
     with pytest.warns(FitWarning, match="did not converge"):
-        fastgft.fit(mostly_two_way(600), exact_modes=8, n_transforms=10, method="greedy")
+        fastgft.fit(mostly_two_way(2100), exact_modes=8, n_transforms=10, method="greedy")
 
 
 @pytest.mark.parametrize("heavy", [1, 1e6])
