@@ -9,6 +9,7 @@ array([1., 1., 1.])
 from . import graphs, plotting
 from ._api.band_energy import band_energy
 from ._api.density import SpectralDensity, spectral_density
+from ._api.exact import exact
 from ._api.fit import fit, fit_matrix
 from ._api.fit_forms import fit_cholesky, fit_schur
 from ._api.forms import FastCholesky, FastSchur
@@ -42,6 +43,7 @@ __all__ = [
     "accelerate",
     "band_energy",
     "eigenspace_error",
+    "exact",
     "fit",
     "fit_cholesky",
     "fit_matrix",

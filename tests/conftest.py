@@ -30,6 +30,7 @@ def transformation(request, monkeypatch):
 def no_dense(monkeypatch):
     """A small graph's filters are designed as a large one's are, so that eigh can check them."""
     monkeypatch.setattr("fastgft._filtering.planning.eigenbasis.DENSE_LIMIT", 0)
+    monkeypatch.setattr("fastgft._filtering.planning.eigenbasis.MOST_SECONDS", 0)
 
 
 @pytest.fixture

@@ -15,6 +15,7 @@ ROWS = [
     ["_linalg"],
     ["_inputs"],
     ["graphs", "_chains"],
+    ["_dissection"],
     ["_matrix"],
     ["_filtering", "_fitting", "_storage"],
     ["_api"],

@@ -20,10 +20,10 @@ from .products import adjoint, transform_signal
 
 
 class FastGFT(Filtering, Analysis):
-    """A fast approximate graph Fourier transform, L ≈ B diag(eigenvalues) B⁻¹.
+    """A graph Fourier transform, exact or approximate: L ≈ B diag(eigenvalues) B⁻¹.
 
-    Made by `fit`, `fit_matrix` or `load`. It never changes, can be pickled, and is safe to call
-    from many threads at once.
+    Made by `exact`, `fit`, `fit_matrix` or `load`. It never changes, can be pickled, and is safe to
+    call from many threads at once.
 
     A *signal* has the vertices along ``axis`` and any other axes. It may be an array or a list;
     a dict, Series, DataFrame or xarray DataArray, which is aligned by label; or a Dask array,
@@ -41,7 +41,7 @@ class FastGFT(Filtering, Analysis):
 
     def __init__(self, data: TransformData) -> None:
         if not isinstance(data, TransformData):
-            raise TypeError("a FastGFT is made by fastgft.fit, fit_matrix or load")
+            raise TypeError("a FastGFT is made by fastgft.exact, fit, fit_matrix or load")
         self._data, self._basis, self._vertices = data, data.fitted.basis, data.matrix.vertices
         dtypes = "dfDF" if data.fitted.is_complex else "df"
         if len(data.fitted.spectrum.pairs):  # their coefficients take a further step

@@ -15,6 +15,7 @@ from typing import Any, NoReturn, TextIO
 import numpy as np
 
 from .. import __version__, graphs, plotting
+from .._api.exact import exact
 from .._api.fit import fit
 from .._api.internals import description_of
 from .._api.transform import FastGFT
@@ -61,24 +62,32 @@ def _parser() -> argparse.ArgumentParser:
         prog="fastgft", description="Fast graph Fourier transforms.", allow_abbrev=False
     )
     parser.add_argument("--version", action="version", version=f"fastgft {__version__}")
-    summary = "fit a transform to a graph, and report its error and speed"
     commands = parser.add_subparsers(dest="command", required=True)
-    command = commands.add_parser("fit", help=summary, description=summary, allow_abbrev=False)
-    command.add_argument("graph", help=_GRAPHS)
-    command.add_argument("--save", metavar="FILE", help="keep the transform, for fastgft.load")
-    command.add_argument("--plot", metavar="FILE", help="draw it, as .png, .pdf or .svg")
-
-    add = command.add_argument_group("the fit").add_argument
+    fitting = _command(
+        commands, "fit", "fit a transform to a graph, and report its error and speed"
+    )
+    _command(commands, "exact", "find a graph's true transform, and report its error and speed")
+    add = fitting.add_argument_group("the fit").add_argument
     add("--alpha", type=float, help="use alpha * n * log2(n) steps (default: 1)")
     add("--n-transforms", type=int, metavar="COUNT", help="the budget as a count")
     add("--tol", type=float, help="grow the chain until the error of L is at most this")
     add("--scale-tol", type=float, help="or until the worst-scale error is at most this")
     add("--method", choices=METHODS, help="default: auto")
-    add("--laplacian", choices=KINDS, help="default: combinatorial")
-    add("--q", type=float, help="a magnetic Laplacian's phase, in turns (default: 0.25)")
     add("--exact-modes", type=_count_or_auto, metavar="K", help="a count, or auto (default)")
     add("--complex-pairs", action="store_true", help="allow complex eigenvalues")
     add("--transforms", choices=("auto", "G", "T"), help="the kind of chain (default: auto)")
+    return parser
+
+
+def _command(commands: Any, name: str, summary: str) -> argparse.ArgumentParser:
+    command: argparse.ArgumentParser
+    command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+    add = command.add_argument
+    add("graph", help=_GRAPHS)
+    add("--save", metavar="FILE", help="keep the transform, for fastgft.load")
+    add("--plot", metavar="FILE", help="draw it, as .png, .pdf or .svg")
+    add("--laplacian", choices=KINDS, help="default: combinatorial")
+    add("--q", type=float, help="a magnetic Laplacian's phase, in turns (default: 0.25)")
     add("--seed", type=int, default=0, help="for random graphs and for the fit (default: 0)")
 
     group = command.add_argument_group("the graph")
@@ -97,7 +106,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--delimiter", metavar="CHARACTER", help="between a table's columns; \\t for a tab")
     add("--encoding", help="of a text file that is not Unicode")
     add("--repair", action="store_true", help="mend a mesh's separate corners and flat triangles")
-    return parser
+    return command
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -149,9 +158,10 @@ def _fit(arguments: argparse.Namespace, compiling: Compiling) -> None:
     for note in getattr(graph, "notes", ()):
         _say("note", note)
 
-    options = {name: getattr(arguments, name) for name in _FIT_OPTIONS}
+    make, names = (fit, _FIT_OPTIONS) if arguments.command == "fit" else (exact, ("laplacian", "q"))
+    options = {name: getattr(arguments, name) for name in names}
     start = time.perf_counter()
-    F = fit(graph, **{name: value for name, value in options.items() if value is not None})
+    F = make(graph, **{name: value for name, value in options.items() if value is not None})
     seconds = time.perf_counter() - start - compiling.seconds
     if arguments.save:  # first, so that nothing later can lose the fit
         F.save(arguments.save)
@@ -198,7 +208,7 @@ def _report(F: FastGFT, seconds: float) -> None:
     modes = f"{F.n_exact_modes} exact mode{'s' * (F.n_exact_modes != 1)}"
     _say("size", f"{description_of(F)}, {modes}, {F.flops} flops")
     _say("error", f"{F.error:.4g}{' (estimated)' * (not F.error_is_exact)}")
-    if (worst := worst_scale_error(F, max(1.0, seconds / 10))) is not None:
+    if not F.is_exact and (worst := worst_scale_error(F, max(1.0, seconds / 10))) is not None:
         _say("scales", f"worst-scale error {worst:.3g}")
     if F.condition != 1:
         _say("condition", f"{F.condition:.3g}{' (estimated)' * (not F.condition_is_exact)}")
@@ -229,7 +239,7 @@ def _plot(graph: Any, F: FastGFT, path: str) -> None:
         plotting.plot_eigenvalues(F, ax=right)
     else:
         right.plot(np.abs(F.eigenvalues), color="C3")
-        right.set(xlabel="index", ylabel="fitted |λ|")
+        right.set(xlabel="index", ylabel="|λ|" if F.is_exact else "fitted |λ|")
     right.set_title(f"eigenvalues; error of L {F.error:.3g}")
     with replacing(path) as stream:
         figure.savefig(stream, format=_plot_format(path), dpi=130)

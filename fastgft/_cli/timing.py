@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._api.internals import fitted_matrix, known_worst_scale_error, scale_ladder
+from .._api.internals import description_of, fitted_matrix, known_worst_scale_error, scale_ladder
 from .._api.transform import FastGFT
 from .._chains.program import is_shared
 from .._runtime.blas import can_limit_blas, serial_blas
@@ -45,6 +45,7 @@ def threads_of(F: FastGFT) -> str:
     """Those that `one_signal_times` gives each side."""
     rows = F.n_vertices * (1 + fitted_matrix(F).is_complex)
     count = min(4, thread_count()) if is_shared(rows) and F.method != "exact" else 1
+    count = thread_count() if description_of(F).startswith("dissected") else count
     if not can_limit_blas():
         return "with as many threads for the dense product as its BLAS takes"
     return "one thread" if count == 1 else f"{count} threads against one"

@@ -10,12 +10,20 @@ import numpy as np
 from numpy.polynomial.chebyshev import cheb2poly, chebvander
 
 from .._runtime.jit import kernel, lean_kernel
-from .._runtime.simd import aligned_empty, filled, store_flat, wide_at
+from .._runtime.simd import aligned_empty, store_flat, wide_at
 from .._runtime.threads import run_jobs
 from .._runtime.types import Array
 from .multipole import SQUARE, Boxes, Nodes, ascend, chebyshev, descend, inside, interpolation
 from .secular import (
-    LEAF, SCRATCH, Equation, Roots, exact_square, far_terms, group_of, near_poles, solve_group,
+    LEAF,
+    SCRATCH,
+    Equation,
+    Roots,
+    exact_square,
+    far_terms,
+    group_of,
+    near_poles,
+    solve_group,
 )
 from .tiles import LANES, multiply
 
@@ -82,7 +90,9 @@ class Bordering:
         def in_shares(phase: Callable[..., None], *arguments: object) -> None:
             def job(k: int) -> None:
                 work = aligned_empty((_WORK + SCRATCH + stack,), float, np.zeros)
-                phase(equation, boxes, _NODES, place, starts[-k - 2], starts[-k - 1], work, *arguments)
+                phase(
+                    equation, boxes, _NODES, place, starts[-k - 2], starts[-k - 1], work, *arguments
+                )
 
             run_jobs(job, len(starts) - 1)
 
@@ -134,7 +144,11 @@ def _deflate(
                 store_flat(columns, a, u * cosine - v * sine)
                 store_flat(columns, b, u * sine + v * cosine)
             before, shift = poles[size - 1], gap * sine * sine
-            poles[size - 1], z[size - 1], active[size - 1] = max(value - shift, before), length, active[size]
+            poles[size - 1], z[size - 1], active[size - 1] = (
+                max(value - shift, before),
+                length,
+                active[size],
+            )
             value = before + shift
         columns[column + row * LANES] = 0
         k, kept = kept, kept + 1
@@ -271,7 +285,9 @@ def _transform(
                 interpolation(work, 0, LANES, inside(boxes, group, origin, offset), nodes)
                 for t in range(tiles):
                     of = (group * tiles + t) * SQUARE
-                    multiply(sums, t * SQUARE, LANES, work, 0, 1, LANES, count, LANES, fields, of, 0)
+                    multiply(
+                        sums, t * SQUARE, LANES, work, 0, 1, LANES, count, LANES, fields, of, 0
+                    )
             for k in range(leaves):
                 low, high = near_poles(boxes, group, k, equation.size)
                 for i in range(low, high):
@@ -280,7 +296,9 @@ def _transform(
                     store_flat(work, (i - low) * LANES, inverse * ratios[i])
                 for t in range(tiles):
                     to, of, adding = t * SQUARE, t * step + low * LANES, is_inner + k
-                    multiply(sums, to, LANES, work, 0, 1, LANES, count, high - low, charges, of, adding)
+                    multiply(
+                        sums, to, LANES, work, 0, 1, LANES, count, high - low, charges, of, adding
+                    )
             store_flat(work, 0, norms)
             for k in range(count):
                 scale, at = 1 / np.sqrt(work[k]), active[j + k] * LANES

@@ -12,7 +12,7 @@ from .._runtime.caching import cached_property
 from .._runtime.errors import NonFiniteSignalError
 from .._runtime.jit import lean_kernel
 from .._runtime.progress import SILENT, Progress, reporting
-from .._runtime.simd import aligned_empty, store_flat, wide_at
+from .._runtime.simd import aligned_empty
 from .._runtime.threads import run_jobs
 from .._runtime.types import Array
 from .block import Block
@@ -41,7 +41,12 @@ class DissectedBasis(Basis):
         self.flops = 2 * len(dissection.leaves.vectors) + sum(b.flops for b in dissection.blocks)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return DissectedBasis, (self.dissection, self.last_reflections, self.order, self.vertex_scale)
+        return DissectedBasis, (
+            self.dissection,
+            self.last_reflections,
+            self.order,
+            self.vertex_scale,
+        )
 
     @property
     def description(self) -> str:

@@ -21,10 +21,10 @@ from .reflections import Reflections
 from .tiles import LANES
 
 # Poles in a leaf. One signal reads its near entries from memory, so it wants few of them.
-_LEAF_FOR_ONE, _LEAF_FOR_TILES = 48, 128
+_LEAF_FOR_ONE, _LEAF_FOR_TILES = 48, 144
 _MOST_TILES = 8  # at a time
 _SHARED = 40_000  # entries of a generator; fewer are not worth a second thread
-BUILDING, USING = chebyshev(16), chebyshev(14)  # errors of about 1e-13 and 1e-12
+BUILDING, USING = chebyshev(16), chebyshev(14)  # whose errors add up to about 1e-12 and 3e-11
 
 
 class _Leaves(NamedTuple):
@@ -74,7 +74,9 @@ class Block:
     def _leaves(self, width: int) -> _Leaves:
         poles, _, roots, _ = self.arrays
         starts = np.r_[0, width : self.size : width, self.size]
-        edges = np.r_[poles[:1].min(initial=roots[0]), poles[width::width], poles[-1:].max(initial=roots[-1])]
+        edges = np.r_[
+            poles[:1].min(initial=roots[0]), poles[width::width], poles[-1:].max(initial=roots[-1])
+        ]
         root_starts = np.r_[0, np.searchsorted(roots, edges[1:-1]), len(roots)]
         # A close entry must lie between near leaves.
         own = np.repeat(np.arange(len(edges) - 1), np.diff(root_starts))
@@ -82,8 +84,8 @@ class Block:
         first, last = self.close.firsts // width, (self.close.firsts + counts - 1) // width
         wide = np.flatnonzero((counts > 0) & ((first < own - 1) | (last > own + 1)))
         np.maximum.at(reach, np.minimum(own, first)[wide], np.maximum(own, last)[wide])
-        boxes = Boxes.of(edges, np.maximum.accumulate(reach))
-        return _Leaves(Side(*self._flat[:2], starts), Side(*self._flat[2:], root_starts), boxes, width)  # type: ignore[call-arg]
+        boxes, (d, B, lam, Y) = Boxes.of(edges, np.maximum.accumulate(reach)), self._flat
+        return _Leaves(Side(d, B, starts), Side(lam, Y, root_starts), boxes, width)
 
     @cached_property
     def _for_tiles(self) -> _Leaves:
@@ -120,12 +122,14 @@ class Block:
             given = aligned_empty((len(some), len(self.rows) + _LEAF_FOR_ONE, x.shape[2]), float)
             given[:, len(self.rows) :] = 0
             sums.gather(some, self.rows, first_row, given)
-            sums.scatter_sums(self._parts(given, backward, is_shared, nodes), self.rows, first_row, some)
+            sums.scatter_sums(
+                self._parts(given, backward, is_shared, nodes), self.rows, first_row, some
+            )
         if backward:
             self.reflections.apply(x, first_row, True)
 
     def _parts(self, x: Array, backward: bool, is_shared: bool, nodes: Nodes) -> Array:
-        """The product as a few terms, so that no two threads write to one place."""
+        """The product as two terms, so that no two threads write to one place."""
         is_one = x.shape[2] == 1
         leaves = self._for_one[0] if is_one else self._for_tiles
         halves = [0, self.rank]
@@ -133,7 +137,15 @@ class Block:
             halves.insert(1, (self.rank + LANES) // (2 * LANES) * LANES)
         parts = aligned_empty((len(halves), *x.shape), float, np.zeros)
         jobs = [
-            partial(self._far, leaves, nodes, (halves[k], halves[k + 1]), backward, tile, parts[k + 1, t])
+            partial(
+                self._far,
+                leaves,
+                nodes,
+                (halves[k], halves[k + 1]),
+                backward,
+                tile,
+                parts[k + 1, t],
+            )
             for t, tile in enumerate(x)
             for k in range(len(halves) - 1)
         ]
@@ -143,14 +155,25 @@ class Block:
             some = count * k // shares, count * (k + 1) // shares
             jobs.append(partial(self._near, some, backward, x, parts[0]))
         run_jobs(lambda k: jobs[k](), len(jobs), is_shared)
+        if len(parts) > 2:
+            parts[1] += parts[2]
         return parts
 
     def _far(
-        self, leaves: _Leaves, nodes: Nodes, columns: tuple[int, int], backward: bool, x: Array, out: Array
+        self,
+        leaves: _Leaves,
+        nodes: Nodes,
+        columns: tuple[int, int],
+        backward: bool,
+        x: Array,
+        out: Array,
     ) -> None:
         poles, roots, boxes, _ = leaves
         source, target = (roots, poles) if backward else (poles, roots)
-        ends = TOGETHER * SQUARE * len(boxes.low), TOGETHER * SQUARE * (len(boxes.low) + len(boxes.levels))
+        ends = (
+            TOGETHER * SQUARE * len(boxes.low),
+            TOGETHER * SQUARE * (len(boxes.low) + len(boxes.levels)),
+        )
         work = aligned_empty((ends[1] + FAR_WORK,), float)
         sums.far_sums(
             source, target, self.rank, boxes, nodes, columns, backward, x.ravel(), x.shape[1] == 1,

@@ -5,16 +5,14 @@ Signals lie in flat arrays, as (tiles, rows, lanes). One signal has one lane.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from .._runtime.jit import inline, lean_kernel, part
-from .._runtime.simd import filled, number_at, store_flat, total, wide_at
+from .._runtime.simd import filled, load, number_at, store, store_flat, total, wide_at
 from .._runtime.types import Array
 from .multipole import SQUARE, Boxes, Nodes, ascend, descend, inside, interpolation
 from .tiles import LANES, multiply
 
-TOGETHER = 4  # tiles of charges that share one pass, and so the matrices between boxes
-_RUN = 64  # points of a leaf that are handled at a time
+TOGETHER = 8  # tiles of charges that share one pass, and so the matrices between boxes
+_RUN = 48  # points of a leaf that are handled at a time
 FAR_WORK = 2 * _RUN * LANES
 
 
@@ -55,7 +53,9 @@ def _entries(
             row = min(low + k + lane, high - 1) * rank
             for c in range(rank):
                 store_flat(work, c * LANES + lane, number_at(poles.generators, row + c))
-        multiply(out, at + k, width, roots.generators, first * rank, rank, 1, count, rank, work, 0, 0)
+        multiply(
+            out, at + k, width, roots.generators, first * rank, rank, 1, count, rank, work, 0, 0
+        )
         some = wide_at(poles.points, low + k)
         for j in range(count):
             place = at + j * width + k
@@ -156,7 +156,9 @@ def _interpolate_run(
     """For some points of a leaf, from the ``first`` on. Returns how many."""
     count = min(_RUN, side.starts[leaf + 1] - first)
     for k in range(0, count, LANES):
-        interpolation(work, k, _RUN, inside(boxes, leaf, wide_at(side.points, first + k), 0.0), nodes)
+        interpolation(
+            work, k, _RUN, inside(boxes, leaf, wide_at(side.points, first + k), 0.0), nodes
+        )
     return count
 
 
@@ -203,7 +205,10 @@ def far_sums(
                     multiply(moments, to, LANES, work, 0, _RUN, 1, p, count, work, rows, 1)
             ascend(boxes, leaf, nodes, moments, tiles, work)
         for t in range(tiles):
-            at, constant = (border + column + t * each) * (LANES // each), filled(wide_at(work, 0), 0.0)
+            at, constant = (
+                (border + column + t * each) * (LANES // each),
+                filled(wide_at(work, 0), 0.0),
+            )
             if backward:  # the moments of a box add up to its charges
                 for box in range(boxes.levels[top - 1], boxes.levels[top]):
                     for k in range(p):
@@ -223,7 +228,10 @@ def far_sums(
                 for t in range(tiles):
                     multiply(work, rows, LANES, work, 0, 1, _RUN, count, p, fields, t * SQUARE, 0)
                     for j in range(first, first + count):
-                        at, field = j * rank + column + t * each, wide_at(work, rows + (j - first) * LANES)
+                        at, field = (
+                            j * rank + column + t * each,
+                            wide_at(work, rows + (j - first) * LANES),
+                        )
                         if is_one:
                             sums = total(field * wide_at(target.generators, at))
                             store_flat(out, j, number_at(out, j) + sign * sums)
@@ -236,8 +244,10 @@ def far_sums(
 def gather(x: Array, rows: Array, first_row: int, out: Array) -> None:
     for t in range(len(x)):
         for i in range(len(rows)):
-            for lane in range(np.uint64(x.shape[2])):
-                out[t, i, lane] = x[t, rows[i] - first_row, lane]
+            if x.shape[2] == 1:
+                out[t, i, 0] = x[t, rows[i] - first_row, 0]
+            else:
+                store(out[t], i, load(x[t], rows[i] - first_row))
 
 
 @lean_kernel
@@ -245,8 +255,7 @@ def scatter_sums(parts: Array, rows: Array, first_row: int, x: Array) -> None:
     for t in range(len(x)):
         for i in range(len(rows)):
             row = rows[i] - first_row
-            for lane in range(np.uint64(x.shape[2])):
-                x[t, row, lane] = parts[0, t, i, lane]
-            for k in range(1, len(parts)):
-                for lane in range(np.uint64(x.shape[2])):
-                    x[t, row, lane] += parts[k, t, i, lane]
+            if x.shape[2] == 1:
+                x[t, row, 0] = parts[0, t, i, 0] + parts[1, t, i, 0]
+            else:
+                store(x[t], row, load(parts[0, t], i) + load(parts[1, t], i))

@@ -116,12 +116,17 @@ def _measured(
     del matrix, riding
 
     reach = closeness * (np.abs(roots) + unit)
-    low, high = np.searchsorted(poles, roots - reach), np.searchsorted(poles, roots + reach, "right")
+    low, high = (
+        np.searchsorted(poles, roots - reach),
+        np.searchsorted(poles, roots + reach, "right"),
+    )
     firsts = _nearest(poles, roots, colours).clip(low, np.maximum(low, high - colours))
     counts = np.minimum(high - firsts, colours)
     close = Close(firsts, np.r_[0, np.cumsum(counts)], np.zeros(counts.sum()))
     none = Reflections.joined([])
-    block = Block(np.arange(size + rank), none, poles, roots, (columns[:size], results[:, :rank]), close)
+    block = Block(
+        np.arange(size + rank), none, poles, roots, (columns[:size], results[:, :rank]), close
+    )
     by_formula = as_tiles(probes)
     block.apply(by_formula, False, is_alone, 0, BUILDING)
     missing = results[:, rank:] - from_tiles(by_formula, colours + 1)

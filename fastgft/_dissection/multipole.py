@@ -59,7 +59,7 @@ class Boxes(NamedTuple):
 
     @classmethod
     def of(cls, edges: Array, reach: Array | None = None) -> "Boxes":
-        """For leaves between the ascending ``edges``. Each is near all those up to its ``reach``."""
+        """For leaves between the ascending ``edges``. Each is near those up to its ``reach``."""
         return cls(*_boxes(edges, np.arange(len(edges) - 1) if reach is None else reach))
 
     @property
@@ -200,7 +200,9 @@ def descend(
         else:
             _child_in_parent(boxes, box, levels[level + 1] + (leaf >> level + 1), nodes, scratch)
             for at in range(own, own + tiles * SQUARE, SQUARE):
-                multiply(fields, at, LANES, scratch, 0, 1, LANES, p, p, fields, at + tiles * SQUARE, 0)
+                multiply(
+                    fields, at, LANES, scratch, 0, 1, LANES, p, p, fields, at + tiles * SQUARE, 0
+                )
         targets = (wide_at(nodes.points, 0) + 1.0) * boxes.half[box]
         for pair in range(boxes.far_starts[box], boxes.far_starts[box + 1]):
             source = boxes.far[pair]

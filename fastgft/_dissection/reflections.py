@@ -38,12 +38,20 @@ class Reflections(NamedTuple):
     def apply(self, x: Array, first_row: int = 0, backward: bool = False) -> None:
         """In place, on (tiles, rows, lanes), whose rows count from ``first_row``."""
         if len(self.rows):
-            _reflect(self.starts, self.rows, self.entries, x, first_row, backward, np.empty(x.shape[2]))
+            _reflect(
+                self.starts, self.rows, self.entries, x, first_row, backward, np.empty(x.shape[2])
+            )
 
 
 @lean_kernel
 def _reflect(
-    starts: Array, rows: Array, entries: Array, x: Array, first_row: int, backward: bool, dots: Array
+    starts: Array,
+    rows: Array,
+    entries: Array,
+    x: Array,
+    first_row: int,
+    backward: bool,
+    dots: Array,
 ) -> None:
     count = len(starts) - 1
     for t in range(len(x)):

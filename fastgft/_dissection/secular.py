@@ -147,7 +147,12 @@ def solve_group(
         _evaluate(equation, boxes, group, powers, count, work)
         left = 0
         for k in range(count):
-            j, pole, offset, value = waiting[k], waiting[LEAF + k], work[LEAF + k], work[2 * LEAF + k]
+            j, pole, offset, value = (
+                waiting[k],
+                waiting[LEAF + k],
+                work[LEAF + k],
+                work[2 * LEAF + k],
+            )
             if step == 0 and j < size - 1 and value < 0:  # the root lies in the upper half
                 pole, offset = j + 1, -offset
             # The distance from the origin lies between these.
@@ -157,7 +162,9 @@ def solve_group(
             else:
                 least = abs(offset)
             square, room = equation.squares[pole], _to_other_poles(d, size, pole, offset)
-            new, slope = _model_root(offset, value, work[3 * LEAF + k], work[4 * LEAF + k], square, room)
+            new, slope = _model_root(
+                offset, value, work[3 * LEAF + k], work[4 * LEAF + k], square, room
+            )
             distance = new if offset > 0 else -new
             firmness = slope * distance + square / distance  # |offset · f′|
             change, terms = abs(new - offset), abs(d[pole] - equation.alpha) + equation.norm
@@ -171,7 +178,12 @@ def solve_group(
                 is_done, firmness = most - least <= 4 * _EPS * most, 0.0
             roots.origins[j], roots.offsets[j] = d[pole], new
             roots.is_sensitive[j] = not (is_done and _SENSITIVE * firmness > terms)
-            waiting[left], waiting[LEAF + left], work[left], work[LEAF + left] = j, pole, d[pole], new
+            waiting[left], waiting[LEAF + left], work[left], work[LEAF + left] = (
+                j,
+                pole,
+                d[pole],
+                new,
+            )
             work[5 * LEAF + left], work[6 * LEAF + left] = least, most
             left += not is_done
         count = left

@@ -38,7 +38,9 @@ def separated(graph: Pattern, seed: int) -> tuple[float, Array]:
         graph = Pattern(*arrays)
     splits = []
     for k in range(_STARTS):
-        place = _grown(graph, (7919 * seed + k * len(graph.weights) // _STARTS) % len(graph.weights))
+        place = _grown(
+            graph, (7919 * seed + k * len(graph.weights) // _STARTS) % len(graph.weights)
+        )
         splits.append((_refine(graph, place), place))
     badness, place = min(splits, key=lambda split: split[0])
     for graph, coarse in reversed(levels):
@@ -48,16 +50,20 @@ def separated(graph: Pattern, seed: int) -> tuple[float, Array]:
 
 @kernel
 def induced(starts: Array, neighbours: Array, vertices: Array, number: Array) -> tuple[Array, ...]:
-    """The `Pattern` of some vertices, which ``number`` counts from 0, and where all others have −1."""
+    """The `Pattern` of some vertices. Their ``number`` counts from 0, and any other's is −1."""
     n, size = len(vertices), 0
     for v in vertices:
         size += starts[v + 1] - starts[v]
-    own_starts, own, weights = np.empty(n + 1, np.int64), np.empty(size, np.int64), np.empty(max(size, n), np.int64)
-    own_starts[0] = size = 0
+    own_starts, own, weights = (
+        np.empty(n + 1, np.int64),
+        np.empty(size, np.int64),
+        np.empty(max(size, n), np.int64),
+    )
+    own_starts[0], size = 0, 0
     for k in range(n):
         for edge in range(starts[vertices[k]], starts[vertices[k] + 1]):
-            own[size] = u = number[neighbours[edge]]
-            size += u >= 0 and u != k
+            own[size] = number[neighbours[edge]]
+            size += int(own[size] >= 0 and own[size] != k)
         own_starts[k + 1] = size
     for k in range(len(weights)):
         weights[k] = 1
@@ -66,7 +72,7 @@ def induced(starts: Array, neighbours: Array, vertices: Array, number: Array) ->
 
 @kernel
 def _coarsened(graph: Pattern, seed: int) -> tuple[Array, ...]:
-    """Each vertex's number after merging with its most strongly tied neighbour, and the new graph."""
+    """Merge each vertex with its most strongly tied neighbour: its new number, and the graph."""
     starts, neighbours, edge_weights, weights = graph
     n, total = len(weights), 0
     order, mate, coarse = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n, np.int64)
@@ -93,7 +99,7 @@ def _coarsened(graph: Pattern, seed: int) -> tuple[Array, ...]:
     where = order  # of each neighbour in the row that is being written
     new_starts, new_weights = np.empty(count + 1, np.int64), np.empty(count, np.int64)
     new, ties = np.empty(len(neighbours), np.int64), np.empty(len(neighbours), np.int64)
-    new_starts[0] = size = 0
+    new_starts[0], size = 0, 0
     for v in range(n):
         if mate[v] < v:
             continue

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
+from math import isqrt
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from .._runtime.threads import run_jobs
 from .._runtime.types import Array, Sparse
 from .separators import SEPARATOR, Pattern, components, induced, separated
 
-LEAF = 160  # vertices, for which a dense solver is as quick as splitting them further
+# The most vertices of a leaf. A dense solver is the quicker up to the first number. In a large
+# graph its time counts for less than the quicker products that large leaves give.
+_LEAF, _LARGEST_LEAF = 160, 600
 # One more try at a separator for each so many vertices, since a large part's is dear to join.
 _TRY_EVERY, _MOST_TRIES = 600, 12
 # On two cores, for each eigenvalue: in its leaf, for each vertex that is added to it, and then for
 # each column that must follow.
-_LEAF_SECONDS, _STEP_SECONDS, _COLUMN_SECONDS = 25e-6, 0.5e-6, 1.3e-9
+_LEAF_SECONDS, _STEP_SECONDS, _COLUMN_SECONDS = 50e-6, 0.9e-6, 2e-9
 
 
 @dataclass(eq=False)
@@ -79,9 +82,15 @@ def _bytes(n: int, steps: int, columns: int) -> float:
     return 12_000.0 * n + 16 * steps + max(24 * steps, 20 * columns)
 
 
-def dissected(matrix: Sparse, most_seconds: float, most_bytes: float, progress: Progress) -> Tree | None:
+def leaf_size(n: int) -> int:
+    return int(np.clip(3 * isqrt(n), _LEAF, _LARGEST_LEAF))
+
+
+def dissected(
+    matrix: Sparse, most_seconds: float, most_bytes: float, progress: Progress
+) -> Tree | None:
     """None as soon as it is clear that the basis would take more."""
-    n = matrix.shape[0]
+    n, leaf = matrix.shape[0], leaf_size(matrix.shape[0])
     if _bytes(n, 0, 0) > most_bytes or n * _LEAF_SECONDS > most_seconds:
         return None
     indices = (matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64))
@@ -89,11 +98,11 @@ def dissected(matrix: Sparse, most_seconds: float, most_bytes: float, progress: 
     label = components(whole)
     sizes = np.bincount(label)
     vertices = np.lexsort((label, sizes[label]))
-    small = np.sort(sizes[sizes <= LEAF])
-    ends = np.cumsum(np.r_[small.sum(), np.sort(sizes[sizes > LEAF])]).tolist()
+    small = np.sort(sizes[sizes <= leaf])
+    ends = np.cumsum(np.r_[small.sum(), np.sort(sizes[sizes > leaf])]).tolist()
     nodes = [Node(start, stop, stop) for start, stop in pairwise(ends)]
     waiting = [(node, _part(whole, vertices[node.start : node.stop])) for node in nodes]
-    progress.phase("separators", int(np.log2(max(2, n / LEAF))) + 2)
+    progress.phase("separators", int(np.log2(max(2, n / leaf))) + 2)
     while waiting:
         # A first try shows whether more are worth their time.
         firsts = run_jobs(partial(_first_try, waiting), len(waiting))
@@ -140,7 +149,7 @@ def _split(
     progress: Progress,
     k: int,
 ) -> list[tuple[Node, Pattern]]:
-    """Put a node's ``vertices`` in order and give it its sides. Returns those that are no leaves."""
+    """Order a node's ``vertices`` and give it its sides. Returns those that are no leaves."""
     (node, graph), first = waiting[k], firsts[k]
     tries = min(node.size // _TRY_EVERY, _MOST_TRIES) if first[0] else 0
     others = run_jobs(lambda seed: separated(graph, seed + 1), tries, len(waiting) == 1)
@@ -151,4 +160,8 @@ def _split(
     border, node.middle = node.start + len(sides[0]), node.stop - len(sides[SEPARATOR])
     both = Node(node.start, border, border), Node(border, node.middle, node.middle)
     node.sides = [side for side in both if side.size]
-    return [(s, _part(graph, own)) for s, own in zip(both, sides, strict=False) if s.size > LEAF]
+    return [
+        (s, _part(graph, own))
+        for s, own in zip(both, sides, strict=False)
+        if s.size > leaf_size(len(vertices))
+    ]

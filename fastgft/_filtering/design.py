@@ -1,6 +1,7 @@
 """From a user's filter and specification to a plan, with a warning if it may fall short."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from .methods import Gains, Polynomial
 from .plan import Estimate, Plan
 from .planning.cache import PlanCache
 from .planning.complex_spectrum import ComplexPlanner, gains_of
+from .planning.eigenbasis import exact_plan
 from .planning.real_spectrum import RealPlanner
 from .specification import DEFAULT_TOL, WORST_SCALE_CONDITION, Specification
 
@@ -68,6 +70,9 @@ class Designer:
             raise ValueError(NEEDS_EIGENVALUES)
         if fitted is None or not (spec.order == 0 or fixed or self._is_exact(spec)):
             return self._memory.recall(responses, spec, lambda: self._design(responses, spec))
+        if operator.real and not fixed and len(fitted.exact) == matrix.n and self._is_exact(spec):
+            given = matrix, responses, fitted.basis, fitted.eigenvalues, self._fit_error, False
+            return self._memory.recall(responses, spec, partial(exact_plan, *given))
         gains = np.array([gains_of(r, fitted.eigenvalues, operator) for r in responses])
         error = _SENSITIVITY * self._fit_error + RESIDUAL if self._is_exact(spec) else np.nan
         return Plan.of(Gains.of(gains, fitted.spectrum.pairs)).with_errors(error)
@@ -118,7 +123,7 @@ class Designer:
             warn(
                 f"{which} error has no bound, and may be larger than the result: the kernel is "
                 "zero wherever it was sampled, or too narrow or too steep for any affordable "
-                "polynomial. Use a smoother kernel, or fit with method='exact'",
+                "polynomial. Use a smoother kernel, or fastgft.exact(graph).filter",
                 AccuracyWarning,
             )
         elif not self.matrix.has_real_spectrum and of_functions:

@@ -113,7 +113,9 @@ def _survey(
 
     It looks where the designer of a single filter looks, and at any ``eigenvalues`` too.
     """
-    nodes, fine = (nodes_of(matrix.operator, count) for count in (4 * _SMOOTH_TERMS, fine_node_count(matrix.n)))
+    nodes, fine = (
+        nodes_of(matrix.operator, count) for count in (4 * _SMOOTH_TERMS, fine_node_count(matrix.n))
+    )
     fine, times = fine if len(fine) > len(nodes) else fine[:0], len(omegas)
     points = np.r_[nodes, fine, matrix.landmarks, eigenvalues]
     splits = np.cumsum([len(nodes), len(fine), len(matrix.landmarks)])
@@ -143,7 +145,7 @@ def _survey(
 
 
 def _shows_more(fine: Array, coarse: Array, peak: float) -> bool:
-    """Whether finer nodes find a feature. A smooth kernel's second differences fall as their square."""
+    """Whether finer nodes find a feature. Without one, second differences fall quadratically."""
     if not len(fine):
         return False
     expected = np.abs(np.diff(coarse, 2)).max() * (len(coarse) / len(fine)) ** 2

@@ -9,7 +9,6 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from .._chains.basis import Basis
-from .._chains.dense import DenseBasis
 from .._chains.factorization import Factorization
 from .._linalg.operator import Operator
 from .._linalg.polynomials.clenshaw import add_sums
@@ -149,28 +148,28 @@ class Polynomial(Method):
 
 @dataclass(frozen=True, eq=False)
 class Gains(Method):
-    """B diag(gains) B⁻¹, in the fitted basis or else in a ``dense`` one."""
+    """B diag(gains) B⁻¹, in the transform's basis, or else in a true ``basis`` of its own."""
 
     gains: Array  # (n, filters)
     cross: Array  # (pairs, filters): what mixes the two real coordinates of each complex pair
-    dense: DenseBasis | None = None
+    basis: Basis | None = None
     linear_in = "gains", "cross"
 
     @classmethod
-    def of(cls, gains: Array, pairs: Array | None = None, dense: DenseBasis | None = None) -> Self:
+    def of(cls, gains: Array, pairs: Array | None = None, basis: Basis | None = None) -> Self:
         """From the gains at the eigenvalues, (filters, n), of which some may be ``pairs``."""
         first, second = np.zeros((2, 0), int) if pairs is None else pairs.T
         values = gains.T.copy()
         cross = (values[first] - values[second]) / 2j
         values[first] = values[second] = (values[first] + values[second]) / 2
-        return cls(values, cross, dense)
+        return cls(values, cross, basis)
 
     @property
     def count(self) -> int:
         return int(self.gains.shape[1])
 
     def description(self, operator: Operator) -> str:
-        return "dense basis" if self.dense else "transform"
+        return self.basis.description if self.basis else "transform"
 
     def analyze(self, x: Array, out: Array | None, on: Context) -> Array:
         return self.each(x[:, :, None], out, on)
@@ -186,8 +185,8 @@ class Gains(Method):
         return result if out is None else out + result
 
     def _basis(self, on: Context) -> Basis:
-        if self.dense is not None:
-            return self.dense
+        if self.basis is not None:
+            return self.basis
         assert on.fitted is not None
         return on.fitted.basis
 

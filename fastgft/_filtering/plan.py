@@ -66,7 +66,7 @@ class Plan:
 
     @property
     def uses_transform(self) -> bool:
-        return any(isinstance(method, Gains) and method.dense is None for method in self.real)
+        return any(isinstance(method, Gains) and method.basis is None for method in self.real)
 
     @property
     def estimate(self) -> Estimate:

@@ -10,6 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from .._chains.dense import DenseBasis
+from .._dissection.arrays import arrays_of, dissected_from
+from .._dissection.basis import DissectedBasis
 from .methods import Gains, Method, Polynomial, Projection
 from .plan import Plan
 
@@ -24,8 +26,10 @@ def plan_state(plan: Plan) -> dict[str, Any]:
     for method in plan.real:
         if isinstance(method, Polynomial):
             state["above"] = method.above
-        elif isinstance(method, Gains) and method.dense:
-            state["dense"] = {"vectors": method.dense.vectors, "scale": method.dense.vertex_scale}
+        elif isinstance(method, Gains) and isinstance(method.basis, DissectedBasis):
+            state["dissected"] = arrays_of(method.basis)
+        elif isinstance(method, Gains) and isinstance(method.basis, DenseBasis):
+            state["dense"] = {"vectors": method.basis.vectors, "scale": method.basis.vertex_scale}
         elif isinstance(method, Projection):
             null = {
                 name: getattr(method.null, name) for name in ("data", "indices", "indptr", "shape")
@@ -39,12 +43,13 @@ def plan_state(plan: Plan) -> dict[str, Any]:
 
 
 def plan_from(state: dict[str, Any]) -> Plan:
-    dense = state.get("dense") and DenseBasis(**state["dense"])
+    basis = state.get("dense") and DenseBasis(**state["dense"])
+    basis = dissected_from(state["dissected"]) if "dissected" in state else basis
 
     def methods(numbers: dict[str, Any] | None) -> tuple[Method, ...]:
         found: list[Method] = []
         if numbers and numbers["gains"] is not None:
-            found.append(Gains(numbers["gains"], numbers["cross"], dense))
+            found.append(Gains(numbers["gains"], numbers["cross"], basis))
         if numbers and (modes := state.get("modes")):
             *arrays, shape = modes["null"].values()
             given = modes["vectors"], sparse.csr_array(tuple(arrays), shape), modes["scale"]

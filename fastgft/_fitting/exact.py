@@ -1,5 +1,8 @@
 """``method="exact"``: the true eigenvectors, in the same form as a fit."""
 
+from contextlib import nullcontext
+from functools import partial
+
 import numpy as np
 from scipy import linalg
 from scipy.spatial import KDTree
@@ -12,11 +15,13 @@ from .._linalg.arrays import inverse_permutation
 from .._linalg.eigenspaces import ascending, eigenspaces, joined, orthonormal, real_columns
 from .._linalg.null_space import null_projection
 from .._linalg.tolerances import EQUAL_WITHOUT_SYMMETRY
+from .._matrix.exact.solver import WHAT_WOULD_WORK, dense_bytes
 from .._matrix.grading import by_magnitude
 from .._runtime import memory
 from .._runtime.blas import serial_blas
 from .._runtime.errors import FitWarning, warn
-from .._runtime.progress import SILENT, Progress
+from .._runtime.progress import interruptibly, reporting
+from .._runtime.sizes import DENSE_IS_INSTANT
 from .._runtime.types import Array, Sparse
 from .complaints import conditioning_complaints
 from .problem import Problem
@@ -25,19 +30,23 @@ from .quality import condition_number, relative_error
 _HOPELESS = 1e10  # a condition number that leaves a round trip fewer than six digits
 
 
-def solve_exactly(problem: Problem) -> tuple[Factorization, FitReport]:
+def solve_exactly(problem: Problem, show: bool | str) -> tuple[Factorization, FitReport]:
     n = problem.n
     memory.require(
-        n * n * (32 if problem.matrix.has_real_spectrum and not problem.matrix.is_complex else 96),
-        f"method='exact', with its dense {n:,} × {n:,} basis,",
-        "use the default method, and exact_modes= or F.modes(k) for the lowest modes",
+        dense_bytes(problem.matrix),
+        f"the dense {n:,} × {n:,} basis",
+        "fastgft.exact needs far less on a mesh or a road network. "
+        * problem.matrix.has_real_spectrum
+        + WHAT_WOULD_WORK,
     )
-    with serial_blas():
+    with serial_blas() if n <= DENSE_IS_INSTANT else nullcontext(), reporting(show) as progress:
         if problem.matrix.has_real_spectrum:
-            values, vectors = problem.matrix.all_modes(SILENT)
+            values, vectors = problem.matrix.all_modes(progress)
             spectrum, condition = Spectrum.of_real(values / problem.unit), None
         else:
-            spectrum, vectors, condition = _general_eigenpairs(problem)
+            spectrum, vectors, condition = interruptibly(
+                partial(_general_eigenpairs, problem), progress
+            )
         scale = problem.matrix.scale
         basis = dense_basis_of(vectors, scale, problem.matrix.has_real_spectrum)
         fitted = Factorization(basis, spectrum * problem.unit, np.arange(n))
@@ -46,7 +55,7 @@ def solve_exactly(problem: Problem) -> tuple[Factorization, FitReport]:
             fitted.apply,
             2 * basis.flops,
             np.random.default_rng(0),
-            Progress(),
+            progress,
         )
     report = FitReport(
         error=error,
@@ -105,8 +114,8 @@ def _of_part(matrix: Sparse, null: Array | None) -> tuple[Array, Array, Array]:
     if defective or condition > _HOPELESS or _has_merged_eigenvalues(distinct, vectors, matrix):
         raise ValueError(
             f"the matrix is defective, or too nearly so: its eigenvectors have condition number "
-            f"{condition:.1e} or more, so they are no usable basis. Drop method='exact' to get a "
-            "fitted basis, which is approximate but well conditioned"
+            f"{condition:.1e} or more, so they are no usable basis. fastgft.fit, without "
+            "method='exact', gives one that is approximate but well conditioned"
         )
     return values, vectors, singular_values
 

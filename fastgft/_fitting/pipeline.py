@@ -28,7 +28,7 @@ class _Solution(NamedTuple):
 
 def solve(problem: Problem, settings: FitSettings) -> tuple[Factorization, FitReport]:
     if settings.method == "exact":
-        return solve_exactly(problem)
+        return solve_exactly(problem, settings.progress)
     settings = multiscale_if_it_suits(problem, settings)
     attempts = [settings]
     if settings.complex_pairs and not settings.tol and settings.method != "multiscale":

@@ -5,7 +5,6 @@ from scipy import linalg
 
 from .._linalg.eigenspaces import conventional_signs, joined
 from .._linalg.tolerances import ROUNDING
-from .._runtime.blas import serial_blas
 from .._runtime.types import Array, Sparse
 from .grading import by_magnitude, graded_eigh, local_norms
 
@@ -17,10 +16,7 @@ def hermitian_eigenpairs(
     found = []
     for rows in (parts := by_magnitude(matrix)):
         part = matrix[rows][:, rows] if len(parts) > 1 else matrix
-        with serial_blas():
-            values, vectors = (
-                graded_eigh(part) if is_graded else linalg.eigh(part.toarray(), driver="evd")
-            )
+        values, vectors = graded_eigh(part) if is_graded else _eigh(part)
         if is_semidefinite:  # rounding must not move a Laplacian's zeros
             sizes = local_norms(part, vectors) if is_graded else values[-1]
             values[values < ROUNDING * sizes] = 0
@@ -30,3 +26,7 @@ def hermitian_eigenpairs(
         values, vectors = np.sort(values), vectors[:, np.argsort(values, kind="stable")]
     vectors *= conventional_signs(vectors)
     return values, vectors
+
+
+def _eigh(matrix: Sparse) -> tuple[Array, Array]:
+    return linalg.eigh(matrix.toarray("F"), overwrite_a=True, check_finite=False, driver="evd")

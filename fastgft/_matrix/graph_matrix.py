@@ -1,5 +1,6 @@
 """The one owner of a matrix: its symmetric form, its null space, its bounds and its modes."""
 
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from .._inputs.vertices import Vertices
 from .._linalg.arrays import inverse_permutation
 from .._linalg.direct.fill import is_narrow
-from .._linalg.eigenspaces import conventional_signs
+from .._linalg.eigenspaces import conventional_signs, eigenspace_probes
 from .._linalg.null_space import closed_classes, components_of
 from .._linalg.operator import Operator
 from .._linalg.real_form import real_array, real_matrix
@@ -16,7 +17,7 @@ from .._linalg.tolerances import EQUAL, RESIDUAL, ROUNDING
 from .._runtime.blas import serial_blas
 from .._runtime.caching import cached_property
 from .._runtime.progress import SILENT, Progress
-from .._runtime.sizes import DENSE_LIMIT
+from .._runtime.sizes import DENSE_IS_INSTANT, DENSE_LIMIT
 from .._runtime.types import Array, Sparse
 from ..graphs._facts import Facts
 from .dense import hermitian_eigenpairs
@@ -238,9 +239,10 @@ class GraphMatrix:
     @cached_property
     def eigenpairs(self) -> tuple[Array, Array]:
         """All those of the symmetric form, densely."""
-        found = hermitian_eigenpairs(
-            self.symmetric_entries, self.is_semidefinite, bool(self.grading)
-        )
+        with serial_blas():
+            found = hermitian_eigenpairs(
+                self.symmetric_entries, self.is_semidefinite, bool(self.grading)
+            )
         if self.grading:
             self.grading.check_modes(*found)
         return found
@@ -254,14 +256,14 @@ class GraphMatrix:
     ) -> Eigenpairs:
         """The symmetric form's lowest modes beside `null`; fewer if ``most_terms`` did not do.
 
-        With 0 of those, a dense solver finds them. The modes are kept as `found`, and must not be
-        changed, unless the caller gives the ``known`` ones to go on from.
+        With 0 of those, a dense solver finds them on all threads. The modes are kept as `found`,
+        and must not be changed, unless the caller gives the ``known`` ones to go on from.
         """
         if known is not None and self.found.starts_with(known) and len(self.found.values) >= count:
             known = None
         found = self.found if known is None else known
         if len(found.values) < count:
-            with serial_blas():
+            with serial_blas() if most_terms or self.n <= DENSE_IS_INSTANT else nullcontext():
                 found = lowest_of_parts(self._parts, count, found, most_terms, progress)
             found.values[:] = np.maximum(found.values, 0 if self.is_semidefinite else -np.inf)
             if self.grading:
@@ -279,6 +281,13 @@ class GraphMatrix:
         rest = self.lowest(self.n - self.nullity, progress, 0, self.found.first(0))
         values = np.r_[np.zeros(self.nullity), rest.values]
         return Eigenpairs(values, np.hstack([self.null_modes(self.nullity), rest.vectors]))
+
+    def eigenspace_probes(self, count: int) -> Array:
+        """(n, count): those by which `lowest` chooses the basis of a repeated eigenvalue."""
+        probes = np.zeros((self.n, count))
+        for rows, _ in self._parts:
+            probes[rows] = eigenspace_probes(count, len(rows)).T
+        return probes
 
     def count_below(self, frequency: float, progress: Progress) -> int:
         """Roughly, beside `null`; it is meant for low frequencies."""

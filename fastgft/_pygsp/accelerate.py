@@ -4,6 +4,7 @@ from typing import Any
 
 from .._api.laplacian import Laplacian
 from .._filtering.specification import Specification
+from .._inputs import checks
 from .._runtime.errors import AccuracyWarning, warn
 from .._runtime.types import is_instance
 from ..graphs._convert import adjacency_of, to_pygsp
@@ -11,7 +12,7 @@ from ..graphs._laplacian import refuse_options
 from ..graphs._snapshot import MESH
 
 
-def accelerate(G: Any, **fit_options: Any) -> Any:
+def accelerate(G: Any, *, exact: bool = False, **fit_options: Any) -> Any:
     """A copy of a PyGSP filter bank or graph that runs on this package.
 
     Existing PyGSP code runs on either unchanged. Nothing in PyGSP is patched, and ``G`` is left as
@@ -29,6 +30,8 @@ def accelerate(G: Any, **fit_options: Any) -> Any:
     ----------
     G : PyGSP Filter, PyGSP graph, or anything that `fit` takes
         What to accelerate.
+    exact : bool
+        True gives a graph its true basis, from `exact`, which then takes the options.
     **fit_options
         For a graph, passed to `fit`. A bank takes only ``tol``.
 
@@ -63,6 +66,8 @@ def accelerate(G: Any, **fit_options: Any) -> Any:
     from .graph import FastGraph
     from .own_laplacian import is_replaced
 
+    if checks.flag(exact, "exact"):
+        fit_options["exact"] = True
     if is_instance(G, "pygsp.filters", "Filter"):
         tol = Specification.checked("auto", fit_options.pop("tol", None)).tol
         if fit_options:
@@ -80,6 +85,8 @@ def accelerate(G: Any, **fit_options: Any) -> Any:
             "fastgft.fit(G.L, laplacian='precomputed'), or accelerate a bank of the original graph",
             AccuracyWarning,
         )
+    if exact and (others := fit_options.keys() - {"exact", "laplacian", "q", "mass", "progress"}):
+        raise TypeError(f"exact=True makes no fit, so it takes no {', '.join(sorted(others))}")
     kind = fit_options.pop("laplacian", None) or G.lap_type
     return FastGraph(G, kind, fit_options)
 

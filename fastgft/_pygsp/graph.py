@@ -9,6 +9,7 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import ArpackNoConvergence, eigs
 
+from .._api.exact import exact
 from .._api.fit import fit
 from .._api.internals import fitted_matrix, known_worst_scale_error, vertex_weights
 from .._api.transform import FastGFT
@@ -92,9 +93,11 @@ class FastGraph(pygsp.graphs.Graph):
         if hasattr(self, "transform") and self.transform.laplacian == lap_type:
             return
         # The fit comes first, so that a failure changes nothing.
-        if self._options or self.is_directed() or self.n_vertices > DENSE_BEATS_A_FIT:
-            switched = hasattr(self, "transform") and lap_type not in MAGNETIC_KINDS
-            options: dict[str, Any] = self._options | ({"q": None} if switched else {})
+        switched = hasattr(self, "transform") and lap_type not in MAGNETIC_KINDS
+        options: dict[str, Any] = self._options | ({"q": None} if switched else {})
+        if options.pop("exact", False):
+            transform = exact(self, laplacian=lap_type, **options)
+        elif self._options or self.is_directed() or self.n_vertices > DENSE_BEATS_A_FIT:
             transform = fit(self, laplacian=lap_type, **options)
         else:
             transform = fit(self, laplacian=lap_type, method="exact")
@@ -159,7 +162,7 @@ class FastGraph(pygsp.graphs.Graph):
                 f"this graph's U, e, gft and igft come from an approximate basis: {figure}, and "
                 f"beyond the {F.n_exact_modes} lowest, single modes are not the true ones. So "
                 "Gabor, Modulation and method='exact' can be far off. For the exact basis use "
-                "fastgft.accelerate(G, method='exact'); G.transform gives this one with no warning",
+                "fastgft.accelerate(G, exact=True); G.transform gives this one with no warning",
                 AccuracyWarning,
             )
 

@@ -12,10 +12,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
+
+_Result = TypeVar("_Result")
 
 
 @cache
@@ -115,3 +117,8 @@ def serial_blas() -> Iterator[None]:
     finally:
         _own.is_limited = False
         _shared.leave(user)
+
+
+def with_this_limit(call: Callable[[], _Result]) -> Callable[[], _Result]:
+    """For another thread, to which a limit that is set for each thread would not reach."""
+    return serial_blas()(call) if getattr(_own, "is_limited", False) else call

@@ -14,6 +14,8 @@ from typing import Any, TypeVar
 
 from numba.core import event
 
+from .blas import with_this_limit
+
 COMPILING = "code for this machine, which is done once and takes some seconds"
 _QUIET_SECONDS = 1.0
 _Result = TypeVar("_Result")
@@ -144,10 +146,11 @@ def reporting(show: bool | str) -> Iterator[Progress]:
 def interruptibly(call: Callable[[], _Result], progress: Progress) -> _Result:
     """For a library's call that ignores Ctrl-C. It gets its own thread, and is left to end."""
     result: Future[_Result] = Future()
+    limited = with_this_limit(call)
 
     def run() -> None:
         try:
-            result.set_result(call())
+            result.set_result(limited())
         except Exception as error:
             result.set_exception(error)
 

@@ -19,6 +19,9 @@ from .._chains.factorization import Factorization
 from .._chains.reflectors import Reflectors
 from .._chains.report import FitReport
 from .._chains.spectrum import Spectrum
+from .._dissection.arrays import ARRAYS as DISSECTION_ARRAYS
+from .._dissection.arrays import arrays_of, dissected_from
+from .._dissection.basis import DissectedBasis
 from .._inputs.vertices import Vertices
 from .._linalg.operator import Operator
 from .._matrix.graph_matrix import GraphMatrix
@@ -59,8 +62,9 @@ COMPLEX_ARRAYS = ARRAYS | {
 # What only some bases have: oblique reflectors, or a matrix in place of a chain.
 EXTRA_ARRAYS = {"reflector_duals": ("<f8", 2), "dense_basis": ("<f8", 2)}
 COMPLEX_EXTRA_ARRAYS = {"dense_basis": ("<c16", 2)}
-# What version 4 adds: a null space that neither the matrix nor the exact modes show.
-VERSION_4_ARRAYS = {"null_vectors": ("<f8", 2)}
+# What version 4 adds: a null space that neither the matrix nor the exact modes show, and a
+# dissection in place of a chain.
+VERSION_4_ARRAYS = {"null_vectors": ("<f8", 2)} | DISSECTION_ARRAYS
 _METADATA: dict[str, Any] = {
     "chain": str,
     "centre": float,
@@ -104,6 +108,8 @@ def basis_state(basis: Basis) -> State:
         state["reflector_duals"] = basis.reflectors.duals
     if isinstance(basis, DenseBasis | DenseComplexBasis):
         state["dense_basis"] = basis.vectors
+    if isinstance(basis, DissectedBasis):
+        state |= arrays_of(basis)
     return _typed(state, "phase" in state)
 
 
@@ -115,6 +121,10 @@ def basis_from(state: State) -> Basis:
     chain = CHAINS[state["chain"]].from_columns(n, *(state[name] for name in _STEPS))
     if isinstance(chain, UChain):
         chain = replace(chain, phase=state["phase"])
+    if state.keys() & DISSECTION_ARRAYS:
+        if len(chain) or state["chain"] != "G" or "dense_basis" in state:
+            raise ValueError("its dissection does not suit its chain")
+        return dissected_from(state)
     if (vectors := state.get("dense_basis")) is not None:
         if len(vectors) != n or len(chain) or (vectors.dtype.kind == "c") != ("phase" in state):
             raise ValueError("its dense basis does not suit its other arrays")

@@ -1,13 +1,17 @@
 """True modes, spectra and gaps, as methods of a transform."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from ..._chains.dense import DenseBasis
 from ..._filtering.signals.interpolation import Filling, Interpolator, filled
+from ..._filtering.signals.surrogates import surrogates_of, with_values_of
 from ..._inputs import checks
 from ..._inputs.adapter import Signal
+from ..._runtime import memory
 from ..._runtime.caching import cached_property
+from ..._runtime.progress import reporting
 from ..._runtime.types import Array
 from ..bands import (
     band_edges,
@@ -18,6 +22,7 @@ from ..bands import (
     over_counts,
 )
 from ..eigenpairs import lowest_modes
+from ..matrices import require_real_spectrum
 from .figures import Figures
 
 
@@ -128,6 +133,105 @@ class Analysis(Figures):
         if checks.flag(per_mode, "per_mode"):
             energy = over_counts(energy, np.diff(stops))
         return edges, energy
+
+    def surrogates(
+        self,
+        x: Any,
+        count: int,
+        *,
+        method: Literal["signs", "rotations"] = "signs",
+        match_values: bool = False,
+        seed: int | None = 0,
+    ) -> Any:
+        """Random signals that are as smooth as ``x``: they have its power spectrum.
+
+        They are a null model. To see whether ``x`` goes with another signal by more than chance,
+        compare their correlation with those that its surrogates give.
+
+        Parameters
+        ----------
+        x : signal
+            One signal.
+        count : int
+            How many to make.
+        method : {"signs", "rotations"}
+            ``"signs"`` gives each coefficient a random sign, and turns those of a repeated
+            eigenvalue at random. ``"rotations"`` turns them within groups of 1, 3, 5, … modes, as
+            on a sphere. That keeps only each group's energy, and gives more varied signals.
+        match_values : bool
+            True gives each surrogate the very values of ``x``, in its own order of ranks. The
+            spectrum is then only about the same.
+        seed : int or None
+            For the random numbers.
+
+        Returns
+        -------
+        array, (n, count)
+            In the order of `nodes`.
+
+        Raises
+        ------
+        ValueError, TypeError
+            For a bad signal or option, or a transform that is fitted or has complex eigenvalues.
+
+        Notes
+        -----
+        The part of ``x`` at the frequency zero stays as it is. That is its mean on each component,
+        under the masses if there are any; a normalized Laplacian weighs it by the degrees' roots.
+
+        Examples
+        --------
+        >>> G = fastgft.graphs.sensor(64)
+        >>> x, F = G.coords[:, 0], fastgft.exact(G)
+        >>> np.allclose(np.abs(F.forward(F.surrogates(x, 5))).T, np.abs(F.forward(x)))
+        True
+        """
+        fitted, matrix, n = self._data.fitted, self._laplacian._matrix, self.n_vertices
+        count, rng = checks.whole_number(count, "count", 1), checks.random_generator(seed)
+        in_shells = checks.one_of(method, "method", ("signs", "rotations")) == "rotations"
+        if not self.is_exact:
+            raise ValueError(
+                "surrogates need the true modes, from fastgft.exact. A fit's higher modes each "
+                "cover only a few vertices, so flipping their signs would leave a signal's peaks "
+                "where they are, and a test would miss real effects"
+            )
+        require_real_spectrum(
+            matrix.has_real_spectrum and fitted.basis.kind.orthonormal, "surrogates need"
+        )
+        values = np.asarray(Signal(x, 0, self._vertices).values)
+        if values.ndim != 1:
+            raise ValueError(f"surrogates takes one signal, not the shape {values.shape}")
+        is_complex = values.dtype.kind == "c" or fitted.is_complex
+        if checks.flag(match_values, "match_values") and is_complex:
+            raise ValueError(
+                "match_values needs a real signal and real modes, or there are no ranks"
+            )
+        if values.dtype.kind == "c" and not fitted.is_complex:
+            raise ValueError("surrogates takes a real signal, since the modes are real")
+        memory.require(
+            8 * (1 + is_complex) * n * count, f"{count:,} surrogates", "make fewer at a time"
+        )
+        norms = (
+            matrix.local_norms(fitted.basis.vectors)
+            if isinstance(fitted.basis, DenseBasis)
+            else matrix.operator.norm
+        )
+        wide, result = (
+            values.astype(np.result_type(values, float)),
+            np.empty(
+                (n, count), np.result_type(values, np.complex64 if is_complex else np.float32)
+            ),
+        )
+        with reporting("auto") as progress:
+            progress.phase("surrogates", count)
+            first = 0
+            for some in surrogates_of(wide, count, fitted, matrix.nullity, norms, in_shells, rng):
+                result[:, first : first + some.shape[1]] = (
+                    with_values_of(values, some) if match_values else some
+                )
+                first += some.shape[1]
+                progress.advance(some.shape[1])
+        return result
 
     def interpolate(
         self,

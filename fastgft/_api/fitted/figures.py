@@ -66,7 +66,7 @@ class Figures:
 
     @property
     def error_is_exact(self) -> bool:
-        """False if `error` was estimated from random probes, to within 2%."""
+        """False if `error` was estimated from random probes; for a fit, to within 2%."""
         return self._data.report.error_is_exact
 
     @property
@@ -106,6 +106,11 @@ class Figures:
     def n_exact_modes(self) -> int:
         """How many of the lowest eigenpairs were made exact."""
         return len(self._data.fitted.exact)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether every mode is true, as after `exact`."""
+        return self.n_exact_modes == self.n_vertices
 
     @property
     def n_vertices(self) -> int:

@@ -152,7 +152,7 @@ def responses_of(h: Any) -> list[Response]:
     if is_instance(h, "pygsp.filters", "Modulation"):
         raise TypeError(
             "pygsp.filters.Modulation is not defined by kernels, and needs every true eigenvector; "
-            "use it on G itself, or on fastgft.accelerate(G, method='exact')"
+            "use it on G itself, or on fastgft.accelerate(G, exact=True)"
         )
     if is_instance(h, "pygsp.filters", "Filter"):
         # Filter.evaluate would drop the imaginary parts that a directed graph needs.

@@ -7,7 +7,7 @@ from .responses import Response
 
 NEEDS_EIGENVALUES = (
     "gains, and kernels that depend on the whole array of eigenvalues, need those eigenvalues; "
-    "use fastgft.fit(graph).filter"
+    "use fastgft.exact(graph).filter, or fastgft.fit(graph).filter"
 )
 _SHARED = 128
 _PYGSP_SLACK = 0.05  # PyGSP's complement takes a maximum over whatever points it is given

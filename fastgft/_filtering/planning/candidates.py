@@ -1,7 +1,7 @@
 """The methods that may filter a bank to a tolerance, cheapest first, for real eigenvalues.
 
 There are four: a polynomial alone; a fit's exact modes, with a polynomial for the rest; the same
-with the true modes below a kernel's last jump; and all the true modes.
+with the true modes below a kernel's last jump; and all the true modes, dense or dissected.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,7 +13,6 @@ import numpy as np
 
 from ..._linalg.tolerances import EQUAL
 from ..._matrix.graph_matrix import GraphMatrix
-from ..._runtime import memory
 from ..._runtime.caching import cached_property
 from ..._runtime.progress import Progress
 from ..._runtime.sizes import DENSE_IS_CHEAP
@@ -59,6 +58,11 @@ class Candidates:
         yield from sorted((c for c in known if c.cost <= short), key=lambda c: c.cost)
         rest = [c for c in known if c.cost > short] + list(self._by_true_modes())
         yield from sorted(rest, key=lambda c: c.cost)
+        if self._jump:
+            design = partial(
+                self._eigenbasis.plan_by_dissection, self._bank.responses, self._progress
+            )
+            yield Candidate(np.inf, design, True)
 
     def _by_polynomial(self) -> Iterator[Candidate]:
         for kind in self._polynomials if self._is_seen else ():
@@ -144,10 +148,9 @@ class Candidates:
 
 def _advice(matrix: GraphMatrix, jump: float, count: int) -> str:
     """For a kernel whose jump has too many modes below it."""
-    is_affordable = 32 * matrix.n**2 <= memory.allowance()
     return (
         f"smooth its jump at {jump:.4g}, as scipy.special.erfc((lam - {jump:.4g}) / "
         f"{(jump - matrix.operator.low) / 20:.2g}) / 2 does for a low-pass. A jump is exact only "
         f"among the lowest {MOST_MODES:,} modes, and this has about {count // matrix.copies:,} "
-        "below it" + "; fit(graph, method='exact').filter is exact at any frequency" * is_affordable
+        "below it. fastgft.exact(graph).filter is exact at any frequency, if that basis fits"
     )

@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._chains.basis import Basis
 from ..._chains.dense import DenseBasis
-from ..._linalg.tolerances import EQUAL
+from ..._linalg.tolerances import EQUAL, ROUNDING
+from ..._matrix.exact.solver import by_dissection
 from ..._matrix.graph_matrix import GraphMatrix
 from ..._runtime import memory
 from ..._runtime.caching import cached_property
@@ -19,6 +21,7 @@ from ..plan import Plan
 from ..specification import WORST_SCALE_CONDITION
 
 LEAST_ERROR = EQUAL  # of such a filter; no other method does better
+MOST_SECONDS = 60.0  # that a design may spend, unasked, on a dissection
 _INSTANT = 300  # rows, whose dense basis is not worth a thread that heeds Ctrl-C
 
 
@@ -43,23 +46,46 @@ class Eigenbasis:
         basis, eigenvalues = (
             self._dense if is_quick else interruptibly(lambda: self._dense, progress)
         )
-        gains = np.array([response(eigenvalues) for response in responses])
-        # A steep kernel magnifies the rounding of the eigenvalues. At a jump, one side is enough.
-        norms = self._matrix.local_norms(basis.vectors)
-        nudge = 5e-16 * norms * (eigenvalues != 0)
-        with np.errstate(all="ignore"):
-            above, below = (
-                np.abs([r.unchecked(eigenvalues + step) for r in responses] - gains)
-                for step in (nudge, -nudge)
-            )
-            # A band that only grazes an eigenvalue is zero, up to the rounding of its bank.
-            sizes = np.maximum(np.linalg.norm(gains, axis=1), 1e-16 * np.abs(gains).max())
-            uncertainty = np.linalg.norm(np.fmin(above, below), axis=1) / sizes
-        errors = (LEAST_ERROR + np.nan_to_num(uncertainty)) * self._matrix.scale_condition
-        plan = Plan.of(Gains.of(gains, dense=basis)).with_errors(errors)
-        return replace(
-            plan, complaint=split_complaint(self._matrix, responses, eigenvalues, EQUAL * norms)
+        return exact_plan(self._matrix, responses, basis, eigenvalues, 0.0, True)
+
+    def plan_by_dissection(self, responses: list[Response], progress: Progress) -> Plan | None:
+        """None unless a true basis takes about a minute at most."""
+        if self._matrix.grading or self._matrix.copies > 1:
+            return None
+        found = by_dissection(self._matrix, MOST_SECONDS, progress)
+        if found is None or not found.is_true:
+            return None
+        basis, values = found.fitted.basis, found.fitted.eigenvalues
+        return exact_plan(self._matrix, responses, basis, values, found.error, True)
+
+
+def exact_plan(
+    matrix: GraphMatrix,
+    responses: list[Response],
+    basis: Basis,
+    eigenvalues: Array,
+    error: float,
+    keeps_basis: bool,
+) -> Plan:
+    """Through a true basis with this ``error`` of L, which it keeps unless a transform does."""
+    gains = np.array([response(eigenvalues) for response in responses])
+    # A steep kernel magnifies the rounding of the eigenvalues. At a jump, one side is enough.
+    is_dense = isinstance(basis, DenseBasis)
+    norms = (
+        matrix.local_norms(basis.vectors) if isinstance(basis, DenseBasis) else matrix.operator.norm
+    )
+    nudge = (5e-16 if is_dense else ROUNDING) * norms * (eigenvalues != 0)
+    with np.errstate(all="ignore"):
+        above, below = (
+            np.abs([r.unchecked(eigenvalues + step) for r in responses] - gains)
+            for step in (nudge, -nudge)
         )
+        # A band that only grazes an eigenvalue is zero, up to the rounding of its bank.
+        sizes = np.maximum(np.linalg.norm(gains, axis=1), 1e-16 * np.abs(gains).max())
+        uncertainty = np.linalg.norm(np.fmin(above, below), axis=1) / sizes
+    errors = (LEAST_ERROR + 2 * error + np.nan_to_num(uncertainty)) * matrix.scale_condition
+    plan = Plan.of(Gains.of(gains, basis=basis if keeps_basis else None)).with_errors(errors)
+    return replace(plan, complaint=split_complaint(matrix, responses, eigenvalues, EQUAL * norms))
 
 
 def split_complaint(

@@ -1,0 +1,1 @@
+"""All the true modes of a Hermitian matrix, dense or dissected, in one convention."""
