@@ -59,7 +59,7 @@ class Bordering:
         self._charges = aligned_empty((columns.size,), float)
         self._moments = aligned_empty(((2 * leaves + 32) * self._tiles * SQUARE,), float)
         self._fields = aligned_empty((leaves * self._tiles * SQUARE,), float)
-        self._powers = np.zeros(leaves * LANES)
+        self._powers = np.zeros(2 * leaves * LANES)
 
     def add(self, alpha: float) -> None:
         """The next vertex, whose diagonal entry is ``alpha``."""
@@ -222,15 +222,18 @@ def _find_roots(
 ) -> None:
     """In the lane of z itself, the field is the far part of the secular equation."""
     (tiles, step, column), waiting = place, np.empty(2 * LEAF, np.int64)
+    lane, slopes = column // step * SQUARE + column % step, np.empty(len(boxes.levels) * LANES)
     own, stack = work[_WORK : _WORK + SCRATCH], work[_WORK + SCRATCH :]
     for group in range(first, stop):
         if group < boxes.levels[1]:
-            descend(boxes, group, nodes, moments, stack, tiles, work)
+            descend(boxes, group, nodes, moments, stack, tiles, work, lane, slopes)
             for at in range(0, tiles * SQUARE, LANES):
                 store_flat(fields, group * tiles * SQUARE + at, wide_at(stack, at))
-            lane = column // step * SQUARE + column % step
             multiply(work, 0, 0, stack, lane, 0, LANES, 1, LANES, to_powers, 0, 0)
-            multiply(powers, group * LANES, 0, work, 0, 0, 1, 1, LANES, to_powers, SQUARE, 0)
+            multiply(work, LANES, 0, slopes, 0, 0, 1, 1, LANES, to_powers, 0, 0)
+            multiply(
+                powers, 2 * group * LANES, LANES, work, 0, LANES, 1, 2, LANES, to_powers, SQUARE, 0
+            )
         solve_group(equation, boxes, group, powers, roots, own, waiting)
 
 

@@ -16,12 +16,13 @@ from .._runtime.threads import run_jobs
 from .._runtime.types import Array
 from . import block_sums as sums
 from .block_sums import FAR_WORK, TOGETHER, Close, Side
-from .multipole import SQUARE, Boxes, Nodes, chebyshev
+from .multipole import APART, SQUARE, Boxes, Nodes, chebyshev
 from .reflections import Reflections
 from .tiles import LANES
 
 # Poles in a leaf. One signal reads its near entries from memory, so it wants few of them.
 _LEAF_FOR_ONE, _LEAF_FOR_TILES = 48, 144
+_APART_FOR_ONE = 0.75  # likewise; small leaves differ more in width
 _MOST_TILES = 8  # at a time
 _SHARED = 40_000  # entries of a generator; fewer are not worth a second thread
 BUILDING, USING = chebyshev(16), chebyshev(14)  # whose errors add up to about 1e-12 and 3e-11
@@ -71,7 +72,7 @@ class Block:
         p, leaf = USING.order, _LEAF_FOR_ONE
         return int(len(self.rows) * (self.rank * (4 * p + 20 * p * p / leaf) + 6 * leaf))
 
-    def _leaves(self, width: int) -> _Leaves:
+    def _leaves(self, width: int, apart: float) -> _Leaves:
         poles, _, roots, _ = self.arrays
         starts = np.r_[0, width : self.size : width, self.size]
         edges = np.r_[
@@ -84,17 +85,17 @@ class Block:
         first, last = self.close.firsts // width, (self.close.firsts + counts - 1) // width
         wide = np.flatnonzero((counts > 0) & ((first < own - 1) | (last > own + 1)))
         np.maximum.at(reach, np.minimum(own, first)[wide], np.maximum(own, last)[wide])
-        boxes, (d, B, lam, Y) = Boxes.of(edges, np.maximum.accumulate(reach)), self._flat
+        boxes, (d, B, lam, Y) = Boxes.of(edges, np.maximum.accumulate(reach), apart), self._flat
         return _Leaves(Side(d, B, starts), Side(lam, Y, root_starts), boxes, width)
 
     @cached_property
     def _for_tiles(self) -> _Leaves:
-        return self._leaves(_LEAF_FOR_TILES)
+        return self._leaves(_LEAF_FOR_TILES, APART)
 
     @cached_property
     def _for_one(self) -> tuple[_Leaves, Array, Array]:
         """With the near entries, and where those of each pair of leaves start."""
-        poles, roots, boxes, width = leaves = self._leaves(_LEAF_FOR_ONE)
+        poles, roots, boxes, width = leaves = self._leaves(_LEAF_FOR_ONE, _APART_FOR_ONE)
         heights = np.repeat(np.diff(roots.starts), np.diff(boxes.near_starts))
         places = width * np.r_[0, np.cumsum(heights)]
         entries, work = aligned_empty((places[-1],), float), np.empty(self.rank * LANES)

@@ -219,7 +219,7 @@ def far_sums(
             for k in range(LANES):
                 store_flat(fields, (top * tiles + t) * SQUARE + k * LANES, constant)
         for leaf in range(boxes.levels[1]):
-            descend(boxes, leaf, nodes, moments, fields, tiles, work)
+            descend(boxes, leaf, nodes, moments, fields, tiles, work, -1, work)
             for k in range(p if is_one else 0):  # lanes beyond the last column hold the next row's
                 for lane in range(columns[1] - column - (tiles - 1) * LANES, LANES):
                     fields[(tiles - 1) * SQUARE + k * LANES + lane] = 0

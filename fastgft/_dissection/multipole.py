@@ -22,8 +22,8 @@ from .tiles import LANES, multiply
 
 SQUARE = LANES * LANES
 # Boxes are far if the gap between them is this share of the wider one. Each node then divides the
-# error by 4.8 at least, and by 5.8 where the boxes are equal.
-_APART = 0.75
+# error by 5.4 at least, and by 5.8 where the boxes are equal.
+APART = 0.9
 _MOST_TOPS = 16  # boxes with no parent; threads can share these
 
 
@@ -58,9 +58,9 @@ class Boxes(NamedTuple):
     near: Array
 
     @classmethod
-    def of(cls, edges: Array, reach: Array | None = None) -> "Boxes":
+    def of(cls, edges: Array, reach: Array | None = None, apart: float = APART) -> "Boxes":
         """For leaves between the ascending ``edges``. Each is near those up to its ``reach``."""
-        return cls(*_boxes(edges, np.arange(len(edges) - 1) if reach is None else reach))
+        return cls(*_boxes(edges, np.arange(len(edges) - 1) if reach is None else reach, apart))
 
     @property
     def leaves(self) -> int:
@@ -72,7 +72,7 @@ class Boxes(NamedTuple):
 
 
 @kernel
-def _boxes(edges: Array, leaf_reach: Array) -> tuple[Array, ...]:
+def _boxes(edges: Array, leaf_reach: Array, apart: float) -> tuple[Array, ...]:
     leaves, depth = len(edges) - 1, 1
     while leaves > _MOST_TOPS << depth - 1:
         depth += 1
@@ -103,7 +103,7 @@ def _boxes(edges: Array, leaf_reach: Array) -> tuple[Array, ...]:
                     size -= 2
                     a, b = stack[size], stack[size + 1]
                     is_far = (
-                        low[b] - high[a] > 2 * _APART * max(half[a], half[b])
+                        low[b] - high[a] > 2 * apart * max(half[a], half[b])
                         and reach[a] < (b - levels[level_of[b]]) << level_of[b]
                     )
                     if is_far or max(a, b) < leaves:
@@ -183,11 +183,21 @@ def ascend(
 
 @part
 def descend(
-    boxes: Boxes, leaf: int, nodes: Nodes, moments: Array, fields: Array, tiles: int, scratch: Array
+    boxes: Boxes,
+    leaf: int,
+    nodes: Nodes,
+    moments: Array,
+    fields: Array,
+    tiles: int,
+    scratch: Array,
+    lane: int,
+    slopes: Array,
 ) -> None:
     """Bring ``fields`` up to date: one for each level above the leaf, and its own first.
 
-    After those comes the field that the top boxes start from, which must be constant.
+    After those comes the field that the top boxes start from, which must be constant. Unless the
+    ``lane`` is negative, ``slopes`` likewise gets a row for each level, with the slope of that
+    lane's field. Differentiating the field itself would magnify its error some hundred times.
     """
     levels, p = boxes.levels, nodes.order
     for level in range(len(levels) - 2, -1, -1):
@@ -197,12 +207,17 @@ def descend(
         if level == len(levels) - 2:
             for at in range(own, own + tiles * SQUARE, LANES):
                 store_flat(fields, at, wide_at(fields, at + tiles * SQUARE))
+            if lane >= 0:
+                store_flat(slopes, level * LANES, filled(wide_at(slopes, 0), 0.0))
         else:
             _child_in_parent(boxes, box, levels[level + 1] + (leaf >> level + 1), nodes, scratch)
             for at in range(own, own + tiles * SQUARE, SQUARE):
                 multiply(
                     fields, at, LANES, scratch, 0, 1, LANES, p, p, fields, at + tiles * SQUARE, 0
                 )
+            if lane >= 0:
+                at = level * LANES
+                multiply(slopes, at, 0, slopes, at + LANES, 0, 1, 1, p, scratch, 0, 0)
         targets = (wide_at(nodes.points, 0) + 1.0) * boxes.half[box]
         for pair in range(boxes.far_starts[box], boxes.far_starts[box + 1]):
             source = boxes.far[pair]
@@ -210,6 +225,16 @@ def descend(
             for k in range(p):
                 offset = (nodes.points[k] + 1) * boxes.half[source]
                 store_flat(scratch, k * LANES, 1.0 / (distances - offset))
+            for k in range(p if lane >= 0 else 0):
+                inverse, moment = (
+                    wide_at(scratch, k * LANES),
+                    moments[source * tiles * SQUARE + lane + k * LANES],
+                )
+                store_flat(
+                    slopes,
+                    level * LANES,
+                    wide_at(slopes, level * LANES) - inverse * inverse * moment,
+                )
             for t in range(tiles):
                 to, of = own + t * SQUARE, (source * tiles + t) * SQUARE
                 multiply(fields, to, LANES, scratch, 0, 1, LANES, p, p, moments, of, 1)

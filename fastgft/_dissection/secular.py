@@ -23,7 +23,7 @@ SCRATCH = 8 * LEAF
 _EPS = np.finfo(float).eps
 _MOST_STEPS = 200  # bisection alone would need fewer
 # A root is sensitive if the rounding of f moves its offset by more than this many roundings.
-_SENSITIVE = 1e4
+_SENSITIVE = 100.0
 
 
 class Equation(NamedTuple):
@@ -64,27 +64,30 @@ def far_terms(
 ) -> tuple[Any, Any, Any]:
     """The sum over the far poles, its slope, and half its second derivative.
 
-    ``powers`` holds it for each leaf as a polynomial. No pole is far from the outer roots.
+    ``powers`` holds the first two for each leaf as polynomials. No pole is far from the outer roots.
     """
     value = slope = bend = filled(origin, 0.0)
     if group == boxes.levels[1]:
         return value, slope, bend
     x, stretch = inside(boxes, group, origin, offset), 1 / boxes.half[group]
     for k in range(LANES - 1, -1, -1):
-        bend, slope = bend * x + slope, slope * x + value
-        value = value * x + number_at(powers, group * LANES + k)
-    return value, slope * stretch, bend * stretch * stretch
+        value = value * x + number_at(powers, 2 * group * LANES + k)
+        bend, slope = bend * x + slope, slope * x + number_at(powers, (2 * group + 1) * LANES + k)
+    return value, slope, bend * (stretch / 2)
 
 
 @inline
 def _evaluate(
     equation: Equation, boxes: Boxes, group: int, powers: Array, count: int, work: Array
 ) -> None:
-    """From origins and offsets in the first two rows of ``work``, f, f′ and f″/2 in the next."""
+    """From origins and offsets in the first two rows of ``work``, f, f′ and f″/2 in the next.
+
+    The last row gets the sum of the terms' squares, to which the rounding of f is relative.
+    """
     for j in range(0, count, NARROW_LANES):
         origin, offset = narrow_at(work, j), narrow_at(work, LEAF + j)
         value, slope, bend = far_terms(boxes, group, powers, origin, offset)
-        slope = 1.0 - slope
+        slope, squares = 1.0 - slope, value * value
         for k in range(group_of(boxes, group, equation.size)[2]):
             first, stop = near_poles(boxes, group, k, equation.size)
             for i in range(first, stop):
@@ -92,9 +95,11 @@ def _evaluate(
                 term = inverse * number_at(equation.squares, i)
                 steep = term * inverse
                 value, slope, bend = value + term, slope + steep, bend + steep * inverse
+                squares = squares + term * term
         store_flat(work, 2 * LEAF + j, origin - equation.alpha + offset - value)
         store_flat(work, 3 * LEAF + j, slope)
         store_flat(work, 4 * LEAF + j, 0.0 - bend)
+        store_flat(work, 7 * LEAF + j, squares)
 
 
 @inline
@@ -167,7 +172,8 @@ def solve_group(
             )
             distance = new if offset > 0 else -new
             firmness = slope * distance + square / distance  # |offset · f′|
-            change, terms = abs(new - offset), abs(d[pole] - equation.alpha) + equation.norm
+            change = abs(new - offset)
+            terms = abs(d[pole] - equation.alpha) + abs(offset) + np.sqrt(work[7 * LEAF + k])
             is_done = 0 < distance < 2 * abs(offset) and change < 1e-3 * room
             is_done = is_done and slope * change**3 <= _EPS * firmness * room * room
             if not is_done and abs(value) <= _EPS * terms:

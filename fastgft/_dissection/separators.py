@@ -82,7 +82,8 @@ def _coarsened(graph: Pattern, seed: int) -> tuple[Array, ...]:
         order[v] = order[k]
         order[k], mate[v] = v, -1
         total += weights[v]
-    for v in order:
+    for k in range(n):
+        v = int(order[k])
         if mate[v] < 0:
             best, tie = v, 0
             for edge in range(starts[v], starts[v + 1]):
@@ -152,7 +153,8 @@ def _grown(graph: Pattern, start: int) -> Array:
     for v in range(n):
         place[v], left = -1, left + graph.weights[v]
     _search(graph, start, place, 1, queue)
-    for v in queue:
+    for k in range(n):
+        v = int(queue[k])
         if left <= 0:
             break
         place[v], left = 0, left - 2 * graph.weights[v]

@@ -23,7 +23,7 @@ def surrogates_of(
     """In batches of columns. The ``norms`` are what the eigenvalues' rounding is relative to.
 
     Each group of modes keeps its energy. A mode that is alone gets a random sign, or phase. A
-    larger group takes the direction that white noise has in it, which no choice of basis can change.
+    larger group takes the direction of white noise in it, which no choice of basis can change.
     """
     basis, n = fitted.basis, len(x)
     ends = nullity + equal_runs(fitted.eigenvalues[nullity:], np.broadcast_to(norms, n)[nullity:])
