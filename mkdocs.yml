@@ -34,6 +34,7 @@ nav:
       - docs/graphs.md
       - docs/surfaces.md
       - docs/modes.md
+      - docs/exact.md
       - docs/analysis.md
       - docs/filtering.md
       - docs/wavelets.md

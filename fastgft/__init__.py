@@ -25,7 +25,7 @@ from ._pygsp.accelerate import accelerate
 from ._runtime.errors import AccuracyWarning, FitWarning, TooLargeError
 from .graphs._laplacian import laplacian
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 
 __all__ = [
     "AccuracyWarning",

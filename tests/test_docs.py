@@ -82,6 +82,8 @@ def test_examples_run(page, monkeypatch, tmp_path):
         "v2-magnetic",
         "v3-oblique",
         "v3-directed",
+        "v4-dissected",
+        "v4-null",
     ],
 )
 def test_the_file_format_is_as_documented(kind):

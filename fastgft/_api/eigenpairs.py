@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._matrix.exact.many_modes import find_many_modes
 from .._matrix.graph_matrix import GraphMatrix
 from .._matrix.modes.general import TRUSTED, is_dense, lowest_general
 from .._matrix.modes.lowest import Eigenpairs, bytes_for
@@ -66,6 +67,7 @@ def hermitian_modes(
     else:
         null, known = first[1][:, :nulls], Eigenpairs(first[0][nulls:], first[1][:, nulls:])
     with reporting("auto") as progress:
+        find_many_modes(matrix, k - nulls, progress)
         values, vectors = matrix.lowest(k - nulls, progress, known=known)
     if nulls + len(values) < k:
         raise np.linalg.LinAlgError(

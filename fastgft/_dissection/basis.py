@@ -15,9 +15,10 @@ from .._runtime.progress import SILENT, Progress, reporting
 from .._runtime.simd import aligned_empty
 from .._runtime.threads import run_jobs
 from .._runtime.types import Array
-from .block import Block
+from .block import USING, Block
 from .building import Dissection
 from .joining import as_tiles, from_tiles
+from .multipole import Nodes
 from .reflections import Reflections
 from .tiles import LANES, multiply
 
@@ -80,7 +81,12 @@ class DissectedBasis(Basis):
         return out
 
     def product(
-        self, x: Array, backward: bool, adjoint: bool = False, progress: Progress = SILENT
+        self,
+        x: Array,
+        backward: bool,
+        adjoint: bool = False,
+        progress: Progress = SILENT,
+        nodes: Nodes = USING,
     ) -> Array:
         """For one batch of columns, in float64."""
         vertices, count = self.dissection.vertices, x.shape[1]
@@ -94,8 +100,7 @@ class DissectedBasis(Basis):
         else:
             self._leaves(tiles, False, is_shared)
         for stage in reversed(self._stages) if backward else self._stages:
-            is_alone = len(stage) == 1
-            run_jobs(partial(_apply, stage, tiles, backward, is_alone), len(stage), is_shared)
+            run_jobs(partial(_apply, stage, tiles, backward, nodes), len(stage), is_shared)
             progress.check()
         if backward:
             self._leaves(tiles, True, is_shared)
@@ -147,8 +152,8 @@ def _batches(count: int) -> Iterator[slice]:
     yield from (slice(k, k + 1) for k in range(together, count))
 
 
-def _apply(stage: list[Block], tiles: Array, backward: bool, is_alone: bool, k: int) -> None:
-    stage[k].apply(tiles, backward, is_alone)
+def _apply(stage: list[Block], tiles: Array, backward: bool, nodes: Nodes, k: int) -> None:
+    stage[k].apply(tiles, backward, len(stage) == 1, 0, nodes)
 
 
 @lean_kernel

@@ -64,7 +64,7 @@ def far_terms(
 ) -> tuple[Any, Any, Any]:
     """The sum over the far poles, its slope, and half its second derivative.
 
-    ``powers`` holds the first two for each leaf as polynomials. No pole is far from the outer roots.
+    ``powers`` has the first two as polynomials, for each leaf. The outer roots have no far poles.
     """
     value = slope = bend = filled(origin, 0.0)
     if group == boxes.levels[1]:

@@ -72,6 +72,11 @@ class Tree:
         return len(self.vertices) * _LEAF_SECONDS + sum(node.seconds for node in self.nodes)
 
     @property
+    def product_seconds(self) -> float:
+        """For each of many signals."""
+        return _COLUMN_SECONDS * (self.steps + 50 * len(self.vertices))
+
+    @property
     def bytes(self) -> float:
         """The most that building or using the basis takes."""
         columns = (n.size * (n.stop - n.middle + len(n.outside)) for n in self.nodes)

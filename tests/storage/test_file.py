@@ -187,3 +187,11 @@ def test_null_vectors_are_kept_only_where_needed_and_are_checked(change, tmp_pat
     np.savez(tmp_path / "altered.npz", **arrays | {"checksum": checksum(arrays, 4)})
     with pytest.raises(ValueError, match="null vectors"):
         fastgft.load(tmp_path / "altered.npz")
+
+
+@pytest.mark.parametrize("kind", ["dissected", "null"])
+def test_files_of_format_4_still_open(kind):
+    with np.load(FIXTURES / "v4-expected.npz") as expected:
+        assert_allclose(
+            fastgft.load(FIXTURES / f"v4-{kind}.npz").basis(), expected[kind], atol=1e-10
+        )

@@ -1,5 +1,7 @@
 """A Hermitian matrix's lowest modes: by parts of like weight, densely or not, in one convention."""
 
+from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -86,7 +88,7 @@ def _lowest(
         values, vectors = Solver(part, count, known, most_terms, progress).solve()
     old = len(known.values)
     values[:old], vectors[:, :old] = known
-    _standardise(values, vectors, old, part.unit)
+    standardise(values, vectors, old, part.unit, partial(eigenspace_probes, n=part.n))
     return Eigenpairs(values, vectors)
 
 
@@ -111,11 +113,13 @@ def _overlaps(null: Sparse, vectors: Array) -> Array:
     return null.T @ vectors
 
 
-def _standardise(values: Array, vectors: Array, old: int, unit: float) -> None:
+def standardise(
+    values: Array, vectors: Array, old: int, unit: float, first_probes: Callable[[int], Array]
+) -> None:
     """Give the modes beyond the ``old`` ones their conventional bases and signs."""
     ends = equal_runs(values, unit)
     spaces = [(first, stop) for first, stop in pairwise(ends) if stop - max(first, old) > 1]
-    probes = eigenspace_probes(max((b - a for a, b in spaces), default=0), len(vectors))
+    probes = first_probes(max((b - a for a, b in spaces), default=0))
     for first, stop in spaces:
         block, unused = (
             vectors[:, max(first, old) : stop],
