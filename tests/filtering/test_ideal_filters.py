@@ -102,9 +102,9 @@ def test_a_jump_inside_a_repeated_eigenvalue_says_so(side):
 
 
 @pytest.mark.parametrize("jump", [2.3, 5.1])
-def test_a_high_jump_gets_advice_and_a_close_estimate(jump):
+def test_a_high_jump_gets_advice_and_a_close_estimate(jump, no_dense):
     (adjacency, truth), x = grid(100, 123), noise(12_300, 16)
-    with pytest.warns(AccuracyWarning, match=rf"erfc\(\(lam - {jump}\).*method='exact'"):
+    with pytest.warns(AccuracyWarning, match=rf"erfc\(\(lam - {jump}\).*fastgft\.exact"):
         rough = fastgft.prepare(adjacency, lambda lam: lam < jump)
     assert 1 <= rough.error / relative(rough(x), truth(lambda lam: lam < jump, x)) <= 3
 

@@ -37,6 +37,7 @@ GRAPHS = {
 def as_if_large(monkeypatch):
     """So that only polynomials are left."""
     monkeypatch.setattr(eigenbasis, "DENSE_LIMIT", 0)
+    monkeypatch.setattr(eigenbasis, "MOST_SECONDS", 0)
     monkeypatch.setattr("fastgft._filtering.planning.deflation.MOST_MODES", -1)
 
 
@@ -213,6 +214,7 @@ def check_random_bank(seed, fit, dense, few_probes=False):
     tol = None if rng.random() < 0.3 else 10 ** rng.uniform(-8, -0.7)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(eigenbasis, "DENSE_LIMIT", 5000 * dense)
+        patch.setattr(eigenbasis, "MOST_SECONDS", 0)
         if few_probes:
             patch.setattr(density, "MANY_PROBES_UP_TO", 0)
         return assert_honest(name, designer(name, fit), kernels, tol)

@@ -110,7 +110,7 @@ def test_bad_input_to_a_joint_filter_is_named():
         fastgft.prepare_joint(fitted("undirected")[0], KERNELS["smooth"], 8, laplacian="normalized")
 
 
-def test_a_joint_filter_that_falls_short_says_so():
+def test_a_joint_filter_that_falls_short_says_so(no_dense):
     with pytest.warns(fastgft.AccuracyWarning, match="joint filter's"):
         fastgft.prepare_joint(nx.grid_2d_graph(72, 72), lambda lam, _: lam < 3.9, 1)
 

@@ -98,7 +98,7 @@ def test_a_defective_matrix_is_refused_even_where_rounding_hides_that(seed):
     mixing = linalg.qr(noise(6, 6, seed=seed))[0] if seed else np.eye(6)
     jordan = np.diag([1.0, 1, 2, 3, 4, 5])
     jordan[0, 1] = 0.5
-    with pytest.raises(ValueError, match=r"defective.*condition number \d.*fitted basis"):
+    with pytest.raises(ValueError, match=r"defective.*condition number \d.*well conditioned"):
         fastgft.fit_matrix(mixing @ jordan @ mixing.T, method="exact")
 
 
@@ -109,7 +109,7 @@ def test_a_badly_conditioned_matrix_warns():
 
 def test_a_size_beyond_memory_is_refused(monkeypatch):
     monkeypatch.setattr(memory, "allowance", lambda: 10**7)
-    with pytest.raises(fastgft.TooLargeError, match="method='exact'"):
+    with pytest.raises(fastgft.TooLargeError, match="dense 1,000 × 1,000 basis"):
         fastgft.fit(graphs.sensor(1000), method="exact")
 
 
