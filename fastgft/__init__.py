@@ -16,6 +16,7 @@ from ._api.forms import FastCholesky, FastSchur
 from ._api.joint import JointFilter, prepare_joint
 from ._api.laplacian import Laplacian
 from ._api.metrics import eigenspace_error
+from ._api.modes_result import Modes
 from ._api.prepared import PreparedFilter
 from ._api.transform import FastGFT, load
 from ._api.unfitted import interpolate, modes, prepare
@@ -35,6 +36,7 @@ __all__ = [
     "FitWarning",
     "JointFilter",
     "Laplacian",
+    "Modes",
     "PaperOptions",
     "PreparedFilter",
     "SpectralDensity",

@@ -13,6 +13,7 @@ from typing import Any
 _HOMES = {
     "FastGFT": "_api.transform",
     "Laplacian": "_api.laplacian",
+    "Modes": "_api.modes_result",
     "PreparedFilter": "_api.prepared",
     "Wavelets": "_api.wavelets",
     "JointFilter": "_api.joint",

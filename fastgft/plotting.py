@@ -12,10 +12,11 @@ from scipy import linalg
 from ._api.bands import frequencies_of
 from ._api.density import SpectralDensity
 from ._api.internals import dense_flops, fitted_matrix, true_band_energy
+from ._api.modes_result import Modes
 from ._api.prepared import PreparedFilter
 from ._api.transform import FastGFT
 from ._api.wavelets import Wavelets
-from ._drawing.graph import coordinates, draw_edges, draw_surface, widest_view
+from ._drawing.graph import coordinates, draw_edges, draw_surface, seen_from, widest_view
 from ._inputs import checks
 from ._inputs.adapter import Signal
 from ._inputs.vertices import Vertices
@@ -37,11 +38,13 @@ __all__ = [
 ]
 
 
-def plot_signal(graph: Any, x: Any, *, coords: Any = None, ax: Any = None, **style: Any) -> Any:
+def plot_signal(
+    graph: Any, x: Any, *, coords: Any = None, view: Any = None, ax: Any = None, **style: Any
+) -> Any:
     """Colour a graph's vertices by a real signal. Edges are arrows if the graph is directed.
 
-    A mesh is drawn as its shaded surface, seen from the side on which it is widest. For another
-    view, pass turned points as ``coords``; their first two columns are then drawn.
+    A mesh is drawn as its shaded surface, seen from the side on which it is widest. If you pass
+    ``coords``, their first two columns are drawn.
 
     Parameters
     ----------
@@ -51,6 +54,9 @@ def plot_signal(graph: Any, x: Any, *, coords: Any = None, ax: Any = None, **sty
         One signal, as an array or by label.
     coords : array, (n, 2) or (n, 3), optional
         By default PyGSP's ``coords`` or NetworkX's ``pos``; failing those, a spring layout.
+    view : str or (float, float), optional
+        From where to look: ``"x"``, ``"-x"``, and likewise for y and z; or an elevation and an
+        azimuth in degrees, as Matplotlib's ``view_init`` takes them.
     ax : matplotlib Axes, optional
         Where to draw; by default on a new figure.
     **style
@@ -79,6 +85,7 @@ def plot_signal(graph: Any, x: Any, *, coords: Any = None, ax: Any = None, **sty
     if values.dtype.kind == "c":
         raise ValueError("the signal is complex; plot its real part or its modulus")
     points = coordinates(graph, adjacency, nodes, coords)
+    points = points if view is None else seen_from(points, view)
     faces = getattr(geometry_of(graph), "faces", None)
     ax = _axes(ax)
     finite = values[np.isfinite(values)]
@@ -93,7 +100,7 @@ def plot_signal(graph: Any, x: Any, *, coords: Any = None, ax: Any = None, **sty
         draw_edges(ax, adjacency, points[:, :2])
         drawn = ax.scatter(*points[:, :2].T, c=values, **style)
     else:
-        points = widest_view(points) if coords is None else points
+        points = widest_view(points) if coords is view is None else points
         drawn = draw_surface(ax, points, np.asarray(faces), values, style)
     ax.figure.colorbar(drawn, ax=ax, shrink=0.8)
     ax.set_aspect("equal", adjustable="datalim")
@@ -103,11 +110,12 @@ def plot_signal(graph: Any, x: Any, *, coords: Any = None, ax: Any = None, **sty
 
 def plot_mode(
     graph: Any,
-    F: FastGFT,
+    F: FastGFT | Modes,
     k: int,
     *,
     part: str = "real",
     coords: Any = None,
+    view: Any = None,
     ax: Any = None,
     **style: Any,
 ) -> Any:
@@ -115,10 +123,10 @@ def plot_mode(
 
     Parameters
     ----------
-    graph, coords, ax, **style
+    graph, coords, view, ax, **style
         As for `plot_signal`.
-    F : FastGFT
-        The transform.
+    F : FastGFT or Modes
+        The transform, or the result of `fastgft.modes`.
     k : int
         The mode, counted from the lowest frequency.
     part : {"real", "imag", "modulus", "phase"}
@@ -134,10 +142,11 @@ def plot_mode(
     ValueError
         If there is no mode ``k``.
     """
-    _require(F, FastGFT, "F", "fit")
-    if checks.whole_number(k, "k") >= F.n_vertices:
-        raise ValueError(f"k must be below the number of modes, {F.n_vertices}, not {k}")
-    mode = F.inverse(np.eye(1, F.n_vertices, k)[0])
+    if not isinstance(F, Modes):
+        _require(F, FastGFT, "F", "fit")
+    if checks.whole_number(k, "k") >= (count := len(F.eigenvalues)):
+        raise ValueError(f"k must be below the number of modes, {count}, not {k}")
+    mode = F.inverse(np.eye(1, count, k)[0])
     if checks.one_of(part, "part", ("real", "imag", "modulus", "phase")) == "phase":
         values = np.angle(mode * np.conj(mode[np.argmax(np.abs(mode))]))
         colours = {"cmap": "twilight_shifted", "vmin": -np.pi, "vmax": np.pi}
@@ -147,7 +156,7 @@ def plot_mode(
         values = getattr(mode, part)
         colours = _centred_colours(np.abs(values).max() or 1.0)
     style = style if "norm" in style else colours | style
-    ax = plot_signal(graph, values, coords=coords, ax=ax, **style)
+    ax = plot_signal(graph, values, coords=coords, view=view, ax=ax, **style)
     value, name = F.eigenvalues[k], {"real": "real part", "imag": "imaginary part"}.get(part, part)
     named = f" ({name})" * bool(part != "real" or np.imag(mode).any())
     ax.set_title(f"mode {k}, λ = {value if value.imag else value.real:.3g}{named}")
@@ -155,7 +164,7 @@ def plot_mode(
 
 
 def plot_spectrum(
-    F: FastGFT,
+    F: FastGFT | Modes,
     x: Any,
     *,
     bands: Any = False,
@@ -167,8 +176,8 @@ def plot_spectrum(
 
     Parameters
     ----------
-    F : FastGFT
-        The transform.
+    F : FastGFT or Modes
+        The transform; or the result of `fastgft.modes`, which has no bands.
     x : signal
         One signal.
     bands : bool or array
@@ -192,13 +201,16 @@ def plot_spectrum(
         For several signals, or one that does not suit the graph; or for ``true`` where the
         eigenvalues may be complex.
     """
-    _require(F, FastGFT, "F", "fit")
     true = checks.flag(true, "true")
+    if not isinstance(F, Modes):
+        _require(F, FastGFT, "F", "fit")
+    elif true or bands is not False:
+        raise ValueError("bands need all the modes; pass a transform, or use fastgft.band_energy")
     magnitude = np.abs(F.forward(x))
     if magnitude.ndim != 1:
         raise ValueError(f"plot_spectrum takes one signal, not an array of shape {magnitude.shape}")
     name, ax = "|λ|" if F.eigenvalues.dtype.kind == "c" else "eigenvalue λ", _axes(ax)
-    if bands is False and not true:
+    if isinstance(F, Modes) or (bands is False and not true):
         frequency = frequencies_of(F.eigenvalues)
         (dots,) = ax.plot(frequency, magnitude, ".", markersize=4, label=label)
         ax.vlines(frequency, 0, magnitude, color=dots.get_color(), linewidth=0.5, alpha=0.5)
@@ -218,13 +230,19 @@ def plot_spectrum(
 
 
 def plot_wavelets(
-    graph: Any, wavelets: PreparedFilter, x: Any, *, coords: Any = None, **style: Any
+    graph: Any,
+    wavelets: PreparedFilter,
+    x: Any,
+    *,
+    coords: Any = None,
+    view: Any = None,
+    **style: Any,
 ) -> Any:
     """Draw a signal's wavelet coefficients on its graph, with a panel for each band.
 
     Parameters
     ----------
-    graph, x, coords, **style
+    graph, x, coords, view, **style
         As for `plot_signal`. Each panel has its own colour scale, unless ``style`` sets one.
     wavelets : Wavelets
         From `fastgft.wavelets`; any other prepared bank will do too. Complex coefficients are drawn
@@ -264,7 +282,12 @@ def plot_wavelets(
     for k, (ax, band) in enumerate(zip(axes, w.T, strict=True)):
         small = {"s": np.clip(6000 / len(x), 1, 40)}
         plot_signal(
-            graph, abs(band) if np.iscomplexobj(w) else band, coords=coords, ax=ax, **small | style
+            graph,
+            abs(band) if np.iscomplexobj(w) else band,
+            coords=coords,
+            view=view,
+            ax=ax,
+            **small | style,
         )
         title = f"filter {k}"
         if isinstance(wavelets, Wavelets):

@@ -9,6 +9,7 @@ import shutil
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import linalg
 
 import fastgft
 from fastgft._cli import command as _cli
@@ -45,6 +46,15 @@ def check_the_recipes(G, signals, noisy, seen, **names):
     truth = K @ np.linalg.solve(K[seen] + np.eye(len(seen)), noisy[seen, 0])
     assert not names["failed"]
     assert_allclose(names["posterior_mean"], truth, atol=1e-5)
+
+    assert_allclose(
+        names["signature"], vectors**2 @ np.exp(-np.outer(values, names["times"])), rtol=0.02
+    )
+    kept, walk_modes = linalg.eigh(
+        G.W.toarray(), np.diag(G.dw / G.dw.mean()), subset_by_index=[1989, 1998]
+    )
+    dense_map = (walk_modes * (kept / G.dw.mean()) ** 20)[:, ::-1]
+    assert_allclose(abs(names["diffusion_map"]), abs(dense_map), atol=1e-8)
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)

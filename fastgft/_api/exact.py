@@ -50,7 +50,7 @@ def exact(
     -----
     AccuracyWarning
         If random probes show a residual ‖Lu − λu‖ above 1e-10 of the largest eigenvalue, or a round
-        trip that is more than 1e-9 off. With masses, both are measured under them.
+        trip that is more than 1e-9 off. Vertices of next to no mass or degree cause that.
 
     Notes
     -----
@@ -70,7 +70,7 @@ def exact(
     if not matrix.has_real_spectrum:
         return transform_of(*solve_exactly(Problem(matrix), show), matrix, source)
     with reporting(show) as bar:
-        fitted, error, _, _ = all_true_modes(matrix, bar)
+        fitted, error, *_ = all_true_modes(matrix, bar)
     entries, unit = normalised(matrix.entries)
     report = FitReport(
         error=error,

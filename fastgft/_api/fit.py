@@ -76,7 +76,7 @@ def fit(
     q : float, optional
         The magnetic Laplacian's phase for a one-way edge, in turns; by default 0.25.
     mass : signal, optional
-        A positive number m for each vertex, or a diagonal sparse matrix, for a real symmetric
+        A positive number m for each vertex, or a diagonal matrix, for a real symmetric
         Laplacian K: the modes then solve Ku = λ·diag(m)·u. They are orthonormal under m, so
         Σx̂² = Σmx². On a surface it replaces the areas.
     exact_modes : int or "auto"

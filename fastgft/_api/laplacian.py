@@ -163,10 +163,7 @@ class Laplacian:
         They are the ``mass`` that was given, a surface's areas, a solid's volumes, or the
         random-walk Laplacian's degrees over their mean.
         """
-        facts = self._matrix.facts
-        if facts.mass is not None:
-            return facts.mass.copy()
-        return facts.scale**2 if len(facts.scale) else None
+        return self._matrix.mass
 
     @property
     def lmax(self) -> float:

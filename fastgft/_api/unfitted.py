@@ -2,6 +2,8 @@
 
 from typing import Any, Literal
 
+import numpy as np
+
 from .._filtering.kernels.responses import responses_of
 from .._filtering.signals.interpolation import Filling, Interpolator, filled
 from .._filtering.specification import Specification
@@ -10,10 +12,11 @@ from .._inputs.adapter import Signal
 from .._matrix.graph_matrix import GraphMatrix
 from .._pickling import Retired
 from .._runtime.errors import AccuracyWarning, warn
-from .._runtime.types import Array
-from .eigenpairs import check_count, general_modes, hermitian_modes
-from .laplacian import Laplacian, is_transform, pygsp_lmax
+from .eigenpairs import dense_modes, modes_near
+from .laplacian import Laplacian, held_by, is_transform, pygsp_lmax
 from .latest import designer_of
+from .matrices import mass_matrix_of
+from .modes_result import Modes
 from .prepared import PreparedFilter
 
 UnfittedFilters = Retired
@@ -106,30 +109,38 @@ def modes(
     q: float | None = None,
     weight: Any = "weight",
     mass: Any = None,
-) -> tuple[Array, Array]:
-    """A graph's k lowest eigenvalues and eigenvectors, without fitting a transform.
+    which: Literal["lowest", "highest"] = "lowest",
+    near: float | None = None,
+) -> Modes:
+    """Some of a graph's eigenvalues and eigenvectors: by default the k lowest.
 
-    This is `FastGFT.modes`, for positional encodings, diffusion maps and shape analysis.
+    It replaces SciPy's ``eigsh``, for positional encodings, diffusion maps and shape analysis.
 
     Parameters
     ----------
-    graph, laplacian, q, weight, mass
+    graph, laplacian, q, weight
         As for `prepare`.
     k : int
         How many.
+    mass : signal, matrix or "consistent", optional
+        As for `fit`; or a symmetric positive definite matrix M, for the modes of Ku = λMu.
+        ``"consistent"`` is that of linear finite elements, for a mesh's cotangent Laplacian.
+    which : {"lowest", "highest"}
+        The end of the spectrum. The highest need real eigenvalues.
+    near : float, optional
+        Take the k eigenvalues that are nearest to this instead. That factors the matrix.
 
     Returns
     -------
-    eigenvalues : array, (k,)
-        Ascending, by modulus if complex.
-    vectors : array, (n, k)
-        As from `FastGFT.modes`. Their signs do not depend on ``k``. On a directed graph they have
-        unit length, and are complex if any of the eigenvalues is.
+    Modes
+        The pair of the eigenvalues, (k,), and the vectors, (n, k), as from `FastGFT.modes`. They
+        ascend, by modulus if complex, and their signs do not depend on ``k``. On a directed graph
+        the vectors have unit length, and are complex if any of the eigenvalues is.
 
     Raises
     ------
     ValueError
-        For a bad graph or ``k``.
+        For a bad graph or option.
     numpy.linalg.LinAlgError
         If the eigensolver does not converge.
 
@@ -140,20 +151,31 @@ def modes(
 
     Examples
     --------
-    >>> fastgft.modes([[0, 1], [1, 0]], 2)[0].round(12)
+    >>> fastgft.modes([[0, 1], [1, 0]], 2).eigenvalues.round(12)
     array([0., 2.])
     """
-    k = checks.whole_number(k, "k", 1)
-    matrix = designer_of(graph, laplacian, weight, q, mass).matrix
-    if is_transform(graph):
+    k, is_highest = (
+        checks.whole_number(k, "k", 1),
+        checks.one_of(which, "which", ("lowest", "highest")) == "highest",
+    )
+    if near is not None and is_highest:
+        raise ValueError("give either which='highest' or near, not both")
+    if (
+        weight == "weight"
+        and q is mass is near is None
+        and (found := dense_modes(graph, laplacian, k, is_highest))
+    ):
+        return found
+    target = (
+        (np.inf if is_highest else -np.inf) if near is None else checks.finite_number(near, "near")
+    )
+    held_by(graph, laplacian, weight, q, mass)  # which refuses a second mass
+    consistent = mass_matrix_of(graph, laplacian, mass)
+    lumped = mass if consistent is None else abs(consistent).sum(axis=1)
+    matrix = designer_of(graph, laplacian, weight, q, lumped).matrix
+    if is_transform(graph) and target == -np.inf:
         return graph.modes(k)
-    check_count(k, matrix)
-    if not matrix.has_real_spectrum:
-        return general_modes(matrix, k)
-    values, vectors = hermitian_modes(matrix, k)
-    if len(matrix.scale):
-        vectors /= matrix.scale_column
-    return values, vectors
+    return modes_near(matrix, k, target, consistent)
 
 
 def interpolate(

@@ -13,6 +13,15 @@ from .._runtime.sizes import DENSE_TRUTH_LIMIT
 from .._runtime.types import Array, Sparse
 from ..graphs._snapshot import own_coordinates
 
+_VIEWS = {
+    "x": (0, 0),
+    "-x": (0, 180),
+    "y": (0, 90),
+    "-y": (0, -90),
+    "z": (90, -90),
+    "-z": (-90, -90),
+}
+
 
 def coordinates(graph: Any, adjacency: Sparse, nodes: list[Any] | None, coords: Any) -> Array:
     n, coords = adjacency.shape[0], lined_up(coords, nodes)
@@ -38,6 +47,19 @@ def widest_view(points: Array) -> Array:
     """The axes in another cyclic order, so that the thinnest points at the viewer."""
     thinnest = 2 - np.argmin(np.ptp(points, axis=0)[::-1])  # the last, if they tie
     return np.roll(points, 2 - thinnest, axis=1)
+
+
+def seen_from(points: Array, view: Any) -> Array:
+    """Turned so that the axes point right, up, and at the viewer."""
+    angles: Any = _VIEWS.get(view.removeprefix("+")) if isinstance(view, str) else view
+    if np.shape(angles) != (2,) or np.asarray(angles).dtype.kind not in "iuf":
+        raise ValueError(
+            f"view must be one of {', '.join(_VIEWS)}, or (elevation, azimuth), not {view!r}"
+        )
+    elevation, azimuth = np.radians(np.asarray(angles, float))
+    right = np.array([-np.sin(azimuth), np.cos(azimuth), 0])
+    out = np.r_[np.cos(elevation) * np.array([right[1], -right[0]]), np.sin(elevation)]
+    return points @ np.column_stack([right, np.cross(out, right), out])
 
 
 def draw_surface(ax: Any, points: Array, faces: Array, values: Array, style: dict[str, Any]) -> Any:

@@ -111,15 +111,16 @@ class Signal:
         *args: Any,
         is_complex: bool = False,
         bands: int = 0,
+        rows: int = 0,
         adds: int = 0,
         removes: bool = False,
         each: Array | None = None,
     ) -> Any:
         """``function(columns, *args)``, whose columns have the shape (n, signals), as an array.
 
-        It may turn a real signal into one that ``is_complex``, or the rows into real ``bands``. It
-        may give a last axis of length ``adds``, or take the signal's last axis, which it
-        ``removes``. It gets ``each``, which has the `batch_shape`, as a last argument.
+        It may turn a real signal into one that ``is_complex``, or the rows into real ``bands`` or
+        so many other ``rows``. It may give a last axis of length ``adds``, or take the signal's
+        last axis, which it ``removes``. It gets ``each``, which has the `batch_shape`, last.
         """
         x, axis = self.values, self.axis
         on_array = partial(_on_array, function, axis, removes, self._has_gaps)
@@ -128,7 +129,7 @@ class Signal:
             return on_array(x, each, *args)
         dtype = np.result_type(float_type(x.dtype), np.complex64 if is_complex else np.float32)
         shape: Any = {
-            "rows": bands or x.shape[axis],
+            "rows": bands or rows or x.shape[axis],
             "adds": adds,
             "removes": removes,
             "each": each,

@@ -100,7 +100,13 @@ def real_if_possible(matrix: Sparse) -> Sparse:
 def _as_csr(matrix: Any, name: str) -> Sparse:
     dtype = complex if matrix.dtype.kind == "c" else float
     if not is_sparse(matrix):
-        return sparse.csr_array(np.asarray(matrix, dtype))
+        # Several times quicker than SciPy's own conversion, which goes by way of coordinates.
+        is_entry, index = matrix != 0, np.int32 if matrix.size < 2**31 else np.int64
+        columns = np.broadcast_to(np.arange(len(matrix), dtype=index), matrix.shape)[is_entry]
+        starts = np.r_[0, np.cumsum(np.count_nonzero(is_entry, axis=1))].astype(index)
+        return sparse.csr_array(
+            (matrix[is_entry].astype(dtype, copy=False), columns, starts), matrix.shape
+        )
     try:
         copy = matrix.copy()
         if hasattr(copy, "check_format"):

@@ -12,6 +12,7 @@ from .._runtime.caching import cached_property
 from .._runtime.errors import NonFiniteSignalError
 from .._runtime.progress import SILENT, Progress
 from .._runtime.simd import narrow_tile
+from .._runtime.sizes import DENSE_IS_INSTANT
 from .._runtime.threads import share
 from .._runtime.tiles import in_tiles, read_only
 from .._runtime.types import Array, Sparse
@@ -31,6 +32,7 @@ from .real_form import real_matrix
 from .rows import Layout, Rows
 
 _SHARED_ENTRIES = 60_000  # from here on, even one signal is worth several threads
+FILLED = 0.4  # of the entries; with fewer, a sparse product is as quick as a dense one
 _SLICE = 100_000_000  # entries of the matrix visited between two returns to Python
 
 
@@ -143,6 +145,32 @@ class Operator:
             for tile in tiles:
                 chebyshev_step(tile, k, matrix)
 
+    @property
+    def is_filled(self) -> bool:
+        """Whether so many entries are not zero that a dense product is quicker."""
+        return bool(self.matrix.nnz >= FILLED * self.matrix.shape[0] ** 2)
+
+    @cached_property
+    def _dense(self) -> Array:
+        """X itself."""
+        dense = self.matrix.toarray()
+        dense.flat[:: len(dense) + 1] -= self.centre
+        dense /= self.radius or 1
+        return dense
+
+    def _dense_sums(
+        self, coefficients: Array, x: Array, line: tuple[float, float], progress: Progress
+    ) -> Array:
+        (stretch, shift), older = line, (term := x.astype(float))
+        sums = term[:, :, None] * coefficients[:, 0]
+        with np.errstate(invalid="ignore"):  # NaN may spread where the caller has allowed it
+            for k in range(1, coefficients.shape[1]):
+                image = stretch * (self._dense @ term) + shift * term
+                older, term = term, 2 * image - older if self.real and k > 1 else image
+                sums += term[:, :, None] * coefficients[:, k]
+                progress.advance(x.shape[1])
+        return sums
+
     def polynomials(
         self,
         coefficients: Array,
@@ -164,6 +192,11 @@ class Operator:
         out = np.empty((*x.shape, count), x.dtype) if add_to is None else add_to
         if len(x) != n or out.shape != (*x.shape, count) or out.dtype != x.dtype:
             raise ValueError(f"signals of shape {x.shape} do not suit a result of {out.shape}")
+        if self.is_filled and n > DENSE_IS_INSTANT:
+            if check_finite and not np.isfinite(x).all():
+                raise NonFiniteSignalError
+            sums = self._dense_sums(coefficients, x, (stretch, shift), progress)
+            return np.add(out if adding else 0, sums, out=out, casting="same_kind")
         padded = np.zeros((count, -(-terms // RING) * RING), x.dtype)
         padded[:, :terms] = coefficients
         signals, layout = read_only(x), tuple(self.layout(x.dtype.char))

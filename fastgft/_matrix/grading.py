@@ -39,6 +39,10 @@ def by_magnitude(matrix: Sparse) -> list[Array]:
     return [np.flatnonzero(sizes == size) for size in np.unique(sizes)]
 
 
+def is_graded(sizes: Array) -> bool:
+    return bool(sizes.max() > _GRADED * sizes.min())
+
+
 class Grading:
     """That of a graded matrix's symmetric form."""
 
@@ -53,10 +57,17 @@ class Grading:
         rounding, which is all that anyone needs to know of them.
         """
         if facts.kind not in (None, "precomputed") or has_constant_null(facts.entries):
-            return None
+            # But a tiny mass makes a huge row.
+            sizes = symmetric.diagonal().real
+            is_light = facts.mass is not None and is_graded(facts.mass)
+            return (
+                cls(symmetric)
+                if is_light and sizes.max() > _GRADED * np.median(sizes) > 0
+                else None
+            )
         grading = cls(symmetric)
         sizes = (grading._sizes / magnitudes(facts.entries))[grading._sizes > 0]
-        return grading if sizes.max() > _GRADED * sizes.min() else None
+        return grading if is_graded(sizes) else None
 
     @property
     def smallest(self) -> float:
@@ -79,7 +90,7 @@ class Grading:
         warn(
             f"the matrix's scale hides {what}: its rows range in size from {self.smallest:.1e} to "
             f"{self._sizes.max():.1e}. To fix a boundary, leave out its rows and columns in place "
-            "of a penalty",
+            "of a penalty. Raise any masses that are next to nothing",
             AccuracyWarning,
         )
 

@@ -69,6 +69,13 @@ class GraphMatrix:
         return self.scale[:, None] if len(self.scale) else np.ones((1, 1))
 
     @property
+    def mass(self) -> Array | None:
+        """A new array of the weights under which the modes are orthonormal, if there are any."""
+        if self.facts.mass is not None:
+            return self.facts.mass.copy()
+        return self.scale**2 if len(self.scale) else None
+
+    @property
     def scale_condition(self) -> float:
         """By how much the scaling can magnify the error of an orthonormal basis."""
         return float(self.scale.max() / self.scale.min()) if len(self.scale) else 1.0

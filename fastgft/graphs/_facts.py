@@ -55,19 +55,19 @@ def graph_facts(adjacency: Sparse, kind: str, q: float = DEFAULT_Q, phase: str =
         facts = Facts(entries, kind, directed, True, null=(null := magnetic_null(entries)))
         if kind == "magnetic":
             return facts
-        return facts._replace(null=null * _roots(mean_degrees(adjacency)), ceiling=2.0)
+        return facts._replace(null=null * degree_roots(mean_degrees(adjacency)), ceiling=2.0)
     facts = Facts(entries, kind, directed, not directed, null=np.ones(len(degree)))
     facts = facts._replace(zeros=closed_classes(adjacency) if directed else None)
     if kind == "combinatorial" or not degree.any():
         return facts
-    root = _roots(degree)
+    root = degree_roots(degree)
     if kind == "normalized":  # a sink leaves it with no null vector in closed form
         return facts._replace(null=None if adjacency[:, degree == 0].nnz else root, ceiling=2.0)
     facts = facts._replace(ceiling=2.0)
     return facts if directed else facts._replace(scale=root, null=root)  # the degrees are masses
 
 
-def _roots(degree: Array) -> Array:
+def degree_roots(degree: Array) -> Array:
     mean = degree[degree > 0].mean() if degree.any() else 1
     return np.where(degree > 0, np.sqrt(degree / mean), 1)
 

@@ -47,19 +47,35 @@ def elements_of(graph: Any) -> tuple[Array, Array]:
 
 def cotangent_matrix(graph: Any) -> tuple[Sparse, Array]:
     """K, and each vertex's share of the area or volume; the mean of that where there is none."""
-    (points, cells), n = elements_of(graph), graph.n_vertices
-    corners = cells.shape[1]
-    if corners == 4:
-        weights, sizes = _of_tetrahedra(points, cells)
-    else:
-        weights, sizes = _of_triangles(points, cells, getattr(graph, "is_repaired", False))
-    i, j = (cells[:, side].ravel() for side in np.array([*combinations(range(corners), 2)]).T)
-    edges = sparse.csr_array((weights.ravel(), (i, j)), (n, n))
-    edges = edges + edges.T
+    (cells, weights, sizes), n = _measured(graph), graph.n_vertices
+    edges, corners = _on_edges(cells, weights, n), cells.shape[1]
     matrix = sparse.csr_array(sparse.diags_array(edges.sum(axis=1)) - edges)
     matrix.eliminate_zeros()
     masses = np.bincount(cells.ravel(), np.repeat(sizes / corners, corners), n)
     return matrix.sorted_indices(), np.where(masses > 0, masses, masses[masses > 0].mean())
+
+
+def consistent_mass(graph: Any) -> Sparse:
+    """The integrals of the hat functions' products. Its rows add up to the lumped masses."""
+    (cells, weights, sizes), lumped = _measured(graph), cotangent_matrix(graph)[1]
+    shares = sizes[:, None] / (cells.shape[1] * (cells.shape[1] + 1)) * np.ones(weights.shape)
+    edges = _on_edges(cells, shares, graph.n_vertices)
+    return sparse.csr_array(edges + sparse.diags_array(lumped - edges.sum(axis=1)))
+
+
+def _measured(graph: Any) -> tuple[Array, Array, Array]:
+    """The cells, the weight that each gives each pair of its corners, and their sizes."""
+    points, cells = elements_of(graph)
+    if cells.shape[1] == 4:
+        return cells, *_of_tetrahedra(points, cells)
+    return cells, *_of_triangles(points, cells, getattr(graph, "is_repaired", False))
+
+
+def _on_edges(cells: Array, weights: Array, n: int) -> Sparse:
+    pairs = np.array([*combinations(range(cells.shape[1]), 2)])
+    i, j = (cells[:, side].ravel() for side in pairs.T)
+    edges = sparse.csr_array((weights.ravel(), (i, j)), (n, n))
+    return sparse.csr_array(edges + edges.T)
 
 
 def _sides(points: Array, triangles: Array) -> Array:

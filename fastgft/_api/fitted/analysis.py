@@ -23,6 +23,7 @@ from ..bands import (
 )
 from ..eigenpairs import lowest_modes
 from ..matrices import require_real_spectrum
+from ..modes_result import Modes
 from .figures import Figures
 
 
@@ -31,7 +32,7 @@ class Analysis(Figures):
     def _interpolator(self) -> Interpolator:
         return Interpolator(self._laplacian._matrix)
 
-    def modes(self, k: int) -> tuple[Array, Array]:
+    def modes(self, k: int) -> Modes:
         """The k lowest eigenvalues and eigenvectors of the true matrix, not of the fit.
 
         Parameters
@@ -41,10 +42,9 @@ class Analysis(Figures):
 
         Returns
         -------
-        eigenvalues : array, (k,)
-            Ascending, by modulus if complex.
-        vectors : array, (n, k)
-            Orthonormal for a symmetric or Hermitian matrix. With masses, or the random-walk
+        Modes
+            The pair of the eigenvalues, which ascend by modulus, and the vectors, (n, k). Those are
+            orthonormal for a symmetric or Hermitian matrix. With masses, or the random-walk
             Laplacian's degrees, they are so under those weights. The exact modes have the signs
             that `forward` gives them. Any other has the first of its largest entries positive, as
             those of a new fit by G-transforms have too.

@@ -1,4 +1,4 @@
-"""Block Lanczos iterations for the largest eigenvalues of a Hermitian function of a matrix.
+"""Block Lanczos iterations for the dominant eigenvalues of a Hermitian function of a matrix.
 
 A block is one tile. Every new one is made orthogonal to all the others, so the projected matrix
 stays true after a restart, and after a breakdown has brought in random vectors.
@@ -20,11 +20,15 @@ _MOST_PASSES = 12
 
 
 class Ritz(NamedTuple):
-    """Descending Ritz values, their vectors in the Lanczos basis, and their residuals' norms."""
+    """Ritz values by descending modulus, with their vectors in the basis and their residuals."""
 
-    transformed: Array
+    values: Array
     vectors: Array
     residuals: Array
+
+    @property
+    def transformed(self) -> Array:
+        return np.abs(self.values)
 
 
 class Function(NamedTuple):
@@ -92,7 +96,8 @@ class BlockLanczos:
     def ritz(self) -> Ritz:
         projected = self._projected[: self.size, : self.size]
         transformed, vectors = linalg.eigh(projected, lower=False, driver="evd", check_finite=False)
-        transformed, vectors = transformed[::-1], vectors[:, ::-1]
+        order = np.argsort(np.abs(transformed), kind="stable")[::-1]
+        transformed, vectors = transformed[order], vectors[:, order]
         return Ritz(transformed, vectors, np.linalg.norm(self._coupling @ vectors[-LANES:], axis=0))
 
     def extract(self, ritz: Ritz, chosen: Array) -> None:
@@ -103,5 +108,5 @@ class BlockLanczos:
         """Keep so many tiles of the leading Ritz vectors, and go on (Wu and Simon, 2000)."""
         self.extract(ritz, np.arange(count := tiles * LANES))
         self._basis[self._first + tiles][:] = self._basis[self._next]
-        self._projected[:count, :count] = np.diag(ritz.transformed[:count])
+        self._projected[:count, :count] = np.diag(ritz.values[:count])
         self._next, self._recent = self._first + tiles, self._first

@@ -16,7 +16,7 @@ from ..._runtime.jit import lean_kernel
 from ..._runtime.progress import Progress
 from ..._runtime.simd import aligned_empty, lane_count, load, store, zero
 from ..._runtime.threads import share
-from ..._runtime.types import Array
+from ..._runtime.types import Array, Sparse
 from ..real_form import complex_rows, real_rows
 
 LANES = lane_count(np.float64)
@@ -29,14 +29,15 @@ _SLICE = 2e7  # products of a row with a tile, between two returns to Python
 class TileBasis:
     """Room for ``count`` tiles of vectors of length n. Complex ones are held in their real form.
 
-    Memory is taken only as the tiles are first written.
+    Memory is taken only as the tiles are first written. Real vectors may be orthonormal under a
+    ``mass`` matrix.
     """
 
-    def __init__(self, n: int, count: int, is_complex: bool) -> None:
+    def __init__(self, n: int, count: int, is_complex: bool, mass: Sparse | None = None) -> None:
         self.rows, self.is_complex = n * (1 + is_complex), is_complex
         self._padded = -(-self.rows // _CHUNK) * _CHUNK
-        self._tiles = aligned_empty((count + is_complex, self._padded, LANES), float, np.zeros)
-        self._flat, self.count = self._tiles.reshape(-1, LANES), count
+        self._tiles = aligned_empty((count + 1, self._padded, LANES), float, np.zeros)
+        self._flat, self.count, self._mass = self._tiles.reshape(-1, LANES), count, mass
 
     def __getitem__(self, k: int) -> Array:
         return self._tiles[k, : self.rows]
@@ -54,8 +55,11 @@ class TileBasis:
         """A view of vector k, counted through all the tiles."""
         return self[k // LANES][:, k % LANES]
 
-    def overlaps(self, first: int, stop: int, of: int) -> Array:
-        """VᴴW, for the tiles V from ``first`` up to ``stop``, and the tile W ``of``."""
+    def overlaps(self, first: int, stop: int, of: int, by_mass: bool = True) -> Array:
+        """VᴴW or VᴴMW, for the tiles V from ``first`` up to ``stop``, and the tile W ``of``."""
+        if by_mass and self._mass is not None:
+            self[self.count][:] = self._mass @ self[of]
+            return self._overlaps(first, stop, self.count)
         found = self._overlaps(first, stop, of)
         if not self.is_complex:
             return found

@@ -12,7 +12,7 @@ from ..._chains.spectrum import Spectrum
 from ..._dissection.basis import DissectedBasis
 from ..._dissection.building import diagonalised
 from ..._dissection.tree import Tree, dissected
-from ..._linalg.arrays import energy, normalised
+from ..._linalg.arrays import normalised
 from ..._linalg.probes import probe_generator
 from ..._runtime import memory
 from ..._runtime.errors import AccuracyWarning, TooLargeError, warn
@@ -35,7 +35,8 @@ class Exact(NamedTuple):
     fitted: Factorization
     error: float  # ‖L − L̄‖_F / ‖L‖_F
     residual: float  # the largest of any mode, over the norm
-    round_trip: float
+    round_trip: float  # in the symmetric form
+    on_the_vertices: float  # the same for the signals themselves, which masses can make worse
 
     @property
     def is_true(self) -> bool:
@@ -84,6 +85,14 @@ def all_true_modes(matrix: GraphMatrix, progress: Progress) -> Exact:
             f"of the matrix's norm, and a round trip is {found.round_trip:.1g} off",
             AccuracyWarning,
         )
+    elif found.on_the_vertices > ROUND_TRIP:
+        warn(
+            "some vertices have so little mass or degree that rounding swamps their values: "
+            f"inverse can be {found.on_the_vertices:.1g} off there, for a signal of size 1. The "
+            "coefficients are sound. fastgft.modes and fastgft.prepare are right at every vertex, "
+            "and the normalized Laplacian has no such limit",
+            AccuracyWarning,
+        )
     return found
 
 
@@ -130,13 +139,17 @@ def _checked(matrix: GraphMatrix, basis: Basis, values: Array) -> Exact:
     """A mode's coefficient of Lx, less λ times that of x, is its residual's overlap with x."""
     (entries, unit), scale = normalised(matrix.symmetric_entries), matrix.scale_column
     x, small = probe_generator().standard_normal((matrix.n, _PROBES)), values[:, None] / unit
+    of_vertices, size = slice(_PROBES // 2), np.sqrt(np.mean(scale**2))
+    x[:, of_vertices] *= scale / size  # white on the vertices, and not in the symmetric form
     image = entries @ x
     spectra, of_image = np.hsplit(basis.analyze(np.hstack([x, image]) / scale), 2)
     residuals = np.sqrt(np.mean(np.abs(of_image - small * spectra) ** 2, axis=1))
     back, modelled = np.hsplit(basis.synthesize(np.hstack([spectra, small * spectra])) * scale, 2)
+    squares = np.abs(back - x) ** 2
     return Exact(
         Factorization(basis, Spectrum.of_real(values), np.arange(matrix.n)),
-        float(np.linalg.norm(modelled - image) / np.sqrt(_PROBES * energy(entries) or 1)),
+        float(np.linalg.norm(modelled - image) / (np.linalg.norm(image) or 1)),
         float(residuals.max() / (np.abs(small).max() or 1)),
-        float(np.sqrt(np.mean(np.abs(back - x) ** 2, axis=1)).max()),
+        float(np.sqrt(squares.mean(axis=1).max())),
+        float(size * np.sqrt((squares[:, of_vertices] / scale**2).mean(axis=1).max())),
     )

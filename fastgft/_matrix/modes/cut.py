@@ -73,6 +73,6 @@ def guess_cut(part: Part, count: int, progress: Progress) -> Guess:
         is_moot = time_by_polynomial(part, count, steps) > by_shift_invert
         if is_resolved or (is_moot and steps > _PATIENCE * steps_worth(part, count)):
             break
-    lowest = max(low, lowest) if is_resolved else low
+    lowest = max(low, lowest) if is_resolved and part.mass is None else low
     cut = max(cut, last + _SPARE_SHARE * max(last - lowest, 0.1 * (last - low)))
     return Guess(lowest, max(cut, low + FINEST * part.unit))

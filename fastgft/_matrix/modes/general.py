@@ -77,7 +77,7 @@ def _residuals(matrix: Sparse, values: Array, vectors: Array) -> Array:
     return np.linalg.norm((matrix @ vectors - vectors * values) / _norm(matrix), axis=0)
 
 
-def _with_spares(count: int) -> int:
+def with_spares(count: int) -> int:
     """Further modes leave a gap, in which one that was missed shows."""
     return count + max(3, count // 8)
 
@@ -126,7 +126,7 @@ class _Search:
             return GeneralModes(np.zeros(count), null * conventional_signs(null), np.zeros(count))
         sides: list[Any] = run_jobs(
             lambda side: (
-                self._left(_with_spares(count))
+                self._left(with_spares(count))
                 if side
                 else self._right(count, null, starts.shape[1])
             ),
@@ -135,7 +135,7 @@ class _Search:
         right, left = sides
         if right is None:
             return None
-        if len(right[0]) > _with_spares(count) + 1:  # the right side had to go further
+        if len(right[0]) > with_spares(count) + 1:  # the right side had to go further
             left = self._left(len(right[0]))
         found = _judged(self._matrix, right[0], right[1], count, left)
         found.errors[: null.shape[1]] = 0
@@ -144,7 +144,7 @@ class _Search:
     def _right(self, count: int, null: Array, zeros: int) -> tuple[Array, Array] | None:
         matrix, basis, wanted = self._matrix, _orthonormal(null, null[:, :0]), count - null.shape[1]
         for _ in range(_MOST_RUNS):
-            transformed, vectors = self._largest(_with_spares(wanted), basis)
+            transformed, vectors = self._largest(with_spares(wanted), basis)
             basis = np.hstack([basis, _orthonormal(_real_parts(transformed, vectors), basis)])
             if null.shape[1] < zeros:
                 basis, null = _null_first(matrix, basis, zeros)

@@ -73,14 +73,19 @@ def lowest_of_parts(
     return Eigenpairs(np.array([item[0] for item in listed]), vectors)
 
 
+def is_for_a_dense_solver(part: Part, count: int) -> bool:
+    return part.n <= DENSE_IS_INSTANT or room_for(count) > part.n - part.nullity
+
+
 def _lowest(
     part: Part, count: int, known: Eigenpairs, most_terms: float, progress: Progress
 ) -> Eigenpairs:
-    is_small = part.n <= DENSE_IS_INSTANT or room_for(count) > part.n - part.nullity
-    if part.operator.radius == 0:  # a multiple of the identity, to which any vectors belong
+    if (
+        part.operator.radius == 0 and part.mass is None
+    ):  # a multiple of the identity, to which any vectors belong
         given = np.hstack([known.vectors, np.eye(part.n, count - len(known.values))])
         values, vectors = np.full(count, part.operator.centre), np.linalg.qr(given)[0]
-    elif is_small or most_terms == 0:
+    elif is_for_a_dense_solver(part, count) or most_terms == 0:
         progress.phase("modes", 1)
         values, vectors = interruptibly(lambda: _densely(part, count, known), progress)
     else:
@@ -93,7 +98,10 @@ def _lowest(
 
 
 def _densely(part: Part, count: int, known: Eigenpairs) -> Eigenpairs:
-    values, vectors = hermitian_eigenpairs(part.entries, False, part.grading is not None)
+    if part.mass is None:
+        values, vectors = hermitian_eigenpairs(part.entries, False, part.grading is not None)
+    else:
+        values, vectors = linalg.eigh(part.entries.toarray(), part.mass.toarray())
     taken = part.nullity + len(known.values)
     last = values[part.nullity + count - 1] + EQUAL * part.unit
     values, vectors = Eigenpairs(values, vectors).first(int(np.searchsorted(values, last, "right")))

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 
+from scipy import sparse
+
 from ..._linalg.direct.fill import factoring_cost
 from ..._linalg.krylov.quadrature import estimated_count
 from ..._linalg.operator import Operator
 from ..._runtime.caching import cached_property
 from ..._runtime.progress import Progress
-from ..._runtime.types import Sparse
+from ..._runtime.types import Array, Sparse
 from ..grading import Grading
 
 
@@ -17,12 +19,29 @@ class Part:
 
     The ``operator`` and the ``null`` vectors are in the real form, if the entries are complex. If
     the matrix is graded, errors are judged by its ``grading``.
+
+    With a ``mass`` matrix M the modes solve Ku = λMu, where K is the ``entries``. The operator is
+    still that of K, but its lower bound holds for λ. With a ``target``, the modes are ranked by
+    their distance from it, which then stands for their eigenvalue.
     """
 
     entries: Sparse
     operator: Operator
     null: Sparse
     grading: Grading | None
+    mass: Sparse | None = None
+    target: float | None = None
+
+    @property
+    def low(self) -> float:
+        return self.operator.low if self.target is None else 0.0
+
+    def weighed(self, vectors: Array) -> Array:
+        return vectors if self.mass is None else self.mass @ vectors
+
+    def shifted(self, pole: float) -> Sparse:
+        mass = sparse.eye_array(self.n) if self.mass is None else self.mass
+        return sparse.csr_array(self.entries - pole * mass)
 
     @property
     def n(self) -> int:

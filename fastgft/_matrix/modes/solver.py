@@ -45,7 +45,8 @@ class _Outcome(NamedTuple):
 class Solver:
     """For ``count`` modes beside the null vectors, of which the lowest may be ``known``.
 
-    It gives up after about ``most_terms`` products of the matrix with a tile.
+    It gives up after about ``most_terms`` products of the matrix with a tile. A ``fixed``
+    transformation amplifies all the modes, and so needs no cut.
     """
 
     def __init__(
@@ -55,9 +56,11 @@ class Solver:
         known: tuple[Array, Array],
         most_terms: float,
         progress: Progress,
+        fixed: SpectralTransformation | None = None,
     ) -> None:
+        self._fixed = fixed
         self._part, self._count, self._progress = part, count, progress
-        self._basis = TileBasis(part.n, room_for(count) // LANES, part.copies > 1)
+        self._basis = TileBasis(part.n, room_for(count) // LANES, part.copies > 1, part.mass)
         self._values, self._sure = known[0], len(known[0])  # so many are known to be the lowest
         self._known = len(known[0])
         for k in range(self._first):
@@ -72,8 +75,8 @@ class Solver:
 
     def solve(self) -> tuple[Array, Array]:
         """Ascending. There are fewer if it gave up, and may be more to complete an eigenspace."""
-        part, low, watch, growth = self._part, self._part.operator.low, Stopwatch(), 2.0
-        lowest, cut = guess_cut(part, self._count, self._progress)
+        part, low, watch, growth = self._part, self._part.low, Stopwatch(), 2.0
+        lowest, cut = (low, np.inf) if self._fixed else guess_cut(part, self._count, self._progress)
         transformation, may_repeat = None, False
         while self._sure < self._count and min(self._terms_left, self._blocks_left) > 0:
             if transformation is None or transformation.cut != cut:
@@ -101,7 +104,9 @@ class Solver:
 
     def _transformation(self, lowest: float, cut: float) -> SpectralTransformation:
         part, count = self._part, self._count
-        if part.grading is not None:
+        if self._fixed:
+            return self._fixed
+        if part.grading is not None or part.mass is not None:
             return ShiftInvert(part, lowest, cut, self._progress)
         products = PolynomialFilter(part, lowest, cut, self._progress)
         if time_by_shift_invert(part, count) < time_by_polynomial(part, count, products.degree):
@@ -112,7 +117,7 @@ class Solver:
         """It leaves its modes in the tiles from `_first` on."""
         function = Function(transformation.apply, self._deflate, self._rng)
         lanczos = BlockLanczos(self._basis, self._first, function, self._progress)
-        room, low = self._basis.count - self._first, self._part.operator.low
+        room, low = self._basis.count - self._first, self._part.low
         least = 1 if is_for_copies else max(1, self._count - len(self._values))
         blocks, before = min(blocks_for(least) - 1, 2 * least // LANES + 3), None
         while True:
@@ -126,7 +131,8 @@ class Solver:
             # A small transformed eigenvalue cannot beat the rounding of the largest. If it then
             # fails its check, the next run finds it, with the large ones out of the way.
             allowed = np.maximum(
-                RESIDUAL * (ritz.transformed[:need] - 1), _ROUNDING * abs(ritz.transformed[0])
+                transformation.precision * RESIDUAL * (ritz.transformed[:need] - 1),
+                _ROUNDING * abs(ritz.transformed[0]),
             )
             residuals = ritz.residuals[:need] / allowed
             ranks = np.flatnonzero(residuals <= 1)
@@ -139,7 +145,8 @@ class Solver:
             enough = max(
                 values[min(with_spare(need), len(values) - 1)] - low, FINEST * self._part.unit
             )
-            if transformation.cut - low > _TOO_HIGH * enough and residuals.max() > _HALF_WAY:
+            is_too_high = not self._fixed and transformation.cut - low > _TOO_HIGH * enough
+            if is_too_high and residuals.max() > _HALF_WAY:
                 return _Outcome(ranks[:0], low + enough)
             blocks = _blocks_to_go(residuals, before, blocks)
             before = residuals
@@ -178,11 +185,11 @@ class Solver:
             vectors = basis.columns(first + k)[:, : count - k * LANES]
             residuals = part.entries @ vectors
             values = column_dots(vectors, residuals)
-            residuals -= vectors * values
+            residuals -= part.weighed(vectors) * values
             if first:  # the earlier modes' own errors show here, and no iteration removes them
                 basis.put(spare, residuals)
-                basis.combine(0, basis.overlaps(0, first, spare), spare, self._progress)
-                residuals -= basis.columns(spare)[:, : len(values)]
+                basis.combine(0, basis.overlaps(0, first, spare, False), spare, self._progress)
+                residuals -= part.weighed(basis.columns(spare)[:, : len(values)])
             self._progress.check()
             if part.grading is not None:
                 return values, part.grading.relative_residuals(residuals, values, vectors)
@@ -191,11 +198,13 @@ class Solver:
 
         found = run_jobs(of_tile, -(-count // LANES), threaded=not first)
         values, residuals = np.hstack([np.zeros((2, 0)), *found])
-        return values, residuals <= RESIDUAL
+        return values if part.target is None else np.abs(
+            values - part.target
+        ), residuals <= RESIDUAL
 
     def _repeated(self, values: Array, transformation: SpectralTransformation) -> Array:
         """Those that fill a tile with their copies, ascending."""
-        values, width = np.sort(values), transformation.cut - self._part.operator.low
+        values, width = np.sort(values), transformation.cut - self._part.low
         spreads = values[LANES - 1 :] - values[: max(0, len(values) - LANES + 1)]
         return values[LANES - 1 :][spreads <= RESIDUAL * self._part.unit + _TIED * width]
 

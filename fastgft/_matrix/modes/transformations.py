@@ -9,20 +9,21 @@ from abc import ABC, abstractmethod
 from functools import partial
 
 import numpy as np
-from scipy import sparse
 
 from ..._linalg.direct.factors import Factors
 from ..._linalg.polynomials.recurrence import TASKS, Matrix, recur
+from ..._linalg.real_form import real_matrix
 from ..._runtime.atomics import claim, finish, new_counters, wait_for
 from ..._runtime.jit import lean_kernel
 from ..._runtime.progress import Progress
 from ..._runtime.simd import load, new_tile, store
-from ..._runtime.threads import share
+from ..._runtime.threads import run_jobs, share
 from ..._runtime.types import Array
 from .part import Part
 
 _NULL_REACH = 22.0  # the most for known modes, of which a block holds only rounding
 _SHIFT = 0.3  # of the inverse, as a share of the cut
+_DENSE_SHARES = 8
 _SHARED_ENTRIES = 15_000  # from here on, one term of a tile is worth several threads
 
 
@@ -32,9 +33,10 @@ class SpectralTransformation(ABC):
     # The log of the largest transformed eigenvalue. More takes fewer blocks, but its rounding must
     # stay well below the tolerance of the smallest.
     reach: float
+    precision = 1.0  # the share of the usual residual that its Ritz pairs must reach
 
     def __init__(self, part: Part, lowest: float, cut: float, progress: Progress) -> None:
-        self._part, self._low, self.cut, self._progress = part, part.operator.low, cut, progress
+        self._part, self._low, self.cut, self._progress = part, part.low, cut, progress
         step, null_step = np.arccosh(self._argument(np.array([lowest, self._low])))
         self.degree = max(1, round(min(self.reach / step, _NULL_REACH / null_step)))
 
@@ -86,7 +88,7 @@ class ShiftInvert(SpectralTransformation):
     def __init__(self, part: Part, lowest: float, cut: float, progress: Progress) -> None:
         self._pole = part.operator.low - _SHIFT * (cut - part.operator.low)
         super().__init__(part, lowest, cut, progress)
-        shifted = part.entries - self._pole * sparse.eye_array(part.n)
+        shifted = part.shifted(self._pole)
         self._factors = Factors(shifted * (1 / (cut - self._pole)), progress)
         self._other, self._scratch = (new_tile(part.n * part.copies, float) for _ in range(2))
 
@@ -101,7 +103,14 @@ class ShiftInvert(SpectralTransformation):
         last[:], other[:] = tile, 0
         for k in range(self.degree):
             weights = (4.0, -2.0, -1.0) if k else (2.0, -1.0, 0.0)
-            self._factors.solve_tile(last, other, self._scratch, weights)
+            if self._part.mass is None:
+                self._factors.solve_tile(last, other, self._scratch, weights)
+            else:
+                other *= weights[2]
+                other += weights[1] * last
+                self._factors.solve_tile(
+                    self._part.mass @ last, other, self._scratch, (weights[0], 0.0, 1.0)
+                )
             last, other = other, last
             self._progress.check()
 
@@ -109,6 +118,58 @@ class ShiftInvert(SpectralTransformation):
         """One step of inverse iteration, which takes the rounding out of rows with huge entries."""
         self._factors.solve_tile(tile, tile, self._scratch)
         tile /= np.maximum(np.linalg.norm(tile, axis=0), np.finfo(float).tiny)
+
+
+class _Uncut(SpectralTransformation):
+    """One of degree 1 that amplifies every mode, so that its cut lies beyond them all."""
+
+    def __init__(self, part: Part, progress: Progress) -> None:
+        self._part, self._progress, self.degree = part, progress, 1
+        self._size = part.operator.norm + abs(part.target or 0)
+        self.cut = 4 * self._size
+
+
+class InteriorInverse(_Uncut):
+    """The inverse of the matrix less its ``target``, which may lie amid the eigenvalues."""
+
+    def __init__(self, part: Part, progress: Progress) -> None:
+        super().__init__(part, progress)
+        assert part.target is not None
+        shifted = part.shifted(part.target) * (1 / self.cut)
+        self._matrix = real_matrix(shifted) if part.copies > 1 else shifted
+        self._factors = Factors(self._matrix, progress)
+        self._scratch = new_tile(part.n * part.copies, float)
+
+    def _argument(self, values: Array) -> Array:
+        return self.cut / values
+
+    def _eigenvalues(self, arguments: Array) -> Array:
+        return self.cut / arguments
+
+    def apply(self, tile: Array, out: Array) -> None:
+        """Pivoting would fill the factors many times over. A step of refinement makes up for it."""
+        right, out[:] = self._part.weighed(tile), 0
+        self._factors.solve_tile(right, out, self._scratch)
+        self._factors.solve_tile(right - self._matrix @ out, out, self._scratch, (1.0, 0.0, 1.0))
+
+
+class DenseProduct(_Uncut):
+    """A dense matrix turned upside down. Beside its products, those of the basis cost little."""
+
+    precision = 0.2
+
+    def _argument(self, values: Array) -> Array:
+        return (self.cut - values) / self._size
+
+    def _eigenvalues(self, arguments: Array) -> Array:
+        return self.cut - arguments * self._size
+
+    def apply(self, tile: Array, out: Array) -> None:
+        def job(k: int) -> None:
+            rows = slice(len(tile) * k // _DENSE_SHARES, len(tile) * (k + 1) // _DENSE_SHARES)
+            out[rows] = (self.cut * tile[rows] - self._part.entries[rows] @ tile) / self._size
+
+        run_jobs(job, _DENSE_SHARES)
 
 
 @lean_kernel
