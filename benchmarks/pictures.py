@@ -2,6 +2,7 @@
 
 import re
 import sys
+import warnings
 from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
@@ -12,7 +13,7 @@ import numpy as np
 import pygsp
 from matplotlib import cbook
 from matplotlib.figure import Figure
-from scipy import ndimage
+from scipy import ndimage, sparse
 
 import fastgft
 from fastgft import graphs, plotting
@@ -177,9 +178,39 @@ def cholesky() -> Any:
     return axes[0].figure.colorbar(image, ax=axes).ax
 
 
+def choosing_q() -> Any:
+    """Arrows go around an annulus, and a wave turns by about a tenth of a turn along each."""
+    rng, n = np.random.default_rng(0), 1000
+    places = np.sqrt(rng.uniform(0.4, 1, n)) * np.exp(2j * np.pi * rng.random(n))
+    ahead = places * np.exp(2j * np.pi / 40)
+    ends = np.repeat(np.arange(n), 6), np.argsort(abs(ahead[:, None] - places))[:, :6].ravel()
+    arrows = sparse.csr_array((np.ones(6 * n), ends), (n, n))
+    signals = {
+        "a smooth real signal": np.sin(2 * places.real),
+        "a wave": np.exp(-4j * np.angle(places)),
+    }
+    charges, ax = np.linspace(0, 0.25, 11), Figure((6.5, 3.4), layout="constrained").subplots()
+    for name, clean in signals.items():
+        clean = clean / np.sqrt(np.mean(abs(clean) ** 2))
+        noise = rng.standard_normal((n, 2)) @ (
+            [1, 0] if np.isrealobj(clean) else np.array([1, 1j]) / 2**0.5
+        )
+        with warnings.catch_warnings(action="ignore", category=fastgft.AccuracyWarning):
+            banks = (fastgft.wavelets(arrows, laplacian="magnetic", q=q) for q in charges)
+            errors = [
+                np.linalg.norm(W.denoise(clean + 0.65 * noise, 0.65) - clean) / n**0.5
+                for W in banks
+            ]
+        ax.plot(charges, errors, "o-", label=name)
+    ax.axhline(0.65, color="0.5", linestyle=":", label="the noise")
+    ax.set(xlabel="q", ylabel="error after denoising", ylim=(0, 0.7))
+    ax.legend(loc="lower right")
+    return ax
+
+
 PICTURES: list[Callable[[], Any]] = [
     front, mixed_mode, flow, labels, surface, split, filtered, wavelets, time_series, recipes,
-    large_fit, cholesky,
+    large_fit, cholesky, choosing_q,
 ]  # fmt: skip
 
 if __name__ == "__main__":

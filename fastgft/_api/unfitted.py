@@ -216,13 +216,17 @@ def interpolate(
     Raises
     ------
     ValueError
-        If a component of the graph has no known value, a value is infinite, or the matrix is not
-        positive semidefinite, as a directed graph's usual Laplacian is not.
+        If no known value can be reached from some vertex, a value is infinite, or the matrix is
+        neither a graph's Laplacian nor positive semidefinite.
 
     Notes
     -----
     The result y minimises ‖mask·(y − x)‖² + tau·(Σₜ yₜᵀLyₜ + time_weight·Σₜ ‖yₜ₊₁ − yₜ‖²). With
     masses, all three terms are weighed by them. Time does not wrap around.
+
+    On a directed graph each missing value is the weighted mean of those that its vertex points to.
+    So it is the expected value at which a random walk from there first meets a known one. With
+    known values of 0 and 1, those are the walk's absorption probabilities.
 
     Examples
     --------

@@ -10,7 +10,7 @@ from .._filtering.kernels.octaves import Octave, frame, modes_left, top_of
 from .._filtering.kernels.responses import responses_of
 from .._filtering.plan import Plan
 from .._filtering.signals.denoising import Denoiser
-from .._filtering.signals.noise_level import NoiseLevel, warn_if_too_high
+from .._filtering.signals.noise_level import NoiseLevel, warn_if_phases_roughen, warn_if_too_high
 from .._filtering.specification import Specification
 from .._inputs import checks
 from .._inputs.adapter import Signal
@@ -121,6 +121,7 @@ class Wavelets(PreparedFilter):
         -----
         AccuracyWarning
             If ``sigma`` is plainly too high; or without it, if what looks like noise is not white.
+            Also if a magnetic Laplacian's phases make the signal look much rougher than it is.
 
         Notes
         -----
@@ -150,6 +151,8 @@ class Wavelets(PreparedFilter):
         if is_complex not in self._denoisers:
             denoiser = Denoiser(operator, self._denoising_depth, is_complex, progress)
             self._denoisers[is_complex] = NoiseLevel(operator.matrix, is_complex), denoiser
+        if operator.is_complex:
+            warn_if_phases_roughen(operator.matrix, y)
         measure, denoiser = self._denoisers[is_complex]
         noise = measure(y)
         most = noise.level * (1 + noise.scatter)

@@ -1,15 +1,17 @@
 """The methods of filtering. A plan adds up the results of one or more."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from math import prod
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from scipy import sparse
 
 from .._chains.basis import Basis
 from .._chains.factorization import Factorization
+from .._linalg.direct.factors import unpivoted_lu
 from .._linalg.operator import Operator
 from .._linalg.polynomials.clenshaw import add_sums
 from .._linalg.tolerances import ROUNDING
@@ -70,6 +72,11 @@ class Method(ABC):
     @property
     def terms(self) -> int:
         """By how much the progress advances for one signal."""
+        return 0
+
+    @property
+    def bytes(self) -> int:
+        """That it holds beside its numbers."""
         return 0
 
     @property
@@ -255,6 +262,79 @@ class Projection(Method):
             x.dtype, copy=False
         )
         return total if out is None else out + total
+
+
+@dataclass(frozen=True, eq=False)
+class Rational(Method):
+    """A constant, and then the real and imaginary parts of (M − p)⁻¹ for each of the ``poles``."""
+
+    coefficients: Array  # (filters, 1 + 2 · poles)
+    poles: Array
+    _factors: dict[complex, Any] = field(default_factory=dict)  # made when first needed
+    linear_in = ("coefficients",)
+
+    @property
+    def count(self) -> int:
+        return len(self.coefficients)
+
+    def description(self, operator: Operator) -> str:
+        return (
+            f"rational function with {len(self.poles)} sparse solve{'s' * (len(self.poles) != 1)}"
+        )
+
+    @property
+    def bytes(self) -> int:
+        return sum(16 * factors.nnz for factors in self._factors.values())
+
+    def _solved(self, pole: complex, x: Array, on: Context) -> Array:
+        shift = pole if pole.imag else pole.real
+        if pole not in self._factors:
+            shifted = on.operator.matrix - shift * sparse.eye_array(len(x))
+            self._factors[pole] = unpivoted_lu(shifted.T)
+        on.progress.check()
+        columns = x.reshape(len(x), -1).astype(np.result_type(shift, float))
+        return self._factors[pole].solve(columns, "N" if on.transposed else "T").reshape(x.shape)
+
+    def _parts(self, x: Array, on: Context) -> Iterator[tuple[Array, Array]]:
+        """Each term of these signals, with its coefficients."""
+        yield x, self.coefficients[:, 0]
+        for k, pole in enumerate(self.poles):
+            solved = self._solved(pole, x, on)
+            yield solved.real, self.coefficients[:, 2 * k + 1]
+            if pole.imag:
+                yield solved.imag, self.coefficients[:, 2 * k + 2]
+
+    def analyze(self, x: Array, out: Array | None, on: Context) -> Array:
+        return self.each(x[:, :, None], out, on)
+
+    def each(self, w: Array, out: Array | None, on: Context) -> Array:
+        if on.check_finite and not np.isfinite(w).all():
+            raise NonFiniteSignalError
+        with np.errstate(invalid="ignore"):  # NaN may spread where the caller has allowed it
+            total = np.asarray(sum(term * factors for term, factors in self._parts(w, on)), w.dtype)
+        return total if out is None else out + total
+
+    def synthesize(self, w: Array, out: Array | None, on: Context) -> Array:
+        total = self.each(w, None, on).sum(axis=2)
+        return total if out is None else out + total
+
+
+@dataclass(frozen=True, eq=False)
+class ResolventSeries(Rational):
+    """A series in powers of (X + a)(I + aX)⁻¹, where X = (M − centre)/radius. It has one real pole.
+
+    That map takes the disc of the eigenvalues to itself, and spreads out its lowest frequencies.
+    """
+
+    def description(self, operator: Operator) -> str:
+        return f"rational function with {self.coefficients.shape[1] - 1} solves at one pole"
+
+    def _parts(self, x: Array, on: Context) -> Iterator[tuple[Array, Array]]:
+        radius, pole = on.operator.radius, self.poles[0]
+        a = radius / (on.operator.centre - pole.real)
+        for k, coefficients in enumerate(self.coefficients.T):
+            x = x / a + (1 - 1 / a**2) * radius * self._solved(pole, x, on) if k else x
+            yield x, coefficients
 
 
 @kernel

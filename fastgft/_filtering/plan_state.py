@@ -12,7 +12,7 @@ from scipy import sparse
 from .._chains.dense import DenseBasis
 from .._dissection.arrays import arrays_of, dissected_from
 from .._dissection.basis import DissectedBasis
-from .methods import Gains, Method, Polynomial, Projection
+from .methods import Gains, Method, Polynomial, Projection, Rational, ResolventSeries
 from .plan import Plan
 
 _PLAIN = "error", "errors", "widened", "tol"
@@ -30,6 +30,8 @@ def plan_state(plan: Plan) -> dict[str, Any]:
             state["dissected"] = arrays_of(method.basis)
         elif isinstance(method, Gains) and isinstance(method.basis, DenseBasis):
             state["dense"] = {"vectors": method.basis.vectors, "scale": method.basis.vertex_scale}
+        elif isinstance(method, Rational):
+            state |= {"poles": method.poles, "in_powers": isinstance(method, ResolventSeries)}
         elif isinstance(method, Projection):
             null = {
                 name: getattr(method.null, name) for name in ("data", "indices", "indptr", "shape")
@@ -46,6 +48,8 @@ def plan_from(state: dict[str, Any]) -> Plan:
     basis = state.get("dense") and DenseBasis(**state["dense"])
     basis = dissected_from(state["dissected"]) if "dissected" in state else basis
 
+    factors: dict[complex, Any] = {}
+
     def methods(numbers: dict[str, Any] | None) -> tuple[Method, ...]:
         found: list[Method] = []
         if numbers and numbers["gains"] is not None:
@@ -54,7 +58,10 @@ def plan_from(state: dict[str, Any]) -> Plan:
             *arrays, shape = modes["null"].values()
             given = modes["vectors"], sparse.csr_array(tuple(arrays), shape), modes["scale"]
             found.append(Projection(numbers["mode_gains"], numbers["null_gains"], *given))
-        if numbers and numbers["coefficients"] is not None:
+        if numbers and "poles" in state:
+            kind = ResolventSeries if state["in_powers"] else Rational
+            found.append(kind(numbers["coefficients"], state["poles"], factors))
+        elif numbers and numbers["coefficients"] is not None:
             found.append(Polynomial(numbers["coefficients"], state.get("above", -1.0)))
         return tuple(found)
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, shortest_path
-from scipy.sparse.linalg import splu
 
+from .._linalg.direct.factors import unpivoted_lu
 from .._runtime.types import Array, Sparse
 
 _STEPS = 2000  # a walk that has not settled by then has bottlenecks, so it can be factored cheaply
@@ -53,7 +53,7 @@ def _stationary(walk: Sparse, start: Array) -> Array:
     rest = np.arange(n) != np.argmax(share)
     system = (sparse.eye_array(n) - step).tocsr()[rest][:, rest].tocsc()
     share = np.ones(n)
-    share[rest] = splu(system, "MMD_AT_PLUS_A", 0.0).solve((step @ ~rest)[rest])
+    share[rest] = unpivoted_lu(system).solve((step @ ~rest)[rest])
     if not settled(share, 1e-8):
         raise ValueError(
             "laplacian='chung' cannot be computed: the random walk visits some vertices so rarely "

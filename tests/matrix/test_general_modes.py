@@ -63,7 +63,7 @@ def test_a_far_lighter_component_keeps_its_eigenvalues(n):
 
 def test_a_graph_that_is_dear_to_factor(monkeypatch):
     monkeypatch.setattr("fastgft._matrix.modes.general_transformations.splu", None)
-    monkeypatch.setattr("fastgft._matrix.modes.general_transformations.sparse_lu", None)
+    monkeypatch.setattr("fastgft._matrix.modes.general_transformations.unpivoted_lu", None)
     L = fastgft.laplacian(A := nearest_arrows(1400, 8, dimensions=30))
     check(L, fastgft.modes(A, 10), np.abs(linalg.eigvals(L.toarray())))
 

@@ -258,7 +258,8 @@ class Analysis(Figures):
             The axis that runs over the vertices.
         leave_unreachable : bool
             True leaves NaN in any component where a signal has no known value, such as an isolated
-            sensor with a gap. By default that is an error.
+            sensor with a gap. By default that is an error. On a directed graph that goes for the
+            vertices from which no arrows lead to a known value, and arrows to those are ignored.
 
         Returns
         -------
@@ -269,8 +270,8 @@ class Analysis(Figures):
         Raises
         ------
         ValueError
-            If a component of the graph has no known value, a value is infinite, or the matrix is
-            not positive semidefinite, as a directed graph's usual Laplacian is not.
+            If no known value can be reached from some vertex, a value is infinite, or the matrix is
+            neither a graph's Laplacian nor positive semidefinite.
 
         Notes
         -----

@@ -15,6 +15,9 @@ _PLAIN_BANKS = {
 }  # fmt: skip
 
 
+_ORDERINGS = "less", "less_equal", "greater", "greater_equal", "minimum", "maximum", "clip"
+
+
 class Sample(NamedTuple):
     """What a kernel gave at some points; None if it could not take complex ones."""
 
@@ -48,6 +51,18 @@ class Response:
         """The response, or None if the kernel takes only real numbers or overflows."""
         self.samples.append(Sample(points, values := self._at_complex(points), True))
         return values
+
+    def orders(self, points: Array) -> bool:
+        """Whether it puts any of these complex numbers, or results of them, in order."""
+        assert self.function is not None
+        try:
+            with np.errstate(all="ignore"):
+                self.function(points.copy().view(_Unordered))
+        except Compared:
+            return True
+        except Exception:  # which the kernel's true call shows
+            return False
+        return False
 
     def gives(self, sample: Sample) -> bool:
         values = (self._at_complex if sample.on_complex else self._at)(sample.points)
@@ -179,6 +194,18 @@ class Cast(Exception):
 
 class Compared(Exception):
     """A `Witness` was put in order with another number."""
+
+
+class _Unordered(np.ndarray[Any, Any]):
+    """An array that raises when NumPy is to order its complex entries, or those of a result."""
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        inputs = tuple(np.asarray(x) if isinstance(x, _Unordered) else x for x in inputs)
+        if ufunc.__name__ in _ORDERINGS and any(np.imag(x).any() for x in map(np.asarray, inputs)):
+            raise Compared
+        options.pop("out", None)
+        result = getattr(ufunc, method)(*inputs, **options)
+        return result.view(_Unordered) if isinstance(result, np.ndarray) else result
 
 
 class Witness(complex):

@@ -57,6 +57,7 @@ class PlanCache:
             return plan  # gains take no designing
         samples = [list(response.samples) for response in responses]
         size = sum(2 * sample.points.nbytes for some in samples for sample in some)
+        size += sum(method.bytes for method in plan.real)
         entries = [_Entry(key, formulas, samples, plan, size), *self._entries[: _MOST_PLANS - 1]]
         totals = np.cumsum([entry.size for entry in entries])
         self._entries = entries[: np.searchsorted(totals, _MOST_BYTES)] or self._entries

@@ -1,7 +1,7 @@
 """The methods that may filter a bank to a tolerance, cheapest first, for real eigenvalues.
 
-There are four: a polynomial alone; a fit's exact modes, with a polynomial for the rest; the same
-with the true modes below a kernel's last jump; and all the true modes, dense or dissected.
+There are five: a polynomial alone; a rational function; a fit's exact modes, with a polynomial for
+the rest; the same with the true modes below a kernel's last jump; and all the true modes.
 """
 
 from collections.abc import Callable, Iterator
@@ -23,6 +23,7 @@ from .chebyshev import Polynomials
 from .costs import Costs
 from .deflation import MOST_MODES, InTransform, are_affordable, modes_up_to
 from .eigenbasis import LEAST_ERROR, Eigenbasis, split_complaint
+from .rational import approximant, rational_plan
 
 _LONG = 150  # a degree from which it pays to look for a jump, or for a gap above the null vectors
 _IDEAL = 1e-8  # the error of a filter that jumps among the true modes, unless another is asked for
@@ -57,6 +58,7 @@ class Candidates:
         )
         yield from sorted((c for c in known if c.cost <= short), key=lambda c: c.cost)
         rest = [c for c in known if c.cost > short] + list(self._by_true_modes())
+        rest += self._by_resolvents(min((c.cost for c in rest), default=np.inf))
         yield from sorted(rest, key=lambda c: c.cost)
         if self._jump:
             design = partial(
@@ -92,6 +94,14 @@ class Candidates:
         if self._jump and are_affordable(self._matrix, self._jump[1]):
             design = partial(self._with_true_modes, *self._jump)
             yield Candidate(self._costs.true_modes(self._jump[1]), design)
+
+    def _by_resolvents(self, most_cost: float) -> Iterator[Candidate]:
+        matrix, growth = self._matrix, self._matrix.scale_condition
+        if not self._is_seen or self._jump or growth > WORST_SCALE_CONDITION:
+            return
+        if found := approximant(matrix, self._bank.responses, self.tol / growth, most_cost):
+            design = partial(rational_plan, matrix, found, growth, self._progress)
+            yield Candidate(self._costs.rational(found.method.poles), design)
 
     def _with_true_modes(self, jump: float, count: int) -> Plan | None:
         matrix, bank, tol = self._matrix, self._bank, self._spec.tol or _IDEAL

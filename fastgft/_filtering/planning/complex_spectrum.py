@@ -13,15 +13,17 @@ from ..._linalg.operator import Operator
 from ..._linalg.polynomials.series import Series
 from ..._matrix.graph_matrix import GraphMatrix
 from ..._runtime.caching import cached_property
+from ..._runtime.errors import AccuracyWarning, warn
 from ..._runtime.progress import Progress
 from ..._runtime.types import Array, Sparse
 from ..kernels.bank import fine_node_count, looks_smooth, nodes_of
 from ..kernels.responses import Response
 from ..kernels.sampling import NEEDS_EIGENVALUES, Sampler
-from ..methods import Context, Gains, Polynomial
+from ..methods import Context, Gains, Polynomial, ResolventSeries
 from ..plan import Plan
 from ..specification import DEFAULT_TOL, Specification
 from .costs import Costs
+from .rational import Approximant, approximant, looks_analytic, rational_plan
 
 _SAMPLE_COUNTS = (256, 4096, 65536, 2**18)
 _ANALYTIC = 1e-10  # how small the coefficients of negative powers must be
@@ -29,14 +31,16 @@ _GOLDEN_ANGLE = 2.399963
 _ENOUGH = 1e-9  # a remainder at which the default stops, if a usual degree gets there
 _USABLE = 1e-5  # and the largest that it accepts otherwise
 _MOST_CANCELLED = 1e6  # larger terms, relative to their sum, would swamp float32
+_BEYOND_THE_RIM = 10.0  # a function of a matrix that is not normal can exceed its largest value
+_GAPS = np.geomspace(0.1, 1e-7, 7)  # of a resolvent's pole from the disc, over its radius
 _STILL, _HUGE = 1e-9, 1e50  # where the growth of X's powers need not be followed further
 
 
-def taylor_series(response: Response, operator: Operator) -> Array | None:
+def taylor_series(response: Response, operator: Operator, tries: int | None = None) -> Array | None:
     """The kernel's coefficients in powers of X, or None if it is not analytic on the disc."""
     if response.function is None or operator.radius == 0:
         return None
-    for count in _SAMPLE_COUNTS:
+    for count in _SAMPLE_COUNTS[:tries]:
         powers = np.arange(count)
         # A turned circle exposes powers that alias, and a smaller one functions of the modulus.
         factors = 1, np.exp(1j * _GOLDEN_ANGLE / count), 0.5
@@ -69,6 +73,13 @@ def gains_of(response: Response, eigenvalues: Array, operator: Operator) -> Arra
     ):
         values = response.on_complex(eigenvalues)
         if values is not None:
+            if eigenvalues.imag.any() and not response.from_pygsp and response.orders(eigenvalues):
+                warn(
+                    "the kernel compares complex eigenvalues by size, and NumPy then goes by their "
+                    "real parts. Frequencies are ordered by modulus, so write abs(lam) for those, "
+                    "or lam.real if that is what you mean",
+                    AccuracyWarning,
+                )
             return values
     return response(np.abs(eigenvalues))
 
@@ -79,6 +90,22 @@ def _extends_off_axis(series: Array | None, response: Response, operator: Operat
         return False
     on_axis = response(operator.centre + operator.radius * np.cos(np.linspace(0, np.pi, 257)))
     return bool(np.abs(series).sum() <= 100 * np.abs(on_axis).max())
+
+
+def _series_at(response: Response, operator: Operator, a: float) -> Array:
+    """The coefficients for a `ResolventSeries`; empty if it would be too long."""
+
+    def kernel(w: Array) -> Array:
+        values = response.on_complex(
+            operator.low + operator.radius * (1 - a) * (1 + w) / (1 - a * w)
+        )
+        return w * np.nan if values is None else values
+
+    series = taylor_series(Response(kernel), Operator.on_disc(operator.matrix, -1, 1), 3)
+    if series is None or not series.any():
+        return np.zeros(0)
+    left = np.cumsum(np.abs(series[::-1]))[::-1]
+    return series[left > _ANALYTIC * left[0]]
 
 
 class ComplexPlanner:
@@ -119,6 +146,11 @@ class ComplexPlanner:
         fitted, operator = self._fitted, self._matrix.operator
         found = [self._series(response) for response in responses]
         terms = max(2, *(len(series) for series, _ in found))
+        has_series = all(len(series) for series, _ in found)
+        if spec.order is None and (
+            plan := self._by_resolvents(responses, terms if has_series else None, spec, progress)
+        ):
+            return plan
         series = np.array(
             [np.pad(series, (0, terms - len(series))) for series, _ in found], complex
         )
@@ -145,8 +177,11 @@ class ComplexPlanner:
             )
         if fitted is None:
             raise ValueError(
-                "on a directed graph only a kernel that is analytic on the disc of the eigenvalues "
-                "can do without a transform; use fastgft.fit(graph).filter"
+                "on a directed graph a kernel must be analytic on the disc that holds the "
+                f"eigenvalues, from {operator.low:.3g} to {operator.high:.3g}, as exp(-t * lam) "
+                "and 1 / (1 + t * lam) are. This one is not, or is too steep for a polynomial or "
+                "sparse solves. Use fastgft.exact(graph).filter if the graph has a basis of "
+                "eigenvectors, or laplacian='magnetic', which has real eigenvalues"
             )
         if not helps.any():
             return Plan.of(Gains.of(gains, fitted.spectrum.pairs))
@@ -158,6 +193,56 @@ class ComplexPlanner:
         done = np.abs(rest).max() <= _ENOUGH * np.abs(gains).max()
         methods = [] if done else [Gains.of(rest, fitted.spectrum.pairs)]
         return Plan.of(*methods, Polynomial(coefficients))
+
+    def _by_resolvents(
+        self, responses: list[Response], terms: int | None, spec: Specification, progress: Progress
+    ) -> Plan | None:
+        """If that reaches the tolerance, and is cheaper than series of so many terms."""
+        matrix, tol = self._matrix, spec.tol or _USABLE
+        costs, most_cost = Costs(matrix.operator, len(responses)), np.inf
+        if terms is not None and terms < costs.highest_degree:
+            most_cost = costs.polynomial(terms // 3)  # about so many are needed
+        found = approximant(matrix, responses, tol / _BEYOND_THE_RIM, most_cost)
+        if found is None and most_cost == np.inf and costs.rational(np.zeros(1)) < np.inf:
+            found = self._resolvent_series(responses)
+        if found is None or costs.rational(found.method.poles) > most_cost:
+            return None
+        growth = _BEYOND_THE_RIM * self._growth(costs.highest_degree)
+        plan = rational_plan(matrix, found, growth, progress)
+        return plan if plan.error <= (spec.tol or DEFAULT_TOL) else None
+
+    def _resolvent_series(self, responses: list[Response]) -> Approximant | None:
+        """The shortest for any of some poles, if every kernel is analytic and smooth."""
+        operator, best = self._matrix.operator, None
+        if not all(looks_analytic(r, operator) for r in responses):
+            return None
+        for gap in _GAPS:
+            found = [_series_at(response, operator, 1 - gap) for response in responses]
+            if all(len(series) for series in found):
+                if best is not None and max(map(len, found)) >= max(map(len, best[1])):
+                    break
+                best = 1 - gap, found
+        if best is None:
+            return None
+        (a, found), line = best, operator.low + 2 * operator.radius * np.geomspace(1e-12, 1, 2000)
+        terms = max(map(len, found))
+        series = np.array([np.pad(own, (0, terms - len(own))) for own in found])
+        # A band on the real axis lies inside the circles where the series was read.
+        points = np.r_[line, self._matrix.landmarks, nodes_of(operator, fine_node_count(0))] + 0j
+        x = (points - operator.centre) / operator.radius
+        values = [response.on_complex(points) for response in responses]
+        if any(own is None for own in values):
+            return None
+        seen = np.abs(
+            np.polynomial.polynomial.polyval((x + a) / (1 + a * x), series.T) - np.array(values)
+        )
+        sizes = np.abs(series).sum(axis=1)
+        if (sizes > _MOST_CANCELLED * np.abs(np.array(values)).max(axis=1)).any():
+            return None
+        # The powers of this map can grow as the root of their degree.
+        errors = seen.max(axis=1) + (_ANALYTIC + 1e-16 / (1 - a)) * np.sqrt(terms) * sizes
+        pole = np.array([operator.centre - operator.radius / a + 0j])
+        return Approximant(ResolventSeries(series, pole), errors)
 
     def _series(self, response: Response) -> tuple[Array, float]:
         """The Taylor series, empty where it would not help, and the kernel's size."""

@@ -9,9 +9,12 @@ import numpy as np
 
 from ..._chains.basis import DENSE_ENTRY
 from ..._chains.factorization import Factorization
+from ..._linalg.direct.fill import factoring_cost
 from ..._linalg.operator import Operator
+from ..._runtime.types import Array
 
 _FINDING = 250.0  # one entry of a true mode
+_FACTORING = 0.4  # of its time counts, since a long polynomial takes time to design as well
 _SIGNALS = 256  # over which the finding of modes is taken to be spread
 _MOST_WORK, _HIGHEST_DEGREE = 4e10, 60_000
 
@@ -44,6 +47,11 @@ class Costs(NamedTuple):
         """To apply all modes, and a share of LAPACK's time for them."""
         n = self._n
         return (DENSE_ENTRY * (1 + self.filters) + (0.12 * n + 120) / _SIGNALS) * n * n
+
+    def rational(self, poles: Array) -> float:
+        """To solve at each of these, and to factor for it. A complex one takes thrice as long."""
+        factoring, solving = factoring_cost(self.operator)
+        return float((_FACTORING * factoring + solving) * np.sum(np.where(poles.imag, 3, 1)))
 
     @property
     def highest_degree(self) -> int:

@@ -6,6 +6,8 @@ signal with its gaps filled by its mean, and A is L plus a weight times time's o
 
 Conjugate gradients come first. Where few values are known, or the weights span many orders of
 magnitude, they are slow. So once they have taken as long as factoring would, it is factored.
+Gaps that hang on by weak edges are solved again by elimination, and so is a directed graph's whole
+system, in which each missing value is the mean of those that it points to.
 """
 
 from typing import Any, NamedTuple
@@ -26,6 +28,7 @@ from ..._runtime import memory
 from ..._runtime.caching import cached_property
 from ..._runtime.progress import SILENT, reporting
 from ..._runtime.types import Array
+from .walk import Walk
 
 _BLOCK = 2**21  # entries of the signals that are solved together
 _FEWEST_STEPS, _MOST_STEPS = 40, 20_000
@@ -52,18 +55,20 @@ class Filling(NamedTuple):
 
 class Interpolator:
     def __init__(self, matrix: GraphMatrix) -> None:
-        entries = matrix.symmetric_entries
-        if not matrix.has_real_spectrum or not (
-            matrix.is_semidefinite or null_if_semidefinite(entries, SILENT) is not None
-        ):
-            raise ValueError(
-                "interpolate needs a positive semidefinite matrix, or yᵀLy has no minimum; "
-                "for a directed graph use laplacian='magnetic' or 'chung'"
-            )
+        entries, self._is_directed = matrix.symmetric_entries, not matrix.has_real_spectrum
         self._vertices, self._scale = matrix.vertices, matrix.scale_column
         self._unit = float(np.abs(entries.data).max(initial=0)) or 1.0
         self._matrix = entries * (1 / self._unit)
-        self._diagonal = self._matrix.diagonal().real[:, None].copy()
+        self._walk = Walk.of(matrix, self._matrix)
+        if not (
+            matrix.is_semidefinite and self._walk
+            if self._is_directed
+            else matrix.is_semidefinite or null_if_semidefinite(entries, SILENT) is not None
+        ):
+            raise ValueError(
+                "interpolate needs a graph's Laplacian, or another positive semidefinite matrix; "
+                "for this one yᵀLy has no minimum"
+            )
         self._null = next(iter(matrix.null_layers), np.zeros(matrix.n))
         self._component = component = matrix.components
         self._members = sparse.csr_array(
@@ -92,14 +97,75 @@ class Interpolator:
             mask = known[part] | unreachable[part][:, :, None]
             start = np.where(mask, given, means[self._component, :, None]).reshape(n, -1)
             problem = start * self._scale, mask.reshape(n, -1), system
-            change = self._iterated(*problem, filling.tol)
-            change = self._factored(*problem) if change is None else change
-            if filling.tau:
-                change -= self._drift(change.reshape(given.shape), mask).reshape(n, -1)
-            result[part] = (start + change / self._scale).reshape(given.shape)
+            if self._is_directed:
+                solved = self._by_walk(*problem, problem[0], None, filling.leave_unreachable, first)
+            else:
+                solved = self._solved(*problem, filling.tol, first)
+            result[part] = (solved / self._scale).reshape(given.shape)
+            if not filling.tau:
+                np.copyto(result[part], given, where=known[part])
         result[unreachable] = np.nan
         narrow = np.result_type(x, np.complex64) if wide.kind == "c" else x.dtype
         return result.reshape(shape).astype(narrow, copy=False)
+
+    def _solved(self, start: Array, known: Array, system: System, tol: float, first: int) -> Array:
+        """In the symmetric form's coordinates. The columns count from the ``first`` signal."""
+        change, shape = self._iterated(start, known, system, tol), (len(start), -1, system.times)
+        if change is None:
+            size = factor_bytes(self._real) * system.times * min(len(start), system.times)
+            memory.require(size, "factoring, since the iterations did not converge,", "raise tol")
+            if self._walk:
+                return self._by_walk(start, known, system, start, None, False, first)
+            change = self._factored(start, known, system)
+        if system.tau:
+            change -= self._drift(change.reshape(shape), known.reshape(shape)).reshape(start.shape)
+        if self._walk and (weak := self._walk.weakly_held(known.reshape(shape), system)).any():
+            return self._by_walk(start, known, system, start + change, weak, False, first)
+        return start + change
+
+    def _by_walk(
+        self,
+        start: Array,
+        known: Array,
+        system: System,
+        rough: Array,
+        unsure: Array | None,
+        may_leave: bool,
+        first: int,
+    ) -> Array:
+        """The ``rough`` solution, with its ``unsure`` entries, or all, found by elimination."""
+        assert self._walk is not None
+        walk, (n, columns), times = self._walk.in_time(system), start.shape, system.times
+        unsure = np.ones(known.shape, bool) if unsure is None else unsure
+        start, known, result, unsure = (
+            _by_time(a, times).copy() for a in (start, known, rough, unsure)
+        )
+        for some in _alike(known):
+            mask = known[:, some[0]]
+            free = unsure[:, some[0]] & (bool(system.tau) | ~mask)
+            if self._is_directed and (lost := ~walk.leading_to(mask, free)).any():
+                if not may_leave:
+                    raise self._unsettled(
+                        lost, first + int(some[0]), "no arrows lead to a known value"
+                    )
+                result[np.ix_(lost, some)], free = np.nan, free & ~lost
+            if free.any():
+                found = walk.solve(result[:, some], start[:, some], mask, free, system.tau)
+                result[np.ix_(free, some)] = found
+                if np.isnan(found).any() and not may_leave:
+                    lost = free & np.isnan(result[:, some[0]])
+                    raise self._unsettled(
+                        lost, first + int(some[0]), "a walk almost never gets to a known value"
+                    )
+        return result.reshape(times, n, -1).transpose(1, 2, 0).reshape(n, columns)
+
+    def _unsettled(self, is_lost: Array, signal: int, cause: str) -> ValueError:
+        lost = np.unique(np.flatnonzero(is_lost) % self._vertices.n)
+        return ValueError(
+            f"signal {signal} has no known value within reach of the vertex "
+            f"{self._vertices.nodes[lost[0]]!r} ({len(lost):,} vertices in all): {cause}. Give one "
+            "value there, or pass leave_unreachable=True to leave them missing"
+        )
 
     def _drift(self, change: Array, known: Array) -> Array:
         """The error along the null vectors, which a large τ all but hides from the residual.
@@ -142,14 +208,10 @@ class Interpolator:
 
     def _factored(self, start: Array, known: Array, system: System) -> Array:
         (n, columns), times, tau, matrix = start.shape, system.times, system.tau, self._matrix
-        size = factor_bytes(self._real) * times * min(n, times)
-        memory.require(size, "factoring, since the iterations did not converge,", "raise tol")
         if times > 1:
             steps = sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(times - 1, times))
-            matrix = sparse.csr_array(sparse.kronsum(system.time_weight * steps.T @ steps, matrix))
-        start, known = (
-            a.reshape(n, -1, times).swapaxes(1, 2).reshape(n * times, -1) for a in (start, known)
-        )
+            matrix = sparse.csr_array(sparse.kronsum(matrix, system.time_weight * steps.T @ steps))
+        start, known = _by_time(start, times), _by_time(known, times)
         change, is_joined = np.zeros_like(start), matrix.diagonal().real > 0
         for some in _alike(known):
             mask = known[:, some[0]]
@@ -157,15 +219,20 @@ class Interpolator:
             if len(free := np.flatnonzero(is_joined & (bool(tau) | ~mask))):
                 right = -(matrix @ start[:, some])[free]
                 change[free[:, None], some] = Factors(whole[free][:, free], SILENT).solve(right)
-        return change.reshape(n, times, -1).swapaxes(1, 2).reshape(n, columns)
+        return change.reshape(times, n, -1).transpose(1, 2, 0).reshape(n, columns)
 
 
-def _alike(masks: Array) -> list[list[int]]:
+def _by_time(x: Array, times: int) -> Array:
+    """From (n, signals · times) to (times · n, signals)."""
+    return x.reshape(len(x), -1, times).transpose(2, 0, 1).reshape(len(x) * times, -1)
+
+
+def _alike(masks: Array) -> list[Array]:
     """The columns that have each distinct mask."""
     found: dict[bytes, list[int]] = {}
     for k, mask in enumerate(masks.T):
         found.setdefault(mask.tobytes(), []).append(k)
-    return list(found.values())
+    return [np.array(some) for some in found.values()]
 
 
 def filled(x: Array, interpolator: Interpolator, filling: Filling) -> Array:

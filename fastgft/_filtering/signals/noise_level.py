@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ..._linalg.arrays import column_dots
 from ..._linalg.probes import probe_generator
 from ..._runtime.errors import AccuracyWarning, warn
 from ..._runtime.types import Array, Sparse
@@ -18,6 +19,7 @@ _SCATTER = 1.5  # over √n: an estimate's relative deviation on a graph without
 _FEWEST_EQUAL, _FLAT, _COMMONER = 4, 0.75, 5
 _COLOURED, _MOSTLY = 1.5, 0.88  # both hold for most real signals that denoising harms
 _BY_CHANCE = 0.03  # of a batch on a small graph look coloured though they are not
+_ROUGHER = 1.15  # times as rough under phases, from where denoising is clearly worse for them
 
 
 class Noise(NamedTuple):
@@ -146,3 +148,17 @@ def warn_if_too_high(noise: Noise, given: Array, used: Array) -> None:
 
 def _some_of(is_meant: Array) -> str:
     return f"{is_meant.sum():,} of {len(is_meant):,} signals" if len(is_meant) > 1 else "the signal"
+
+
+def warn_if_phases_roughen(matrix: Sparse, y: Array) -> None:
+    """Noise is as rough with a magnetic Laplacian's phases as without, but a signal is not."""
+    plain = 2 * sparse.diags_array(matrix.diagonal().real) - abs(matrix)
+    y = y / (np.abs(y).max() or 1)
+    turned, unturned = (column_dots(y + 0j, own @ y + 0j) for own in (matrix, plain))
+    if (turned > (_ROUGHER + 3 / np.sqrt(len(y))) * unturned).any():
+        warn(
+            "the magnetic Laplacian's phases make the signal look rough, so denoising will take "
+            "much of it for noise. They help only a signal whose own phase turns along the arrows. "
+            "Pass a smaller q, such as 0.05, or q=0 to ignore the directions",
+            AccuracyWarning,
+        )

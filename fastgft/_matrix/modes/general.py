@@ -28,6 +28,7 @@ TRUSTED = 1e-6  # the largest error of an eigenvalue, relative to the matrix's n
 _RESIDUAL = 1e-9  # of the norm
 _EPS = np.finfo(float).eps / 2
 _TOL, _LOOSE_TOL = 1e-13, 1e-4
+_SAME = 0.03  # in modulus, as far as a loose run and a shift tell it
 _MOST_RESTARTS, _MOST_RUNS, _MOST_NULL_STEPS = 60, 12, 300
 
 
@@ -124,42 +125,36 @@ class _Search:
         null = self._null_vectors(starts)
         if null.shape[1] == count:
             return GeneralModes(np.zeros(count), null * conventional_signs(null), np.zeros(count))
-        sides: list[Any] = run_jobs(
-            lambda side: (
-                self._left(with_spares(count))
-                if side
-                else self._right(count, null, starts.shape[1])
-            ),
-            2,
-        )
-        right, left = sides
-        if right is None:
-            return None
-        if len(right[0]) > with_spares(count) + 1:  # the right side had to go further
-            left = self._left(len(right[0]))
-        found = _judged(self._matrix, right[0], right[1], count, left)
-        found.errors[: null.shape[1]] = 0
-        return found
-
-    def _right(self, count: int, null: Array, zeros: int) -> tuple[Array, Array] | None:
-        matrix, basis, wanted = self._matrix, _orthonormal(null, null[:, :0]), count - null.shape[1]
-        for _ in range(_MOST_RUNS):
-            transformed, vectors = self._largest(with_spares(wanted), basis)
+        matrix, basis, zeros = self._matrix, _orthonormal(null, null[:, :0]), starts.shape[1]
+        first = partial(self._largest, with_spares(count - null.shape[1]), basis)
+        sides: list[Any] = run_jobs(lambda k: self._left(with_spares(count)) if k else first(), 2)
+        (transformed, vectors), left = sides
+        for run in range(_MOST_RUNS):
             basis = np.hstack([basis, _orthonormal(_real_parts(transformed, vectors), basis)])
             if null.shape[1] < zeros:
                 basis, null = _null_first(matrix, basis, zeros)
             values, right = _ritz_pairs(matrix, basis, null)
-            kept = ascending(values)[:count]
-            if _residuals(matrix, values[kept], right[:, kept]).max() > _RESIDUAL:
+            found = _judged(matrix, values, right.copy(), count, left)
+            found.errors[: null.shape[1]] = 0
+            if _residuals(matrix, found.values, found.vectors).max() > _RESIDUAL:
                 break
             reach = self._transformation.reach(np.abs(self._largest(1, basis, _LOOSE_TOL)[0]).max())
-            if (
-                reach
-                >= abs(values[kept[-1]]) * (1 - 10 * _LOOSE_TOL)
-                - EQUAL_WITHOUT_SYMMETRY * self._norm
-            ):
-                return values, right
+            sizes, slack = np.abs(found.values), EQUAL_WITHOUT_SYMMETRY * self._norm
+            # Beside ill-conditioned modes, rounding leaves false ones that no further run would
+            # exhaust. What is then left counts only if it is a copy of a sound mode.
+            is_copy = np.abs(sizes - reach) <= _SAME * sizes + slack
+            is_false = (
+                not run
+                and (found.errors > TRUSTED).any()
+                and not is_copy[found.errors <= TRUSTED].any()
+            )
+            if reach >= sizes[-1] * (1 - 10 * _LOOSE_TOL) - slack or is_false:
+                if run:  # the left side must go as far
+                    found = _judged(matrix, values, right, count, self._left(len(values)))
+                    found.errors[: null.shape[1]] = 0
+                return found
             wanted = min(count, int(np.sum(np.abs(values) > reach)))
+            transformed, vectors = self._largest(with_spares(wanted), basis)
         return None
 
     def _left(self, count: int) -> Array:
