@@ -43,6 +43,17 @@ def pytest_configure(config):
         config.addinivalue_line("filterwarnings", f"ignore:{blas.FALSE_ALARM}:RuntimeWarning")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Of a test that is marked ``many_cases``, all cases but the first count as slow."""
+    seen = set()
+    for item in items:
+        if item.get_closest_marker("many_cases") and not item.get_closest_marker("slow"):
+            if item.function in seen:
+                item.add_marker(pytest.mark.slow)
+            seen.add(item.function)
+
+
 @pytest.fixture(autouse=True, scope="session")
 def example_names(doctest_namespace):
     doctest_namespace.update(np=np, scipy=scipy, pygsp=pygsp, fastgft=fastgft)

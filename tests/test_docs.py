@@ -57,6 +57,7 @@ def check_the_recipes(G, signals, noisy, seen, **names):
     assert_allclose(abs(names["diffusion_map"]), abs(dense_map), atol=1e-8)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
 def test_examples_run(page, monkeypatch, tmp_path):
     if "import torch" in page.read_text("utf-8"):

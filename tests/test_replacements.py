@@ -19,6 +19,7 @@ def test_the_table_is_there():
     assert len(ROWS) == 10
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(("original", "ours"), ROWS, ids=[row[0] for row in ROWS])
 def test_a_row(original, ours):
     points, faces = sphere(600)

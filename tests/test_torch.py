@@ -18,6 +18,7 @@ def transform(kind):
     return fitted(kind)[0]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("kind", ["undirected", "random_walk", "directed", "pairs", "magnetic"])
 def test_values_and_gradients(kind):
     F = transform(kind)
@@ -55,6 +56,7 @@ def test_refusals():
         gft.filter(torch.ones(N, 2), torch.ones(2))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("kind", ["undirected", "directed", "magnetic"])
 def test_function_transforms_and_compiling(kind):
     F = transform(kind)
@@ -117,6 +119,7 @@ def test_graphs_as_tensors():
         fastgft.fit(edge_index)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("kind", ["undirected", "random_walk", "directed", "pairs", "magnetic"])
 @pytest.mark.parametrize("order", [0, 2, "auto"])
 @pytest.mark.parametrize("count", [1, 2])
@@ -149,6 +152,7 @@ def test_a_filter_compiles_and_refuses_bad_input():
             run(x * np.nan)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("name", ["jvp", "jacfwd", "grad", "vmap", "dual"])
 def test_compiling_around_a_function_transform(name):
     gft, x = GFT(transform("directed")), torch.tensor(noise(N))

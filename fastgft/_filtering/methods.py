@@ -287,7 +287,7 @@ class Rational(Method):
         return sum(16 * factors.nnz for factors in self._factors.values())
 
     def _solved(self, pole: complex, x: Array, on: Context) -> Array:
-        shift = pole if pole.imag else pole.real
+        shift: Any = pole if pole.imag else pole.real
         if pole not in self._factors:
             shifted = on.operator.matrix - shift * sparse.eye_array(len(x))
             self._factors[pole] = unpivoted_lu(shifted.T)

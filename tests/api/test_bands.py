@@ -14,6 +14,7 @@ from tests.transforms import case
 pytestmark = pytest.mark.usefixtures("sparse_eigensolver")
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("name", ["mesh", "components", "magnetic"])
 def test_bands_are_a_histogram_of_the_energy(name):
     F = case(name)[0]

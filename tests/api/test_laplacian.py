@@ -73,6 +73,7 @@ def laplacian_of(graph, how):
     return Laplacian(graph, how.get("laplacian"), q=how.get("q"), mass=how.get("mass"))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("exact_modes", [0, 6])
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_function_gives_one_answer(kind, exact_modes, tmp_path):

@@ -15,6 +15,7 @@ from tests.transforms import GRAPHS, case
 pytestmark = pytest.mark.usefixtures("sparse_eigensolver")
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("k", [2, 50])
 @pytest.mark.parametrize("exact_modes", [0, "auto"])
 @pytest.mark.parametrize("name", GRAPHS)
@@ -45,6 +46,7 @@ def test_the_plugin_s_partial_basis_is_exact():
     assert_allclose(fast.igft(fast.gft(x)), G.U[:, :20] @ G.U[:, :20].T @ x, atol=1e-9)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "options",
     [{}, {"laplacian": "random_walk"}, {"laplacian": "magnetic"}, {"method": "exact"}],

@@ -36,6 +36,7 @@ GRAPHS = {
 }
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("name", GRAPHS)
 def test_any_part_of_the_spectrum(name):
     graph, options = GRAPHS[name][0](), GRAPHS[name][1]
@@ -115,6 +116,7 @@ def similarities(n=600):
     return np.exp(-spatial.distance.cdist(points, points, "sqeuclidean") / 3)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("which", ["lowest", "highest"])
 @pytest.mark.parametrize("kind", ["combinatorial", "normalized", "random_walk", "precomputed"])
 def test_a_dense_matrix_gives_what_its_sparse_copy_does(kind, which, caplog):
@@ -202,6 +204,7 @@ def with_a_stray_point(n):
     return arrows.maximum(arrows.T)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("n", [300, 2500])
 def test_every_entry_satisfies_its_own_row(n):
     A = with_a_stray_point(n)

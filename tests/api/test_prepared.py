@@ -36,6 +36,7 @@ def bank(request):
     return fastgft.prepare(graph, BANK, tol=1e-9, **options)
 
 
+@pytest.mark.many_cases
 def test_the_transpose_is_the_same_filter_of_the_transposed_matrix(bank):
     matrices, w = bank(np.eye(N)), noise(N, 3, 2)
     for turned in (bank.T, pickle.loads(pickle.dumps(bank.T))):

@@ -49,6 +49,7 @@ def test_every_product_matches_the_dense_basis(kind, n, count, width, dtype, see
         assert relative(result, matrix @ x) < 1000 * np.finfo(dtype).eps
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("width", [1, 40])
 def test_a_long_chain_on_few_coordinates_does_not_overflow_float32(width):
     chain = random_chain("G", 3, 40_000, np.random.default_rng(0))

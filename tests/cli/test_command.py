@@ -31,6 +31,7 @@ def run(capsys, monkeypatch, tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_it_reports_saves_and_plots(run, tmp_path):
     status, out, err = run(
         "sensor:64", "--directed", "--alpha", "2", "--save", "f.npz", "--plot", "f.png"
@@ -144,6 +145,7 @@ def test_ctrl_c_inside_a_kernel_stays_a_keyboard_interrupt():
         signal.signal(signal.SIGINT, usual)
 
 
+@pytest.mark.slow
 def test_importing_is_light():
     loaded = python("import sys, fastgft; print(*sys.modules)").split()
     assert not {"matplotlib", "pandas", "dask", "networkx", "pygsp"} & set(loaded)

@@ -73,6 +73,7 @@ CASES = {
 }
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("name", CASES)
 def test_it_is_true_and_the_same_by_any_method(name):
     graph, options = CASES[name][0](), CASES[name][1]
@@ -176,6 +177,7 @@ def test_an_ideal_filter_with_a_high_jump_is_exact():
     assert relative(pickle.loads(pickle.dumps(prepared))(x), path_filtered(x, h)) < 1e-9
 
 
+@pytest.mark.slow
 def test_very_many_modes_come_from_the_dissection(caplog):
     with caplog.at_level("DEBUG", "fastgft"):
         values, vectors = fastgft.modes(nx.path_graph(3000), 1400)
@@ -239,6 +241,7 @@ def test_ctrl_c_stops_it(monkeypatch):
         fastgft.exact(nx.path_graph(1600))
 
 
+@pytest.mark.slow
 @given(st.data())
 def test_a_damaged_file_reaches_no_kernel(tmp_path_factory, data):
     path = tmp_path_factory.mktemp("damaged") / "F.npz"

@@ -24,6 +24,7 @@ SPECTRA = {
 }
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("spectrum", SPECTRA)
 @given(st.integers(0, 10**6), st.integers(1, 400), st.integers(1, 20), st.floats(0, 18))
 def test_a_block_diagonalises_a_bordered_matrix(spectrum, seed, n, rank, orders):

@@ -62,6 +62,7 @@ def test_rotations_keep_each_shell_and_values_can_be_matched():
     assert_array_equal(np.argsort(matched, axis=0), np.argsort(made, axis=0))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", ["signs", "rotations"])
 def test_a_test_of_correlation_holds_its_level(method):
     F, rng, trials = fastgft.exact(graphs.sensor(200)), np.random.default_rng(0), 400

@@ -101,6 +101,7 @@ def test_a_polynomial_that_would_harm_is_left_out():
     assert F.prepare(lambda lam: lam * np.exp(-5 * lam), order=28).order == 0
 
 
+@pytest.mark.slow
 def test_diffusion_on_a_real_directed_graph():
     graph = graphs.read(data_file("email-Eu-core.csv"))
     F, laplacian = fastgft.fit(graph, method="greedy"), fastgft.laplacian(graph).toarray()
@@ -111,6 +112,7 @@ def test_diffusion_on_a_real_directed_graph():
     )
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("name", ["sensor", "email"])
 def test_more_accurate_than_chebyshev(name):
     graph, F = undirected(name)
@@ -209,6 +211,7 @@ def test_filter_error_is_near_the_truth(monkeypatch, dense_limit, order):
         assert truth / 1.5 < F.filter_error(bank, order) < 1.5 * truth
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("kind", ["random_walk", "directed", "pairs", "path"])
 def test_filter_error_beyond_symmetric_matrices(kind):
     path = nx.path_graph(N, nx.DiGraph)

@@ -45,6 +45,7 @@ def large():
     return grid(70, 83)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("name", KERNELS)
 def test_a_low_jump_is_exact_with_no_fit(large, name):
     (adjacency, truth), x, h = large, noise(70 * 83, 2), KERNELS[name]
@@ -75,6 +76,7 @@ def test_designs_share_their_modes(large, monkeypatch):
         )
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("kind", ["random_walk", "magnetic", "pieces", "fitted"])
 def test_every_kind_of_matrix(kind, no_dense):
     graph, laplacian = graphs.sensor(600, directed=kind == "magnetic"), None
@@ -101,6 +103,7 @@ def test_a_jump_inside_a_repeated_eigenvalue_says_so(side):
     assert fastgft.prepare(torus, lambda lam: lam < value + 1e-6).error < 1e-8
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("jump", [2.3, 5.1])
 def test_a_high_jump_gets_advice_and_a_close_estimate(jump, no_dense):
     (adjacency, truth), x = grid(100, 123), noise(12_300, 16)

@@ -25,6 +25,7 @@ def solved(L, x, tau):
     return linalg.solve(system, np.where(known, x, 0))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("tau", [0, 1e-4, 0.5, 1e3])
 @pytest.mark.parametrize("name", GRAPHS)
 def test_interpolation_matches_a_direct_solve(name, tau):
@@ -39,6 +40,7 @@ def test_interpolation_matches_a_direct_solve(name, tau):
     assert tau or np.array_equal(filled[~gaps], x[~gaps])
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.floats(-12, 12), st.floats(-30, 30))
 def test_interpolation_does_not_depend_on_units(seed, weight, size):
     rng = np.random.default_rng(seed)
@@ -69,8 +71,8 @@ def test_what_cannot_be_interpolated_is_refused():
         F.interpolate(np.where(np.arange(521) // 20 == 25, np.nan, 1))
     with pytest.raises(ValueError, match="infinite"):
         F.interpolate(np.full(521, np.inf))
-    with pytest.raises(ValueError, match="magnetic"):
-        fitted("directed")[0].interpolate(np.ones(N))
+    with pytest.raises(ValueError, match="semidefinite"):
+        fastgft.fit_matrix([[0, 1], [-1, 0]]).interpolate([1, np.nan])
     with pytest.raises(ValueError, match="interpolate"):
         F.forward(np.full(521, np.nan))
 

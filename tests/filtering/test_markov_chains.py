@@ -89,6 +89,7 @@ def river(n):
     return sparse.csr_array((np.exp(2 * rng.standard_normal(n - 1)), ends), (n, n))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("graph", "tau"),
     [(nx.path_graph(5000, nx.DiGraph), 1e4), (river(3000), 100), (nx.path_graph(6000), 1e6)],

@@ -103,6 +103,7 @@ def test_a_band_of_five_modes(dense, fit):
     assert warned != dense
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("fit", [False, True])
 @pytest.mark.parametrize("notch", [False, True])
 @pytest.mark.parametrize("width", [1e-6, 2e-3])
@@ -132,6 +133,7 @@ def test_a_design_is_remembered_only_for_the_same_kernel():
     assert prepare(lambda lam: np.exp(-9 * lam) + (np.abs(lam - 3) < 2e-3))._plan is not first
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("fit", [False, True])
 @pytest.mark.parametrize(("power", "tol"), [(1, None), (1, 1e-5), (2, 1e-8), (0.5, 0.1)])
 def test_kernels_that_blow_up_at_zero_reach_the_tolerance(monkeypatch, fit, power, tol):
@@ -220,6 +222,7 @@ def check_random_bank(seed, fit, dense, few_probes=False):
         return assert_honest(name, designer(name, fit), kernels, tol)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(st.integers(0, 10**6), st.booleans(), st.booleans(), st.booleans())
 def test_random_banks(seed, fit, dense, few_probes):
@@ -300,6 +303,7 @@ def test_heat_on_a_random_walk_with_outliers(t):
     assert not check_bank_with_masses("outliers", lambda lam: np.exp(-t * lam), None)
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(st.sampled_from(["outliers", 1, 3]), st.integers(0, 10**6))
 def test_random_kernels_with_masses_of_a_wide_range(kind, seed):

@@ -39,6 +39,7 @@ def joint_truth(graph, h, x, periodic, **options):
     return back(vectors @ (h(values[:, None], omegas) * linalg.solve(vectors, there(x))))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("periodic", [True, False])
 @pytest.mark.parametrize("times", [1, 20, 21])
 @pytest.mark.parametrize("name", KERNELS)

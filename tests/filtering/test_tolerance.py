@@ -69,6 +69,7 @@ def check(prepared, truth, x, tol):
     assert error <= 2 * prepared.error <= 2 * tol
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("tol", [None, 1e-5, 0.2])
 @pytest.mark.parametrize(
     "which", [("sensor", "auto"), ("sensor", "greedy"), ("hubs", "auto")], ids=str
@@ -142,6 +143,7 @@ def test_no_smooth_bump_is_silently_wrong(sharpness, place, exponent, fit):
     check(prepared, graph.U @ (h(graph.e)[:, None] * (graph.U.T @ x)), x, 10**exponent)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("reach", [100, 10_000])
 @pytest.mark.parametrize("name", ["sensor", "path", "directed-er-256"])
 def test_long_diffusion_and_resolvents_on_directed_graphs(name, reach):
@@ -167,7 +169,7 @@ def test_what_is_unknown_is_said_to_be():
         directed.prepare(lambda lam: np.abs(lam) < 2)
     with pytest.warns(AccuracyWarning, match="cannot be promised"):
         F.prepare(np.ones(45), tol=0.1)
-    with pytest.raises(ValueError, match=r"use fastgft\.fit"):
+    with pytest.raises(ValueError, match=r"[Uu]se fastgft\.exact"):
         fastgft.prepare(graphs.sensor(45, directed=True), np.abs)
 
 
@@ -233,6 +235,7 @@ def test_a_pygsp_graph_s_own_laplacian_is_followed():
     assert fastgft.fit(graph, laplacian="combinatorial").laplacian == "combinatorial"
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("outliers", [[[14, 0]], [[14, 0], [0, -17]], [[14, 0], [14, 9]]])
 def test_far_outliers_under_the_random_walk_laplacian(outliers):
     points = np.r_[noise(60, 2) / 2, outliers]

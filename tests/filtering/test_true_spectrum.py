@@ -44,6 +44,7 @@ def assert_within_half_a_decibel(energy, edges, values, power):
     assert (np.abs(10 * np.log10(np.maximum(energy, floor) / np.maximum(truth, floor))) < 0.5).all()
 
 
+@pytest.mark.many_cases
 @pytest.mark.filterwarnings("error::fastgft.AccuracyWarning")
 @pytest.mark.parametrize("name", CASES)
 def test_octaves_are_true(name, size):

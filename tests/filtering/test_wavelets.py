@@ -148,6 +148,7 @@ def test_the_heat_kernel_signature():
     assert_allclose(signature, linalg.expm(-2 * matrix).diagonal(), rtol=1e-6)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("name", CASES)
 @pytest.mark.parametrize("is_complex", [False, True])
 def test_denoising_gains_under_every_laplacian(name, is_complex):

@@ -63,6 +63,7 @@ def assert_best(matrix, eigenvalues, before, step, after, options):
     assert best - 1e-2 <= found <= best + 1e-9
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("symmetric", [True, False], ids=["theorem 1", "theorem 3"])
 def test_each_initial_step_is_the_best(symmetric, seed):

@@ -113,6 +113,7 @@ def test_a_size_beyond_memory_is_refused(monkeypatch):
         fastgft.fit(graphs.sensor(1000), method="exact")
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("kind", [*KINDS, "oblique"])
 def test_it_is_saved_and_pickled_as_version_3(kind, tmp_path):
     if kind == "oblique":

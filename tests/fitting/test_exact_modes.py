@@ -21,6 +21,7 @@ GRAPHS = {
 }
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("kind", ["combinatorial", "normalized"])
 @pytest.mark.parametrize("name", GRAPHS)
 def test_the_lowest_modes_are_exact_and_the_basis_orthonormal(name, kind, transformation):

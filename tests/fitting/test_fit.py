@@ -119,6 +119,7 @@ def test_a_chain_ends_once_it_is_exact(graph):
     assert F.n_transforms == 99
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", ["greedy", "refined", "paper"])
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("factor", [1e-9, 1e9])
@@ -129,6 +130,7 @@ def test_the_weights_units_do_not_matter(method, directed, factor):
     assert scaled.eigenvalues.sum() == pytest.approx(factor * plain.eigenvalues.sum(), rel=0.05)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", ["greedy", "refined", "paper"])
 @pytest.mark.parametrize(
     "graph",
@@ -147,6 +149,7 @@ def test_defective_laplacians_get_an_invertible_transform(graph, method):
     assert_allclose(F.inverse(F.forward(x)), x, atol=1e-9)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "options",
     [
@@ -204,6 +207,7 @@ def test_budgets_and_flops():
     assert F.error == pytest.approx(untransformed_error(graph))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("directed", [False, True])
 def test_the_same_seed_gives_the_same_fit_and_the_input_is_untouched(directed):
     adjacency = sparse.coo_array(graphs.sensor(40, directed=directed).W)
@@ -267,6 +271,7 @@ def test_progress_is_shown_only_where_wanted(capsys):
     assert "%|" in capsys.readouterr().err
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("method", ["greedy", "refined"])
 def test_the_history_runs_from_no_transform_to_the_true_objective(method, directed):

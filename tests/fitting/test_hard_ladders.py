@@ -27,6 +27,7 @@ def true_worst_scale_error(F, matrix):
     return max(errors), len(errors)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("kind", ["uneven", "two weights"])
 def test_uneven_arrows_are_fitted_and_measured_to_the_end(kind):
     graph = arrows(200, 3, 5)
@@ -38,6 +39,7 @@ def test_uneven_arrows_are_fitted_and_measured_to_the_end(kind):
     assert 7 < rungs <= len(F.scale_errors()[0]) <= rungs + 2
 
 
+@pytest.mark.slow
 def test_shears_on_an_undirected_graph_resolve_low_frequencies():
     F = fastgft.fit(graphs.sensor(300), transforms="T")
     assert F.method == "multiscale" and F.worst_scale_error < 0.2

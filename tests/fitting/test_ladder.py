@@ -59,6 +59,7 @@ def default_fit(laplacian="combinatorial"):
     return fastgft.fit(graphs.sensor(150, directed=True, seed=4), laplacian=laplacian)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("kind", ["combinatorial", "normalized", "random_walk"])
 def test_it_is_the_default_and_true_at_every_scale(kind):
     graph, F = graphs.sensor(150, directed=True, seed=4), default_fit(kind)
@@ -122,6 +123,7 @@ def test_a_matrix_on_which_heat_may_grow_has_no_scales():
         quiet_fit(noise(8, 8), fit=fastgft.fit_matrix).scale_errors()
 
 
+@pytest.mark.slow
 def test_a_cycle_warns_with_real_eigenvalues_and_is_served_by_pairs():
     cycle = nx.cycle_graph(64, nx.DiGraph)
     with pytest.warns(FitWarning, match="worst-scale error is.*to a tolerance.*complex_pairs"):
@@ -154,6 +156,7 @@ def test_a_descent_that_runs_away_recovers(monkeypatch):
     assert F.worst_scale_error < 1.5
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", ["auto", "greedy"])
 @pytest.mark.parametrize("name", ["sinks", "two-way", "components"])
 def test_exact_modes_are_true_on_both_sides(name, method):

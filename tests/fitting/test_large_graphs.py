@@ -26,6 +26,7 @@ def always_sparse(monkeypatch):
     monkeypatch.setattr(growing, "DENSE_LIMIT", 0)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("build", [graphs.sensor, lambda n: nx.barabasi_albert_graph(n, 1, seed=0)])
 def test_the_sparse_fit_is_nearly_as_accurate_as_the_dense(build, request):
     graph = build(700)

@@ -38,6 +38,7 @@ def test_the_leakage_has_its_gradient():
     assert objective(chain.angle)[1] @ step == pytest.approx(change, rel=0.02)
 
 
+@pytest.mark.slow
 def test_smooth_probes_lower_the_leakage(monkeypatch):
     graph, F = fitted_sphere()
     monkeypatch.setattr(level, "_GUARDED_STAGES", 0)

@@ -40,6 +40,7 @@ def wild(n):
     return upper + upper.T
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("kind", ["combinatorial", "normalized"])
 def test_it_is_the_default_and_true_at_every_scale(kind):
     graph = graphs.sensor(1500, seed=7)
@@ -62,6 +63,7 @@ def test_a_smooth_signal_gets_its_true_frequency():
     assert F.eigenvalues @ F.forward(x) ** 2 / (x @ graph.L @ x) == pytest.approx(1, abs=0.3)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(("name", "target"), [("email", 0.09), ("minnesota", 0.14)])
 def test_real_graphs(name, target):
     if name == "email":
@@ -195,6 +197,7 @@ def test_a_fit_keeps_the_scale_errors_that_it_measured():
     assert_allclose(F.scale_errors(), pickle.loads(pickle.dumps(F)).scale_errors())
 
 
+@pytest.mark.slow
 def test_the_schedule_of_a_large_graph_is_nearly_as_true(monkeypatch):
     graph = graphs.sensor(2600, seed=2)
     usual = fastgft.fit(graph).worst_scale_error
@@ -244,6 +247,7 @@ def test_the_sparse_working_matrix_keeps_track_of_its_rotations():
     )
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(("directed", "n", "scale_tol"), [(False, 700, 0.05), (True, 100, 0.15)])
 def test_scale_tol_lengthens_the_chain_until_it_is_reached(directed, n, scale_tol):
     F = fastgft.fit(graphs.sensor(n, directed=directed), scale_tol=scale_tol)
@@ -281,6 +285,7 @@ def test_a_stage_that_runs_dry_does_not_take_itself_for_exact():
     assert len(level._working.value) < 40 * 600
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("has_mass", [False, True])
 def test_the_scale_errors_are_those_of_their_definition(has_mass):
     """With the same noise, so that a small bias cannot hide in the sampling error."""

@@ -48,6 +48,7 @@ def case(n=N, **options):
     return G, H, fastgft.fit(G, laplacian="magnetic", q=0.1, **options)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.integers(1, 9), st.sampled_from([0, 0.1, 0.25, 0.5, -0.3]))
 @settings(max_examples=40, deadline=None, derandomize=True)
 @pytest.mark.filterwarnings("ignore::fastgft.FitWarning")
@@ -65,6 +66,7 @@ def test_small_graphs_follow_the_definition(seed, n, q):
     assert np.allclose(F.eigenvalues, np.diag(B.conj().T @ H @ B))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", ["greedy", "refined", "thorough", "multiscale"])
 def test_the_reported_error_is_that_of_the_basis(method):
     _, H, F = case(method=method)
@@ -143,6 +145,7 @@ def test_products_keep_the_precision(n, dtype, shape):
         F.forward(x * np.nan)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("n", [N, 900])
 @pytest.mark.parametrize(
     "h", [lambda lam: np.exp(-20 * lam), lambda lam: np.exp(3j * lam), lambda lam: np.sqrt(lam)]
@@ -275,6 +278,7 @@ def normalized_magnetic(A, q):
     return inverse[:, None] * H * inverse
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("q", [0, 0.1, 0.25])
 def test_the_normalized_magnetic_laplacian_works_wherever_the_plain_one_does(q, tmp_path):
     # A tree has a null vector for any q. There is an isolated vertex too, and a self-loop.

@@ -83,6 +83,7 @@ def test_modes_ascend_in_total_variation(graph):
     assert values[0] == 0 and vectors[:, 0].real.min() > -1e-12
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "make",
     [
@@ -116,6 +117,7 @@ def nearly_acyclic():
     return A
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "graph",
     [nearest_arrows(120, 5), graphs.sensor(120, directed=True), CHAINED, nearly_acyclic()],

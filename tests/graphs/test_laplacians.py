@@ -79,6 +79,7 @@ def test_a_frames_columns_are_aligned_with_its_rows():
     assert fastgft.fit(frame).nodes == list("abc")
 
 
+@pytest.mark.slow
 def test_what_counts_as_directed():
     assert not fastgft.fit(PATH * (1 + 1e-15 * noise(3, 3))).directed
     assert not fastgft.fit(nx.path_graph(5).to_directed()).directed

@@ -38,6 +38,7 @@ def test_the_cotangent_laplacian_is_that_of_finite_elements():
     assert "cotangent" in graph.notes[0]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("way", ["surface", "matrix", "graph", "normalized", "exact", "plugin"])
 def test_everything_works_with_a_mass(way, tmp_path):
     points, faces = sphere()
@@ -101,7 +102,7 @@ def test_a_labelled_mass_is_aligned():
         ({"mass": [1, 0, 1]}, "positive and finite.*'b'"),
         ({"mass": [1, 1, np.nan]}, "positive and finite"),
         ({"mass": [1, 1]}, "3 real numbers"),
-        ({"mass": sparse.csr_array(np.ones((3, 3)))}, "row sums"),
+        ({"mass": sparse.csr_array(np.ones((3, 3)))}, "To lump"),
         ({"mass": {"a": 1, "b": 1, "z": 1}}, "mass.*no vertex labelled 'z'"),
         ({"mass": [1, 1, 1], "laplacian": "random_walk"}, "symmetric"),
         ({"laplacian": "cotangent"}, "graphs.mesh"),
@@ -169,6 +170,7 @@ def test_a_mesh_file_keeps_its_faces_for_the_command_line_and_the_plots(tmp_path
     assert part.transform.laplacian == "cotangent" and part.faces.max() == 39
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 def test_a_semidefinite_matrix_is_taken_for_what_it_is(dtype):
     stiffness, mass = finite_elements(*patch(900))

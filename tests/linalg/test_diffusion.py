@@ -18,6 +18,7 @@ def arrows(n, spread, seed):
     return sparse.csr_array((weights, (np.repeat(np.arange(n), 6), nearest.ravel())), (n, n))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("kind", ["uneven", "heavy cycle"])
 def test_long_diffusions_are_true(kind):
     graph = arrows(90, 3, 1)

@@ -36,6 +36,7 @@ def case(name):
     return graph, {"laplacian": kind}, np.linalg.eigvalsh(L.toarray())
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("name", ["small", "path", "grid", "solid", "hubs", "complex"])
 def test_counts_are_within_half_a_per_cent(name):
     graph, options, values = case(name)
@@ -79,6 +80,7 @@ def test_the_plot_holds_every_mode():
     assert heights @ np.diff(edges) == pytest.approx(80)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("sides", [(20, 23), (50, 61), (9000,)], ids=str)
 def test_energy_for_each_mode_is_a_power_spectral_density(sides):
     adjacency, values = box(*sides)

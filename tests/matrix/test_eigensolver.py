@@ -40,6 +40,7 @@ HARD = {
 }
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("k", [22, 70])
 @pytest.mark.parametrize("name", HARD)
 def test_no_copy_of_an_eigenvalue_is_missed(name, k, transformation):
@@ -56,6 +57,7 @@ def test_a_badly_guessed_cut_costs_only_time(factor, transformation, monkeypatch
     assert_true_modes(graphs.sensor(700), 30)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("above", [1.0005, 1.003, 1.01])
 def test_clusters_below_a_crowded_bulk_with_a_cut_that_barely_clears_it(above, monkeypatch):
     graph = nx.planted_partition_graph(6, 150, 0.2, 0.001, seed=0)

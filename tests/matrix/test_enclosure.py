@@ -28,6 +28,7 @@ def largest_eigenvalue(path):
     return linalg.eigvalsh_tridiagonal(*bands, select="i", select_range=(last, last))[0]
 
 
+@pytest.mark.slow
 def test_one_mode_above_a_dense_edge_does_not_blow_a_filter_up():
     path, x = path_with_a_heavy_edge(20_000, 4500, 1.15), noise(20_000)
     heat = fastgft.prepare(path, lambda lam: np.exp(-1000 * lam))
@@ -37,6 +38,7 @@ def test_one_mode_above_a_dense_edge_does_not_blow_a_filter_up():
     assert relative(W.synthesize(W(x)), x) < 2e-3
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(st.integers(0, 19_998), st.floats(1.02, 1.3), st.booleans())
 def test_a_hidden_top_eigenvalue_is_within_the_bounds(edge, weight, is_negated):

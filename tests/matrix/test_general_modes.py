@@ -54,6 +54,7 @@ def test_every_closed_class_has_its_zero(k, kind):
     assert np.sum(found[0] == 0) == min(k, np.sum(moduli < 1e-10)) >= min(k, 24)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("n", [9, 300])
 def test_a_far_lighter_component_keeps_its_eigenvalues(n):
     A = sparse.block_diag([one_way_ring(n), 1e-17 * one_way_ring(n)])

@@ -22,6 +22,7 @@ def with_a_wall(side, height, depth=0.0):
     return grid + sparse.diags_array(height * is_wall), linalg.eigh(free)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("side", [12, 35], ids=["dense", "sparse"])
 @pytest.mark.parametrize("height", [1e8, 1e10, 1e20, 1e30])
 @pytest.mark.parametrize("depth", [0, 0.05], ids=["definite", "a well"])
@@ -77,6 +78,7 @@ def hodge_laplacian(side, holes):
     return sparse.csr_array(gradient.T @ gradient + curl.T @ curl)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("holes", [3, 19])
 def test_a_hodge_laplacian_has_a_null_vector_for_each_hole(holes, no_dense):
     matrix = hodge_laplacian(18, holes)

@@ -24,6 +24,7 @@ def membrane(size):
     return sparse.csr_array(sparse.kronsum(line, line))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("kind", ["surface", "fixed rim", "normalized"])
 def test_a_precomputed_matrix_serves_everywhere(kind):
     if kind == "surface":

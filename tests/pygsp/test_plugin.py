@@ -151,6 +151,7 @@ def test_pygsp_s_own_tests_pass_on_accelerated_graphs(tmp_path):
     assert int(re.search(r"(\d+) graphs were accelerated", run.stdout)[1]) >= 5
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("fitted", [False, True])
 @pytest.mark.parametrize("shape", [(), (1,), (3,), (6,), (3, 1), (3, 6), (1, 6)])
 def test_an_accelerated_bank_has_pygsp_s_shapes_and_is_more_accurate(fitted, shape):

@@ -21,6 +21,7 @@ def step(lam):
     return np.abs(lam) < 2
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("kind", KINDS)
 def test_many_threads_on_a_fresh_copy(kind):
     F = fitted(kind)[0]
@@ -31,6 +32,7 @@ def test_many_threads_on_a_fresh_copy(kind):
         assert_array_equal(result, F.filter(k * WIDE, step, 3))
 
 
+@pytest.mark.many_cases
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 @pytest.mark.parametrize(
     "start", sorted({"fork", "spawn"} & set(multiprocessing.get_all_start_methods()))

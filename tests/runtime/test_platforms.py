@@ -71,6 +71,7 @@ def test_the_cache_s_paths_suit_windows(monkeypatch):
     assert disk_cache._unlimited(r"\\server\share") == r"\\server\share"
 
 
+@pytest.mark.slow
 def test_the_benchmarks_need_no_module_that_windows_lacks():
     code = "import sys, psutil; sys.modules['resource'] = None; import benchmarks.directed"
     assert python(f"{code}; print('fine')") == "fine\n"

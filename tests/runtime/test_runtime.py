@@ -167,6 +167,7 @@ def overlap_two_limits():
         assert (seen, blas_threads()) == ([1] * len(before), before)
 
 
+@pytest.mark.slow
 def test_limits_that_overlap_in_threads_hold_for_each_and_are_undone():
     """In a process of its own, where BLAS has more than one thread to lose."""
     python(f"from {__name__} import overlap_two_limits; overlap_two_limits()")
@@ -192,6 +193,7 @@ def test_each_thread_sets_and_undoes_a_limit_of_its_own(monkeypatch):
     assert not limited
 
 
+@pytest.mark.slow
 def test_it_works_where_no_cache_can_be_written(copy_of_package):
     # Files stand where the folders would go, which stops even the superuser.
     for folder in [path for path in copy_of_package.rglob("*") if path.is_dir()]:
@@ -207,6 +209,7 @@ def test_without_the_compiler_the_error_says_so():
     assert "NUMBA_DISABLE_JIT" in python(code, NUMBA_DISABLE_JIT="1")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_a_child_forked_during_a_design_can_design_too():
     code = """
@@ -341,6 +344,7 @@ def test_code_is_not_kept_under_a_source_that_came_after_the_import(package):
     assert in_copy(package.parent, CALL) == "122 0"
 
 
+@pytest.mark.slow
 def test_sparse_factors_are_freed():
     code = """
 import gc, psutil

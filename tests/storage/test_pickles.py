@@ -67,6 +67,7 @@ def test_old_graphs_options_and_names(old, expected):
     assert "NaN" in str(old["exception"])
 
 
+@pytest.mark.slow
 def test_an_old_pickle_opens_before_the_package_is_imported():
     code = f"import pickle; print(pickle.load(open({str(OLD)!r}, 'rb'))['schur'].shape)"
     assert python(code).strip() == "(16, 16)"

@@ -34,6 +34,7 @@ def same(graph, truth=GRAPH):
     assert_array_equal(graph.W.toarray(), nx.to_numpy_array(truth, graph.nodes))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("header", [["source", "target", "weight", "tags"], list("pqwz"), False])
 @pytest.mark.parametrize("quoting", [csv.QUOTE_MINIMAL, csv.QUOTE_NONNUMERIC])
 @pytest.mark.parametrize("delimiter", ",;\t| ")
@@ -154,6 +155,7 @@ POINTS = np.random.default_rng(0).random((8, 3))
 FACES = st.lists(st.lists(st.integers(0, 7), min_size=3, max_size=5, unique=True), min_size=1)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("encoding", ENCODINGS)
 @settings(max_examples=15, derandomize=True, deadline=None)
 @given(faces=FACES, padding=st.integers(0, 2))
@@ -238,6 +240,7 @@ def test_running_out_of_memory_says_so(read, monkeypatch):
         read("1 2\n2 3\n")
 
 
+@pytest.mark.slow
 def test_spoilt_files_give_a_graph_or_a_cause(tmp_path):
     for name, content in spoilt(seed=0, count=12):
         assert outcome(tmp_path / name, content) in ("read", "refused"), content

@@ -40,6 +40,7 @@ def summary(graph):
     return graph.n_vertices, graph.W.nnz, pytest.approx(graph.W.sum(), rel=1e-12, abs=0)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["file"])
 @pytest.mark.parametrize("renamed", [False, True])
 def test_files_that_were_misread(read, case, renamed):
@@ -167,6 +168,7 @@ def test_a_matrix_comes_back_or_is_refused(writer, seed, tmp_path_factory):
     )
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("writer", EDGE_WRITERS)
 @settings(max_examples=40)
 @given(seed=st.integers(0, 10**9))
