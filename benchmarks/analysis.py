@@ -37,7 +37,7 @@ def bands(adjacency: Any, signals: Any) -> Iterator[list[Any]]:
 
 
 def gaps(adjacency: Any, signals: Any) -> Iterator[list[Any]]:
-    F, graph, x = fastgft.fit(adjacency), to_pygsp(adjacency), signals["height_ft"]
+    graph, x = to_pygsp(adjacency), signals["height_ft"]
     for share in (0.1, 0.01, 0.001):
         known = np.random.default_rng(0).random(len(x)) < share
         given, holed = np.where(known, x, 0), np.where(known, x, np.nan)
@@ -50,14 +50,14 @@ def gaps(adjacency: Any, signals: Any) -> Iterator[list[Any]]:
         tol = next(
             tol
             for tol in np.logspace(-2, -12, 21)
-            if relative(F.interpolate(holed, TAU, tol=tol), truth) <= error
+            if relative(fastgft.interpolate(adjacency, holed, TAU, tol=tol), truth) <= error
         )
 
         def multigrid(tol: float, system: Any = system, given: Any = given) -> Any:
             return pyamg.smoothed_aggregation_solver(system).solve(given, tol=tol, accel="cg")
 
         own = next(t for t in np.logspace(-3, -12, 10) if relative(multigrid(t), truth) <= error)
-        ours = partial(F.interpolate, holed, TAU)
+        ours = partial(fastgft.interpolate, adjacency, holed, TAU)
         times = side_by_side(
             partial(ours, tol=tol), theirs, partial(multigrid, own), ours, rounds=2
         )
@@ -77,7 +77,7 @@ def weather(adjacency: Any, signals: Any) -> Iterator[list[Any]]:
 def main() -> None:
     moved = ["energy in the wrong band", "a band over the truth"]
     times = [
-        "`F.interpolate`",
+        "`interpolate`",
         "PyGSP",
         "PyAMG with its set-up",
         "ours at its default",

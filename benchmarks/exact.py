@@ -74,7 +74,7 @@ def null_model(adjacency: Any, signals: dict[str, Any]) -> Iterator[list[Any]]:
     """Does the cortex's thickness go with its myelin, by more than smoothness explains?"""
     x, y = (
         np.nan_to_num(signals[name], nan=np.nanmean(signals[name]))
-        for name in ("thickness", "myelin")
+        for name in ("thickness", "t1wt2w")
     )
     F, building = timed(fastgft.exact, adjacency)
     surrogates, making = timed(F.surrogates, x, SURROGATES)

@@ -30,6 +30,7 @@ from .specification import Specification
 # A kernel is smooth if only this share of it lies beyond so many terms. The designer's first nodes
 # then see all of it, which spares a second survey.
 _SMOOTH, _SMOOTH_TERMS = 1e-10, 4 * FEWEST_NODES
+_RUN = 2**14
 
 
 class JointPlan(NamedTuple):
@@ -113,43 +114,51 @@ def _survey(
 
     It looks where the designer of a single filter looks, and at any ``eigenvalues`` too.
     """
-    nodes, fine = (
-        nodes_of(matrix.operator, count) for count in (4 * _SMOOTH_TERMS, fine_node_count(matrix.n))
-    )
-    fine, times = fine if len(fine) > len(nodes) else fine[:0], len(omegas)
-    points = np.r_[nodes, fine, matrix.landmarks, eigenvalues]
-    splits = np.cumsum([len(nodes), len(fine), len(matrix.landmarks)])
+    nodes, times = nodes_of(matrix.operator, 4 * _SMOOTH_TERMS), len(omegas)
+    fine = nodes_of(matrix.operator, fine_node_count(matrix.n))
+    # In runs that stay in the cache, and overlap so that no second difference is lost.
+    runs = [fine[k : k + _RUN + 2] for k in range(0, len(fine) * (len(fine) > len(nodes)), _RUN)]
+    known = np.r_[matrix.landmarks, eigenvalues]
     peaks, is_smooth, asymmetry = np.zeros(times), np.zeros(times, bool), 0.0
     progress.phase("designing", times)
     for k in range(times // 2 + 1 if periodic else times):
         pair = [k, -k] if periodic else [k]
         with np.errstate(all="ignore"):
-            values = [_at(h, omegas[j]).unchecked(points) for j in pair]
-        is_even = np.array_equal(values[0], values[-1])
-        for j, own in zip(pair, values[: 1 if is_even else 2], strict=False):
-            finite(own[: splits[1]], points)
-            np.nan_to_num(own[splits[1] :], False, 0, 0, 0)
-            at_nodes, at_fine, at_landmarks, _ = np.split(own[None], splits, axis=1)
-            series, peaks[j] = Series(at_nodes), np.abs(own).max()
-            is_smooth[j] = (
-                series.peaks[0] > peaks[j] / 2
-                and looks_smooth(matrix, series, at_landmarks, _SMOOTH_TERMS, _SMOOTH)[0]
-                and not _shows_more(at_fine[0], at_nodes[0], peaks[j])
-            )
-        if is_even:
-            peaks[pair], is_smooth[pair] = peaks[k], is_smooth[k]
-        if not is_even or values[0].dtype.kind == "c":
-            asymmetry = max(asymmetry, np.abs(values[0] - values[-1].conj()).max())
+            values = np.array([_at(h, omegas[j]).unchecked(np.r_[nodes, known]) for j in pair])
+            finely, bends, apart = _on_runs(h, omegas[pair], runs)
+        at_nodes, at_known = values[:, : len(nodes)], values[:, len(nodes) :]
+        finite(at_nodes.ravel(), np.tile(nodes, len(pair)))
+        np.nan_to_num(at_known, False, 0, 0, 0)
+        series, peaks[pair] = Series(at_nodes), np.maximum(np.abs(values).max(axis=1), finely)
+        # Unless finer nodes find a feature, second differences fall as the square of the spacing.
+        expected = np.abs(np.diff(at_nodes, 2)).max(axis=1) * (len(nodes) / len(fine)) ** 2
+        at_landmarks = at_known[:, : len(matrix.landmarks)]
+        is_smooth[pair] = (
+            (series.peaks > peaks[pair] / 2)
+            & looks_smooth(matrix, series, at_landmarks, _SMOOTH_TERMS, _SMOOTH)
+            & (bends <= 2 * expected + EQUAL * peaks[pair])
+        )
+        asymmetry = max(asymmetry, apart, np.abs(values[0] - values[-1].conj()).max())
         progress.advance(len(pair))
     return peaks, is_smooth, asymmetry
 
 
-def _shows_more(fine: Array, coarse: Array, peak: float) -> bool:
-    """Whether finer nodes find a feature. Without one, second differences fall quadratically."""
-    if not len(fine):
-        return False
-    expected = np.abs(np.diff(coarse, 2)).max() * (len(coarse) / len(fine)) ** 2
-    return bool(np.abs(np.diff(fine, 2)).max() > 2 * expected + EQUAL * peak)
+def _on_runs(h: Callable[..., Any], omegas: Array, runs: list[Array]) -> tuple[Array, Array, float]:
+    """Each ω's largest gain and second difference, and how far the two are from conjugate."""
+    largest, apart = np.zeros((len(omegas), 2)), 0.0
+    for run in runs:
+        values = [_at(h, omega).unchecked(run) for omega in omegas]
+        is_even = np.array_equal(values[0], values[-1])
+        for k, own in enumerate(values[:1] if is_even else values):
+            slopes = own[1:] - own[:-1]
+            sizes = np.abs(own).max(), np.abs(slopes[1:] - slopes[:-1]).max()
+            rows = largest if is_even else largest[k]
+            np.maximum(rows, sizes, out=rows)
+            if not np.isfinite(sizes[0]):
+                finite(own, run)
+        if not is_even or values[0].dtype.kind == "c":
+            apart = max(apart, np.abs(values[0] - values[-1].conj()).max())
+    return largest[:, 0], largest[:, 1], apart
 
 
 def _at(h: Callable[..., Any], omega: float, is_smooth: bool = False) -> Response:

@@ -32,6 +32,7 @@ from .walk import Walk
 
 _BLOCK = 2**21  # entries of the signals that are solved together
 _FEWEST_STEPS, _MOST_STEPS = 40, 20_000
+_STEPS_A_HOP, _SURE_STEPS = 30, 500  # so many are not even tried, if factoring is quicker
 _STEP = 4  # the time of one entry in a step, in the unit of `factoring_cost`
 
 
@@ -200,6 +201,9 @@ class Interpolator:
             masks = len(_alike(known))
             step = _STEP * self._real.work * (1 + known.shape[1] / 8)
             steps = np.clip(masks * factoring_cost(self._real)[0] / step, _FEWEST_STEPS, steps)
+            # On a surface, the steps grow as the distance between known values.
+            if _STEPS_A_HOP * np.sqrt(known.size / max(1, known.sum())) > max(steps, _SURE_STEPS):
+                return None
         if is_complex := start.dtype.kind == "c":
             start, known = real_rows(start), np.repeat(known, 2, axis=0)
         with reporting("auto") as progress:
