@@ -273,6 +273,10 @@ class Rational(Method):
     _factors: dict[complex, Any] = field(default_factory=dict)  # made when first needed
     linear_in = ("coefficients",)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """For Dask's workers. SuperLU's factors cannot be pickled."""
+        return type(self), (self.coefficients, self.poles)
+
     @property
     def count(self) -> int:
         return len(self.coefficients)

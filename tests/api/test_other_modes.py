@@ -138,6 +138,7 @@ def test_a_dense_matrix_is_checked_and_filtered():
     P = fastgft.prepare(A, lambda lam: np.exp(-3 * lam), laplacian="random_walk")
     assert_allclose(P(x), linalg.expm(-3 * L) @ x, atol=1e-7)
     assert P(x.astype(np.float32)).dtype == np.float32
+    assert_allclose(fastgft.modes(A, 1).vectors, 600**-0.5)
     for bad, message in ((np.nan, "NaN"), (-1, "negative")):
         A[5, 9] = A[9, 5] = bad
         with pytest.raises(ValueError, match=message):

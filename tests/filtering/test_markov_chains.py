@@ -1,5 +1,6 @@
 """Absorption, routing and slow modes on directed graphs, and gaps behind weak edges."""
 
+import dask.array
 import pickle
 import warnings
 from fractions import Fraction
@@ -104,6 +105,8 @@ def test_resolvents_take_sparse_solves(graph, tau):
     assert relative(pickle.loads(pickle.dumps(P))(x), once) < 2 * P.error < 2e-3
     assert relative(P.T(x), spsolve(system.T, x)) < 1e-6
     assert P(x.astype(np.float32)).dtype == np.float32
+    assert_allclose(P(np.ones(len(x))), 1, atol=1e-7)
+    assert_allclose(pickle.loads(pickle.dumps(P(dask.array.from_array(x)))).compute(), P(x))
     kernels = [lambda lam: (1 + tau * lam) ** -2, lambda lam: 1j / (1 + tau * lam)]
     bank, truth = fastgft.prepare(graph, kernels), np.stack([spsolve(system, once), 1j * once], 2)
     assert relative(bank(x), truth) < 2 * bank.error < 2e-3

@@ -36,7 +36,7 @@ _MILD_SCALE_CONDITION = 3.0
 _SEEN_MARGIN = 2.0  # since the polynomial that an error is measured against is off too
 _DIVERGING = 0.2  # two that differ so much may both be far from the truth
 _FAINTEST_JUMP = 0.01  # of the tolerance
-_LEAST_GAIN = 1e-8  # of the peak; a smaller one counts as this when an error is relative to it
+LEAST_GAIN = 1e-8  # of the peak; a smaller one counts as this when an error is relative to it
 _ATTEMPTS = 12
 _MOST_GROWTH = 1e4  # over the kernel's largest value
 # By default, noise that lies in this lowest share of the spectrum, or in any lower part of it, is
@@ -284,7 +284,7 @@ class Polynomials:
         gains = self._series.values
         if len(gains) > 1 or gains.dtype.kind == "c" or gains.min() < 0 or not gains.any():
             return 0.0
-        return float(np.max(residuals / np.maximum(gains, _LEAST_GAIN * self._peaks)))
+        return float(np.max(residuals / np.maximum(gains, LEAST_GAIN * self._peaks)))
 
     def _seen_errors(self, plan: Plan, degree: int, progress: Progress) -> Array:
         """Measured in the vertices' own coordinates, against a plan of another degree.

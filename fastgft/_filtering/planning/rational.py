@@ -5,6 +5,8 @@ very long. The AAA algorithm (Nakatsukasa, Sète and Trefethen, 2018) places the
 checked on the whole interval of the eigenvalues, or on the whole disc that holds complex ones.
 """
 
+from .chebyshev import LEAST_GAIN
+from dataclasses import replace
 import warnings
 from typing import NamedTuple
 
@@ -34,6 +36,7 @@ _LOW_END_ERROR = 5e-5  # of the peak, at most; so that smooth signals are right 
 class Approximant(NamedTuple):
     method: Rational
     errors: Array  # each filter's largest, with the rounding of its solves
+    worst_gain: float = 0.0  # as for a `Plan`
 
 
 def approximant(
@@ -124,22 +127,21 @@ def _with_poles(
         return np.c_[np.ones(len(some)), parts / 2] * sizes
 
     weights = np.linalg.lstsq(terms(points[fitted]), values[:, fitted].T, rcond=ROUNDING)[0]
-    runs = range(0, len(points), 2**14)
-    residuals = [
-        np.abs(terms(points[k : k + 2**14]) @ weights - values[:, k : k + 2**14].T).max(axis=0)
-        for k in runs
-    ]
+    # The first point is the spectrum's lower end, where a constant signal should come out right.
+    weights[0] += values[:, 0] - terms(points[:1])[0] @ weights
+    found = np.vstack([terms(run) @ weights for run in np.array_split(points, 1 + len(points) // 2**14)])
+    residuals, worst = np.abs(found.T - values), 0.0
+    if operator.real and len(values) == 1 and values.dtype.kind == "f" and values.min() >= 0:
+        worst = float(np.max(residuals / np.maximum(values, LEAST_GAIN * values.max())))
     rounding = 1e-16 * (10 + np.r_[0, np.repeat(operator.norm / distances, 2)]) @ np.abs(weights)
-    return Approximant(
-        Rational(weights.T * sizes, poles + 0j), np.max(residuals, axis=0) + rounding
-    )
+    return Approximant(Rational(weights.T * sizes, poles + 0j), residuals.max(axis=1) + rounding, worst)
 
 
 def rational_plan(
     matrix: GraphMatrix, found: Approximant, growth: float, progress: Progress
 ) -> Plan:
     """Its errors are relative to its result on noise, and allow for the matrix's ``growth``."""
-    plan, scale = Plan.of(found.method), matrix.scale_column
+    plan, scale = replace(Plan.of(found.method), worst_gain=found.worst_gain), matrix.scale_column
     noise = probe_generator().standard_normal((matrix.n, 4))
     if matrix.has_real_spectrum:
         noise -= matrix.null @ (matrix.null.T @ noise)

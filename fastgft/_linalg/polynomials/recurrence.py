@@ -80,7 +80,7 @@ def as_tiles(x: Array, row: Array) -> list[Array]:
 
 
 def from_tiles(tiles: list[Array], row: Array, k: int) -> Array:
-    """Method ``k``, once `chebyshev_step` has reached it; the last tile's spare lanes come too."""
+    """Term ``k``, once `chebyshev_step` has reached it; the last tile's spare lanes come too."""
     return np.hstack([tile[k % 2 * len(row) + row] for tile in tiles])
 
 
