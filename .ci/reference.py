@@ -15,7 +15,7 @@ WRITTEN = re.compile(r"(?m)^- `fastgft\..*\n(?:  - .*\n)*\n")
 
 def line(name: str, member: Any) -> str:
     if inspect.isfunction(member) or name.endswith(
-        ("Laplacian", "PaperOptions", "GFT", "torch.Filter")
+        ("Laplacian", "PaperOptions", "GFT", "torch.Filter", "torch.Spectral")
     ):
         parameters = inspect.signature(member).parameters.values()
         bare = [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]

@@ -1,12 +1,20 @@
-"""The transform and prepared filters as PyTorch modules. They need the ``torch`` extra."""
+"""Transforms, and fixed or learned filters, as PyTorch modules. They need the ``torch`` extra."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ._api.internals import as_bytes, from_bytes
+from ._api.internals import as_bytes, as_polynomial, from_bytes
+from ._api.latest import designer_of
+from ._api.matrices import require_real_spectrum
 from ._api.prepared import PreparedFilter
 from ._api.transform import FastGFT
+from ._inputs import checks
+from ._inputs.vertices import Vertices
+from ._linalg.operator import Operator
+from ._runtime.errors import AccuracyWarning, warn
+from ._storage.state import graph_from, graph_state
 
 try:
     import torch
@@ -15,23 +23,27 @@ except ModuleNotFoundError as error:
         "fastgft.torch needs PyTorch: install torch, or fastgft[torch]", name="torch"
     ) from error
 
+from ._torch import series
+from ._torch.expansion import Expansion
 from ._torch.products import product, registered
 
-__all__ = ["GFT", "Filter"]
+__all__ = ["GFT", "Filter", "Spectral"]
+
+_TOO_ROUGH = 0.01  # the error of a kernel's series, relative to its largest gain
 
 _FLOATS = torch.float32, torch.float64, torch.complex64, torch.complex128
 _HALVES = torch.bfloat16, torch.float16
 
 
-def _checked(tensor: Any, name: str) -> Any:
+def _checked(tensor: Any, name: str, on_any_device: bool = False) -> Any:
     if not isinstance(tensor, torch.Tensor):
         raise TypeError(f"{name} must be a torch.Tensor, not a {type(tensor).__name__}")
-    if tensor.device.type != "cpu":
+    if tensor.device.type != "cpu" and not on_any_device:
         raise ValueError(
-            f"fastgft runs on the CPU and not on a GPU, but {name} is on {tensor.device}; "
+            f"this is no polynomial, so it runs only on the CPU, but {name} is on {tensor.device}; "
             f"pass {name}.cpu(), which keeps the gradients"
         )
-    if tensor.dtype in _HALVES and torch.is_autocast_enabled("cpu"):
+    if tensor.dtype in _HALVES and torch.is_autocast_enabled(tensor.device.type):
         return tensor.float()  # as autocast does for any operation that needs the precision
     if tensor.dtype not in _FLOATS or tensor.layout != torch.strided:
         raise TypeError(
@@ -44,6 +56,21 @@ def _axis(axis: int, count: int) -> int:
     if not -count <= axis < count:
         raise np.exceptions.AxisError(axis, count)
     return axis % count
+
+
+def _vertices_first(x: Any, axis: int, n: int) -> Any:
+    if x.shape[axis] != n:
+        raise ValueError(
+            f"the graph has {n} vertices, but axis {axis} has the length {x.shape[axis]}"
+        )
+    return x.movedim(axis, 0)
+
+
+def _on_columns(analyze: Any, x: Any, axis: int, n: int, is_bank: bool) -> Any:
+    x = _vertices_first(x, axis, n)
+    result = analyze(x.reshape(n, x.numel() // n))
+    result = result.reshape(*x.shape, result.shape[-1]).movedim(0, axis)
+    return result if is_bank else result[..., 0]
 
 
 class _Linear(torch.nn.Module):
@@ -197,10 +224,11 @@ class GFT(_Linear):
 
 
 class Filter(_Linear):
-    """A prepared filter or bank on CPU tensors, with gradients for the signal.
+    """A prepared filter or bank on tensors, with gradients for the signal.
 
-    It has no parameters and nothing in its ``state_dict``. To learn a filter, learn weights for
-    the bands of a bank. It works under ``torch.compile``, ``torch.func`` and autocast.
+    A polynomial runs on any device, and any other filter on the CPU. It has no parameters and
+    nothing in its ``state_dict``; `Spectral` learns a kernel. It works under
+    ``torch.compile``, ``torch.func`` and autocast.
 
     Parameters
     ----------
@@ -228,6 +256,44 @@ class Filter(_Linear):
         super().__init__()
         self.prepared = prepared
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if name == self._NAME:
+            self._portable: tuple[series.Series, Any] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_portable": None}
+
+    def _checked(self, x: Any, name: str) -> Any:
+        if (
+            self._portable is None
+            and isinstance(x, torch.Tensor)
+            and not series.suits_our_kernels(x)
+        ):
+            found = as_polynomial(self.prepared)
+            self._portable = found and (
+                series.Series(found[0], found[1].above),
+                torch.tensor(found[1].coefficients),
+            )
+        return _checked(x, name, self._portable is not None)
+
+    def _run(self, x: Any, axis: int, back: bool) -> Any:
+        if self._portable is None or series.suits_our_kernels(x):
+            return super()._run(x, axis, back)
+        polynomials, coefficients = self._portable
+        dtype, is_bank = (
+            x.dtype.to_complex() if coefficients.is_complex() else x.dtype,
+            len(coefficients) > 1,
+        )
+        coefficients, n = coefficients.to(x.device, dtype), polynomials.operator.matrix.shape[0]
+        if not back:
+            return _on_columns(
+                partial(polynomials.analyze, coefficients=coefficients), x, axis, n, is_bank
+            )
+        w = _vertices_first(x if is_bank else x[..., None], axis, n)
+        result = polynomials.synthesize(w.reshape(n, -1, len(coefficients)), coefficients)
+        return result.reshape(w.shape[:-1]).movedim(0, axis)
+
     def forward(self, x: Any, axis: int = 0) -> Any:
         """The filtered signals, as calling the `PreparedFilter` gives them.
 
@@ -244,9 +310,10 @@ class Filter(_Linear):
         Raises
         ------
         ValueError
-            If ``x`` is on a GPU, has the wrong length or is not finite.
+            If ``x`` has the wrong length, or is on the CPU and not finite; or if it is on a GPU and
+            the filter is no polynomial.
         """
-        return self._run(_checked(x, "x"), _axis(axis, x.ndim), False)
+        return self._run(self._checked(x, "x"), _axis(axis, x.ndim), False)
 
     def synthesize(self, w: Any, axis: int = 0) -> Any:
         """The bank's synthesis, as `PreparedFilter.synthesize` gives it.
@@ -268,10 +335,123 @@ class Filter(_Linear):
         ValueError
             As for `forward`, or if the last axis does not match the bank.
         """
-        w, count = _checked(w, "w"), self.prepared.n_filters
+        w, count = self._checked(w, "w"), self.prepared.n_filters
         if count > 1 and (w.ndim < 2 or w.shape[-1] != count):
             raise ValueError(
                 f"the bank has {count} filters, so the last axis must have that length, "
                 f"but the shape is {tuple(w.shape)}"
             )
         return self._run(w, _axis(axis, w.ndim - (count > 1)), True)
+
+
+class Spectral(torch.nn.Module):
+    """A filter whose kernel is learned: gradients reach the signal, and whatever the kernel uses.
+
+    Each call expands the kernel in Chebyshev polynomials of the Laplacian. On the CPU that runs on
+    our compiled code, and its memory does not grow with the order. On any other device, and under
+    ``torch.compile`` or ``torch.func``, it runs in PyTorch's own operations. It has no parameters
+    of its own, and follows its input's device and precision.
+
+    Parameters
+    ----------
+    graph, laplacian, q, weight, mass
+        As for `fastgft.prepare`. The Laplacian must have real eigenvalues.
+    order : int
+        The degree of the polynomial. A narrower kernel needs a higher one.
+
+    Examples
+    --------
+    >>> import torch
+    >>> import fastgft.torch
+    >>> layer, t = fastgft.torch.Spectral([[0, 1], [1, 0]]), torch.tensor(0.0, requires_grad=True)
+    >>> layer(torch.tensor([1.0, 0.0]), lambda lam: torch.exp(-t * lam))[1].backward()
+    >>> round(t.grad.item(), 4)  # heat starts to arrive at the rate of the edge's weight
+    1.0
+    """
+
+    def __init__(
+        self,
+        graph: Any,
+        order: int = 30,
+        *,
+        laplacian: str | None = None,
+        q: float | None = None,
+        weight: Any = "weight",
+        mass: Any = None,
+    ) -> None:
+        super().__init__()
+        order = checks.whole_number(order, "order", 1)
+        matrix = designer_of(graph, laplacian, weight, q, mass).matrix
+        require_real_spectrum(matrix.has_real_spectrum, "a learned kernel needs")
+        self._set_up(matrix.operator, order)
+
+    def _set_up(self, operator: Operator, order: int) -> None:
+        self._order, self._n, self._has_warned = order, operator.matrix.shape[0], False
+        self._series, self._expansion = (
+            series.Series(operator),
+            Expansion(operator.low, operator.high, order),
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Of our own objects it keeps only arrays, so that any later release opens it."""
+        state = {
+            k: v for k, v in super().__getstate__().items() if k not in ("_series", "_expansion")
+        }
+        return state | {"_graph": graph_state(self._series.operator, Vertices(self._n, None))}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({k: v for k, v in state.items() if k != "_graph"})
+        self._set_up(graph_from(state["_graph"], self._n)[0], self._order)
+
+    def extra_repr(self) -> str:
+        return f"{self._n} vertices, order {self._order}"
+
+    def forward(self, x: Any, h: Any, axis: int = 0) -> Any:
+        """Filter signals by a kernel.
+
+        Parameters
+        ----------
+        x : torch.Tensor
+            Signals on any device: float32, float64 or complex.
+        h : function, or list of functions
+            It takes a tensor of eigenvalues, and gives a gain for each. A list is a bank.
+        axis : int
+            The axis that runs over the vertices.
+
+        Returns
+        -------
+        torch.Tensor
+            In the precision of ``x``. A bank adds a last axis, unless it has only one filter.
+
+        Raises
+        ------
+        ValueError, TypeError
+            If ``x`` has the wrong length, or a kernel gives no finite gain for each eigenvalue.
+
+        Warns
+        -----
+        AccuracyWarning
+            Once, if the order is so low that the series is off by 1% of the largest gain. A
+            compiled or transformed call does not check that.
+        """
+        x, kernels = (
+            _checked(x, "x", True),
+            [h] if callable(h) and not isinstance(h, torch.nn.ModuleList) else list(h),
+        )
+        gains = self._expansion.gains(kernels, x)
+        coefficients = self._expansion.coefficients(gains)
+        if not (self._has_warned or series.is_watched(x, gains)):
+            self._check(self._expansion.error(gains, coefficients))
+        analyze = partial(self._series.analyze, coefficients=coefficients)
+        return _on_columns(analyze, x, _axis(axis, x.ndim), self._n, len(kernels) > 1)
+
+    def _check(self, error: float) -> None:
+        if not np.isfinite(error):
+            raise ValueError("the kernel must be finite at every frequency, 0 included")
+        if error > _TOO_ROUGH:
+            self._has_warned = True
+            warn(
+                f"order={self._order} is too low for this kernel: its series is off by up to "
+                f"{error:.1%} of the largest gain. Raise the order, or keep the kernel smoother",
+                AccuracyWarning,
+            )

@@ -79,7 +79,7 @@ def test_examples_run(page, monkeypatch, tmp_path):
     if page.name == "recipes.md":
         check_the_recipes(**names)
     if page.name == "analysis.md":
-        assert names["loss"].item() < 1e-3
+        assert names["log_time"].exp().item() == pytest.approx(3, rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -124,6 +124,7 @@ def test_the_reference_names_everything_public():
     assert set(re.findall(r"(?m)^::: (.*)", REFERENCE)) == names | {
         "fastgft.torch.GFT",
         "fastgft.torch.Filter",
+        "fastgft.torch.Spectral",
     }
 
 

@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 
 from .._chains.report import FitReport
-from .._filtering.plan import How
+from .._filtering.methods import Polynomial
+from .._filtering.plan import How, polynomial_of
 from .._filtering.specification import Specification
 from .._inputs.adapter import Signal
+from .._linalg.operator import Operator
 from .._matrix.graph_matrix import GraphMatrix
 from .._runtime.types import Array
 from .._storage import file
@@ -70,6 +72,16 @@ def filtered(bank: PreparedFilter, x: Array, axis: int, synthesis: bool, adjoint
     """
     how: How = "synthesize" if synthesis != adjoint else "analyze"
     return bank._run(Signal(x, axis, bank._vertices), how, not adjoint, adjoint)
+
+
+def as_polynomial(bank: PreparedFilter) -> tuple[Operator, Polynomial] | None:
+    """None if it is anything else. A transposed filter gets the transposed matrix."""
+    if (series := polynomial_of(bank._plan)) is None:
+        return None
+    own = bank._operator
+    if bank._is_transposed:
+        own = Operator(own.matrix.T.tocsr(), own.centre, own.radius, own.real)
+    return own, series
 
 
 def gives_complex_results(source: FastGFT | PreparedFilter) -> bool:

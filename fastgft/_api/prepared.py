@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._filtering.frames import condition_of, row_norms, solved
 from .._filtering.methods import Context
-from .._filtering.plan import Estimate, How, Plan
+from .._filtering.plan import Estimate, How, Plan, polynomial_of
 from .._filtering.plan_state import plan_from, plan_of_first_release, plan_state
 from .._filtering.specification import DEFAULT_TOL
 from .._inputs import checks
@@ -248,6 +248,40 @@ class PreparedFilter:
             For an unknown label.
         """
         return self(self._vertices.impulses(vertices))
+
+    def chebyshev(self) -> tuple[Array, tuple[float, float]]:
+        """The design as a Chebyshev series, to run it in JAX, CuPy or PyTorch Geometric.
+
+        Returns
+        -------
+        coefficients : array, (order + 1,)
+            In NumPy's convention, so the first is not halved. A bank has a column for each filter.
+        (low, high) : (float, float)
+            The filter is Σₖ cₖTₖ(X), where X = (2L − (high + low)I)/(high − low).
+
+        Raises
+        ------
+        ValueError
+            If the filter is anything but one Chebyshev series, as its repr shows.
+
+        Examples
+        --------
+        >>> smooth = fastgft.prepare(fastgft.graphs.sensor(500), lambda lam: np.exp(-lam))
+        >>> coefficients, domain = smooth.chebyshev()
+        >>> bool(np.isclose(np.polynomial.Chebyshev(coefficients, domain)(1), np.exp(-1)))
+        True
+        """
+        series, operator = polynomial_of(self._plan), self._operator
+        if series is None or not operator.real or self._is_transposed:
+            raise ValueError(
+                f"only one Chebyshev series of the matrix itself can be given, and not {self!r}"
+                f"{' transposed' * self._is_transposed}. With real eigenvalues, "
+                "fastgft.prepare(graph, h, order=K) always makes one"
+            )
+        coefficients = series.coefficients.T.copy()
+        low = operator.centre + operator.radius * series.above
+        ends = float(low), float(operator.high if operator.radius else low + 1)
+        return coefficients if self.n_filters > 1 else coefficients[:, 0], ends
 
     def as_operator(self) -> LinearOperator:
         """The filter for SciPy's solvers and for PyLops.

@@ -12,7 +12,7 @@ from .._linalg.real_form import complex_rows, real_rows
 from .._linalg.tolerances import MAGNIFIED_ROUNDING
 from .._pickling import Retired
 from .._runtime.types import Array
-from .methods import Context, Gains, Method
+from .methods import Context, Gains, Method, Polynomial
 
 How = Literal["analyze", "synthesize", "each"]
 
@@ -103,6 +103,16 @@ class Plan:
             return out
         turn = -1j if how == "synthesize" else 1j
         return out + turn * by_parts(_summed, x, self.imaginary, on, how)
+
+
+def polynomial_of(plan: Plan) -> Polynomial | None:
+    """With complex coefficients if need be; None if the plan has any other method."""
+    parts = [method for method in plan.real + plan.imaginary if isinstance(method, Polynomial)]
+    if len(plan.real) > 1 or not parts:
+        return None
+    if not plan.imaginary:
+        return parts[0]
+    return Polynomial(parts[0].coefficients + 1j * parts[1].coefficients, parts[0].above)
 
 
 def _summed(x: Array, methods: tuple[Method, ...], on: Context, how: How) -> Array:

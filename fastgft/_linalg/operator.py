@@ -11,9 +11,9 @@ from .._runtime.atomics import new_counters
 from .._runtime.caching import cached_property
 from .._runtime.errors import NonFiniteSignalError
 from .._runtime.progress import SILENT, Progress
-from .._runtime.simd import narrow_tile
+from .._runtime.simd import lane_count, narrow_tile
 from .._runtime.sizes import DENSE_IS_INSTANT
-from .._runtime.threads import share
+from .._runtime.threads import run_jobs, share
 from .._runtime.tiles import in_tiles, read_only
 from .._runtime.types import Array, Sparse
 from .arrays import is_symmetric
@@ -144,6 +144,23 @@ class Operator:
             yield from_tiles(tiles, row, k)[:, : x.shape[1]]
             for tile in tiles:
                 chebyshev_step(tile, k, matrix)
+
+    def overlaps(self, x: Array, weights: Array, terms: int) -> Array:
+        """(filters, terms): the sum of Tₖ(X)x times each slice of (n, signals, filters) weights."""
+        (row, _, matrix), n, lanes = self.layout("d"), len(x), lane_count(float)
+
+        def job(t: int) -> Array:
+            some = np.s_[:, t * lanes : (t + 1) * lanes]
+            (tile,), found = as_tiles(x[some], row), np.empty((terms, weights.shape[2]))
+            others = np.zeros((weights.shape[2], n, lanes))
+            others[:, row, : x[some].shape[1]] = np.moveaxis(weights[some], 2, 0)
+            for k in range(terms):
+                if k:
+                    chebyshev_step(tile, k - 1, matrix)
+                found[k] = np.einsum("fij,ij->f", others, tile[k % 2 * n :][:n])
+            return found.T
+
+        return sum(run_jobs(job, -(-x.shape[1] // lanes)), np.zeros((weights.shape[2], terms)))
 
     @property
     def is_filled(self) -> bool:

@@ -45,13 +45,13 @@ def product(x: Any, source: Source, key: int, axis: int, back: bool) -> Any:
     if not torch.compiler.is_compiling():
         return _Product.apply(x, source, axis, back, False)
     # An operator has no forward derivative, and PyTorch would silently take that for zero.
-    if _is_being_transformed():
+    if is_being_transformed():
         return _uncompiled(x, source, axis, back)
     return _operator(x, key, axis, back, False)
 
 
 @torch.compiler.assume_constant_result
-def _is_being_transformed() -> bool:
+def is_being_transformed() -> bool:
     """Whether ``torch.func`` or forward differentiation is at work. No public function tells."""
     is_dual = torch.autograd.forward_ad._current_level >= 0
     return bool(is_dual or torch._C._are_functorch_transforms_active())
@@ -82,7 +82,8 @@ class _Product(torch.autograd.Function):
 
     @staticmethod
     def forward(x: Any, source: Source, axis: int, back: bool, adjoint: bool) -> Any:
-        return _computed(x, source, axis, back, adjoint)
+        # As an operator, or a tracer would take NumPy's result for a constant.
+        return _operator(x, registered(source), axis, back, adjoint)
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Any) -> None:

@@ -1,10 +1,10 @@
 """Absorption, routing and slow modes on directed graphs, and gaps behind weak edges."""
 
-import dask.array
 import pickle
 import warnings
 from fractions import Fraction
 
+import dask.array
 import networkx as nx
 import numpy as np
 import pytest

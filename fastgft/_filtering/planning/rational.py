@@ -5,9 +5,8 @@ very long. The AAA algorithm (Nakatsukasa, Sète and Trefethen, 2018) places the
 checked on the whole interval of the eigenvalues, or on the whole disc that holds complex ones.
 """
 
-from .chebyshev import LEAST_GAIN
-from dataclasses import replace
 import warnings
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +24,7 @@ from ..kernels.bank import fine_node_count, nodes_of
 from ..kernels.responses import Response
 from ..methods import Context, Rational
 from ..plan import Plan
+from .chebyshev import LEAST_GAIN
 from .costs import Costs
 
 MOST_FILTERS, MOST_POLES = 4, 24  # a larger bank shares a polynomial's products, but few poles
@@ -129,12 +129,16 @@ def _with_poles(
     weights = np.linalg.lstsq(terms(points[fitted]), values[:, fitted].T, rcond=ROUNDING)[0]
     # The first point is the spectrum's lower end, where a constant signal should come out right.
     weights[0] += values[:, 0] - terms(points[:1])[0] @ weights
-    found = np.vstack([terms(run) @ weights for run in np.array_split(points, 1 + len(points) // 2**14)])
+    found = np.vstack(
+        [terms(run) @ weights for run in np.array_split(points, 1 + len(points) // 2**14)]
+    )
     residuals, worst = np.abs(found.T - values), 0.0
     if operator.real and len(values) == 1 and values.dtype.kind == "f" and values.min() >= 0:
         worst = float(np.max(residuals / np.maximum(values, LEAST_GAIN * values.max())))
     rounding = 1e-16 * (10 + np.r_[0, np.repeat(operator.norm / distances, 2)]) @ np.abs(weights)
-    return Approximant(Rational(weights.T * sizes, poles + 0j), residuals.max(axis=1) + rounding, worst)
+    return Approximant(
+        Rational(weights.T * sizes, poles + 0j), residuals.max(axis=1) + rounding, worst
+    )
 
 
 def rational_plan(

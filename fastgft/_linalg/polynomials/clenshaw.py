@@ -110,7 +110,7 @@ def _terms(
     kind: Terms,
     matrix: Matrix,
 ) -> None:
-    """Method k goes in half k mod 2 of the start of ``work``. Threads share each term's tasks."""
+    """Term k goes in half k mod 2 of the start of ``work``. Threads share each term's tasks."""
     (start, stop), (chebyshev, stretch, shift), n = span, kind, len(matrix[3])
     filters, number, task = len(amounts) // (stop - start), work.dtype.type, claim(counters)
     while task < (stop - start) * TASKS:

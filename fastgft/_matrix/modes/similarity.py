@@ -33,7 +33,12 @@ def modes_of_dense(
     given: Any, kind: str, count: int, is_highest: bool, progress: Progress
 ) -> tuple[Eigenpairs, Array] | None:
     """Those of the symmetric form, and its scale. None for any other matrix, or if this fails."""
-    if not (type(given) is np.ndarray and given.ndim == 2 and given.dtype.char in "fd" and kind in _KINDS):
+    if not (
+        type(given) is np.ndarray
+        and given.ndim == 2
+        and given.dtype.char in "fd"
+        and kind in _KINDS
+    ):
         return None
     if given.shape != given.shape[:1] * 2 or max(DENSE_IS_INSTANT, 2 * room_for(count)) >= len(
         given
