@@ -47,7 +47,7 @@ def selected_modes(
             negated = matrix.facts._replace(entries=-matrix.symmetric_entries, scale=np.zeros(0))
             negated = negated._replace(is_semidefinite=False, null=None, ceiling=np.inf, lmax=None)
             values, vectors = _lowest(_whole(GraphMatrix(negated), mass, False), count, progress)
-            values, vectors = -values[::-1], vectors[:, ::-1].copy()
+            values, vectors = 0.0 - values[::-1], vectors[:, ::-1].copy()
         else:
             values, vectors = _nearest(part, count, near, progress)
     if matrix.is_semidefinite:
