@@ -26,3 +26,12 @@ with tempfile.TemporaryDirectory() as name:
         truth = expm(-fastgft.laplacian(G).toarray()) @ x
         assert np.allclose(F.filter(x, lambda lam: np.exp(-lam)), truth, atol=1e-3)
         fastgft.plotting.plot_mode(G, F, 1).figure.savefig(folder / "mode.png")
+
+    roads, x = fastgft.graphs.minnesota(), np.cos(np.arange(2642))
+    fastgft.exact(roads).save(folder / "exact.npz")
+    F = fastgft.load(folder / "exact.npz")
+    assert "dissected" in repr(F)
+    assert np.allclose(F.inverse(F.eigenvalues * F.forward(x)), roads.L @ x)
+    assert np.isin(fastgft.modes(roads, 5, near=2.5)[0].round(6), F.eigenvalues.round(6)).all()
+    route = fastgft.prepare(nx.path_graph(500, nx.DiGraph), lambda lam: 1 / (1 + 1e4 * lam))
+    assert np.isclose(route.T(np.ones(500)).sum(), 500)

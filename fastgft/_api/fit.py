@@ -65,7 +65,8 @@ def fit(
         T-transforms up to 20,000 vertices. Otherwise it takes ``"refined"`` if that is affordable,
         else ``"greedy"``. Those lower only the error of L: ``"greedy"`` is the quickest,
         ``"thorough"`` the most accurate, and ``"paper"``, or a `PaperOptions`, the paper's
-        Algorithm 1. ``"exact"`` gives the true eigenvectors as a dense basis, complex if need be.
+        Algorithm 1. ``"exact"`` gives the true eigenvectors as a dense basis, complex if need be;
+        the function `exact` is quicker for those on a large graph.
     laplacian : str
         See `laplacian`. By default a PyGSP graph's ``lap_type``, else ``"combinatorial"``, which
         ``"normalized"`` and ``"random_walk"`` divide by the degrees. ``"adjacency"`` has the

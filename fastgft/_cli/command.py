@@ -165,7 +165,7 @@ def _fit(arguments: argparse.Namespace, compiling: Compiling) -> None:
     seconds = time.perf_counter() - start - compiling.seconds
     if arguments.save:  # first, so that nothing later can lose the fit
         F.save(arguments.save)
-    _report(F, seconds)
+    _report(F, seconds, by_scale=make is fit)
     if compiling.seconds:
         _say("compiled", f"in {compiling.seconds:.0f} s, which the fit time leaves out")
     if arguments.save:
@@ -204,11 +204,11 @@ def _graph(arguments: argparse.Namespace) -> Any:
     return graphs.orient(graph, seed=arguments.seed) if arguments.directed else graph
 
 
-def _report(F: FastGFT, seconds: float) -> None:
+def _report(F: FastGFT, seconds: float, by_scale: bool) -> None:
     modes = f"{F.n_exact_modes} exact mode{'s' * (F.n_exact_modes != 1)}"
     _say("size", f"{description_of(F)}, {modes}, {F.flops} flops")
     _say("error", f"{F.error:.4g}{' (estimated)' * (not F.error_is_exact)}")
-    if not F.is_exact and (worst := worst_scale_error(F, max(1.0, seconds / 10))) is not None:
+    if by_scale and (worst := worst_scale_error(F, max(1.0, seconds / 10))) is not None:
         _say("scales", f"worst-scale error {worst:.3g}")
     if F.condition != 1:
         _say("condition", f"{F.condition:.3g}{' (estimated)' * (not F.condition_is_exact)}")
