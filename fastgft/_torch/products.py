@@ -45,16 +45,21 @@ def product(x: Any, source: Source, key: int, axis: int, back: bool) -> Any:
     if not torch.compiler.is_compiling():
         return _Product.apply(x, source, axis, back, False)
     # An operator has no forward derivative, and PyTorch would silently take that for zero.
-    if is_being_transformed():
+    if _is_transformed_as_constant():
         return _uncompiled(x, source, axis, back)
     return _operator(x, key, axis, back, False)
 
 
-@torch.compiler.assume_constant_result
 def is_being_transformed() -> bool:
     """Whether ``torch.func`` or forward differentiation is at work. No public function tells."""
     is_dual = torch.autograd.forward_ad._current_level >= 0
     return bool(is_dual or torch._C._are_functorch_transforms_active())
+
+
+@torch.compiler.assume_constant_result
+def _is_transformed_as_constant() -> bool:
+    # Keep the leading underscore, or PyTorch 2.4 overwrites this function with its result.
+    return is_being_transformed()
 
 
 @torch.compiler.disable
