@@ -9,7 +9,7 @@ from .._inputs.vertices import Vertices
 from .._matrix.modes.left import dual_modes
 from .._pickling import restore
 from .._runtime.caching import cached_property
-from .._runtime.errors import NonFiniteSignalError
+from .._runtime.errors import require_finite_signal
 from .._runtime.types import Array, Sparse, is_sparse
 from .._storage.state import State, matrix_from, matrix_state
 
@@ -142,8 +142,7 @@ def _mapped(signal: Signal, matrix: Array) -> Any:
 
 
 def _product(x: Array, matrix: Array) -> Array:
-    if not np.isfinite(x).all():
-        raise NonFiniteSignalError(hint="")
+    require_finite_signal(x, hint="")
     return (matrix @ x).astype(
         np.result_type(x, np.complex64 if matrix.dtype.kind == "c" else bool), copy=False
     )

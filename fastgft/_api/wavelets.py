@@ -17,7 +17,7 @@ from .._inputs.adapter import Signal
 from .._matrix.graph_matrix import GraphMatrix
 from .._pickling import restore
 from .._runtime.caching import cached_property
-from .._runtime.errors import NonFiniteSignalError
+from .._runtime.errors import require_finite_signal
 from .._runtime.progress import Progress, reporting
 from .._runtime.types import Array
 from .._storage.state import State
@@ -143,8 +143,7 @@ class Wavelets(PreparedFilter):
         return signal.labelled(signal.map(_denoised, self, each=sigmas))
 
     def _denoised(self, y: Array, given: Array | None, progress: Progress) -> Array:
-        if not np.isfinite(y).all():
-            raise NonFiniteSignalError(hint="")
+        require_finite_signal(y, hint="")
         operator, is_complex = self._operator, y.dtype.kind == "c"
         if operator.radius == 0 or y.size == 0:
             return y.copy()

@@ -9,7 +9,7 @@ import numpy as np
 from .._chains.basis import Basis
 from .._chains.chain import GChain
 from .._runtime.caching import cached_property
-from .._runtime.errors import NonFiniteSignalError
+from .._runtime.errors import require_finite_signal
 from .._runtime.jit import lean_kernel
 from .._runtime.progress import SILENT, Progress, reporting
 from .._runtime.simd import aligned_empty
@@ -70,8 +70,8 @@ class DissectedBasis(Basis):
     ) -> Array:
         if x.ndim != 2 or len(x) != self.n:
             raise ValueError(f"expected {self.n} rows, not the shape {x.shape}")
-        if check_finite and not np.isfinite(x).all():
-            raise NonFiniteSignalError
+        if check_finite:
+            require_finite_signal(x)
         out = np.empty(x.shape, x.dtype) if out is None else out
         with reporting("auto" if x.shape[1] * self.flops > _LONG else False) as progress:
             progress.phase("transforming", x.shape[1])

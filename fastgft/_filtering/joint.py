@@ -14,7 +14,7 @@ from .._inputs.axes import by_parts
 from .._linalg.polynomials.series import Series
 from .._linalg.tolerances import EQUAL, ROUNDING
 from .._matrix.graph_matrix import GraphMatrix
-from .._runtime.errors import NonFiniteSignalError
+from .._runtime.errors import require_finite_signal
 from .._runtime.progress import Progress
 from .._runtime.simd import lane_count
 from .._runtime.sizes import DENSE_IS_CHEAP
@@ -51,8 +51,8 @@ class JointPlan(NamedTuple):
 
     def run(self, x: Array, on: Context) -> Array:
         """For the shape (n, signals, times)."""
-        if on.check_finite and not np.isfinite(x).all():
-            raise NonFiniteSignalError
+        if on.check_finite:
+            require_finite_signal(x)
         if self.is_halved and x.dtype.kind == "c":
             return by_parts(self.run, x, on)
         fourier: Any = (fft.rfft, fft.irfft) if self.is_halved else (fft.fft, fft.ifft)

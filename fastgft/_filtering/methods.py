@@ -16,7 +16,7 @@ from .._linalg.operator import Operator
 from .._linalg.polynomials.clenshaw import add_sums
 from .._linalg.tolerances import ROUNDING
 from .._runtime.caching import cached_property
-from .._runtime.errors import NonFiniteSignalError
+from .._runtime.errors import require_finite_signal
 from .._runtime.jit import kernel
 from .._runtime.progress import SILENT, Progress
 from .._runtime.simd import aligned_empty
@@ -247,8 +247,8 @@ class Projection(Method):
     def _through(
         self, x: Array, out: Array | None, on: Context, join: Callable[[Array], Array]
     ) -> Array:
-        if on.check_finite and not np.isfinite(x).all():
-            raise NonFiniteSignalError
+        if on.check_finite:
+            require_finite_signal(x)
         scale = self.scale[:, None] ** (-1 if on.transposed else 1) if len(self.scale) else 1.0
         columns, result = x.reshape(len(x), -1) * scale, 0.0
         with np.errstate(invalid="ignore"):  # NaN may spread where the caller has allowed it
@@ -312,8 +312,8 @@ class Rational(Method):
         return self.each(x[:, :, None], out, on)
 
     def each(self, w: Array, out: Array | None, on: Context) -> Array:
-        if on.check_finite and not np.isfinite(w).all():
-            raise NonFiniteSignalError
+        if on.check_finite:
+            require_finite_signal(w)
         with np.errstate(invalid="ignore"):  # NaN may spread where the caller has allowed it
             total = np.asarray(sum(term * factors for term, factors in self._parts(w, on)), w.dtype)
         return total if out is None else out + total

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._runtime.atomics import new_counters
 from .._runtime.caching import cached_property
-from .._runtime.errors import NonFiniteSignalError
+from .._runtime.errors import NonFiniteSignalError, require_finite_signal
 from .._runtime.progress import SILENT, Progress
 from .._runtime.simd import lane_count, narrow_tile
 from .._runtime.sizes import DENSE_IS_INSTANT
@@ -210,8 +210,8 @@ class Operator:
         if len(x) != n or out.shape != (*x.shape, count) or out.dtype != x.dtype:
             raise ValueError(f"signals of shape {x.shape} do not suit a result of {out.shape}")
         if self.is_filled and n > DENSE_IS_INSTANT:
-            if check_finite and not np.isfinite(x).all():
-                raise NonFiniteSignalError
+            if check_finite:
+                require_finite_signal(x)
             sums = self._dense_sums(coefficients, x, (stretch, shift), progress)
             return np.add(out if adding else 0, sums, out=out, casting="same_kind")
         padded = np.zeros((count, -(-terms // RING) * RING), x.dtype)

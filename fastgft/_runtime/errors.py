@@ -3,6 +3,12 @@
 import sys
 import warnings
 
+import numpy as np
+
+from .types import Array
+
+_OR_UNCHECKED = ", or pass check_finite=False"
+
 
 class FitWarning(UserWarning):
     """A fit is usable, but is poor or falls short of what was asked for.
@@ -36,8 +42,14 @@ class TooLargeError(MemoryError, ValueError):
 class NonFiniteSignalError(ValueError):
     """A signal holds NaN or infinity."""
 
-    def __init__(self, *_: object, hint: str = ", or pass check_finite=False") -> None:
+    def __init__(self, *_: object, hint: str = _OR_UNCHECKED) -> None:
         super().__init__(
             "the signal holds NaN or infinite values, which would spread to other vertices; "
             f"fill NaN with fastgft.interpolate(graph, x){hint}"
         )
+
+
+def require_finite_signal(x: Array, hint: str = _OR_UNCHECKED) -> None:
+    """For a product that does not find NaN or infinity as it goes."""
+    if not np.isfinite(x).all():
+        raise NonFiniteSignalError(hint=hint)

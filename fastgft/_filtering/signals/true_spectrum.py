@@ -14,7 +14,7 @@ from ..._linalg.real_form import real_rows
 from ..._linalg.tolerances import MAGNIFIED_ROUNDING
 from ..._matrix.graph_matrix import GraphMatrix
 from ..._matrix.modes.lowest import Eigenpairs
-from ..._runtime.errors import AccuracyWarning, NonFiniteSignalError, warn
+from ..._runtime.errors import AccuracyWarning, require_finite_signal, warn
 from ..._runtime.progress import Progress, reporting
 from ..._runtime.simd import NARROW_LANES
 from ..._runtime.sizes import DENSE_IS_CHEAP
@@ -125,8 +125,7 @@ class TrueSpectrum:
 
     def energies(self, x: Array, edges: Array, progress: Progress) -> Array:
         """From (n, signals) to (bands, signals)."""
-        if not np.isfinite(x).all():
-            raise NonFiniteSignalError(hint="")
+        require_finite_signal(x, hint="")
         x = x.astype(np.result_type(x, float)) * self._matrix.scale_column
         parts = by_parts(self._of_real, real_rows(x) if self._is_complex else x, edges, progress)
         return parts.real + parts.imag
