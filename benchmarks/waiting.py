@@ -14,12 +14,26 @@ from .common import HERE, graph, table, timed, with_package
 
 README = (HERE / "README.md").read_text("utf-8")
 EXAMPLES = [block.partition("```")[0] for block in README.split("```python\n")[1:]]
+PYGSP = """
+import numpy as np, pygsp
+G = pygsp.graphs.Minnesota()
+noisy = np.sin(G.coords[:, 0]) + np.random.default_rng(0).normal(0, 0.5, G.n_vertices)
+"""
+# Ours, and the nearest that PyGSP has.
 FIRST_CALLS = {
-    "the README's first example": EXAMPLES[0],
-    "all its examples": "".join(EXAMPLES),
-    "Minnesota": "import fastgft; fastgft.fit(fastgft.graphs.minnesota())",
-    "200 vertices": "import fastgft; fastgft.fit(fastgft.graphs.sensor(200))",
-    "64, directed": "import fastgft; fastgft.fit(fastgft.graphs.sensor(64, directed=True))",
+    "the README's first example": (
+        EXAMPLES[0],
+        f"""{PYGSP}G.estimate_lmax()
+pygsp.filters.Filter(G, lambda lam: np.exp(-5 * lam)).filter(noisy)
+bank = pygsp.filters.Itersine(G, 8)
+bank.synthesize(np.where(abs(w := bank.analyze(noisy)) > 0.5, w, 0))""",
+    ),
+    "20 modes of Minnesota": (
+        "import fastgft; fastgft.modes(fastgft.graphs.minnesota(), 20)",
+        f"{PYGSP}G.compute_fourier_basis(20)",
+    ),
+    "a fit of Minnesota": ("import fastgft; fastgft.fit(fastgft.graphs.minnesota())", None),
+    "all the README's examples": ("".join(EXAMPLES), None),
 }
 COUNTS = [1, 2, 3, 4, 16, 17, 32]
 # The calls take turns, so that all meet the same noise.
@@ -40,18 +54,23 @@ print(json.dumps(np.median(rounds, axis=0).tolist()))
 """
 
 
-def first_calls(checkouts: dict[str, Path]) -> Iterator[list[str]]:
-    for name, code in FIRST_CALLS.items():
-        row = [name]
-        for checkout in checkouts.values():
-            if EXAMPLES[0] in code and checkout != HERE:  # it may use names that a release lacks
-                continue
-            with tempfile.TemporaryDirectory() as empty:
-                _, seconds = timed(
-                    with_package, checkout, f"{code}\nprint(0)", NUMBA_CACHE_DIR=empty
-                )
-            row.append(f"{seconds:.0f} s")
-        yield row
+def first_calls() -> Iterator[list[str]]:
+    def seconds(code: str, cache: str) -> float:
+        return timed(with_package, HERE, f"{code}\nprint(0)", NUMBA_CACHE_DIR=cache)[1]
+
+    def cold(code: str) -> float:
+        with tempfile.TemporaryDirectory() as empty:
+            return seconds(code, empty)
+
+    with tempfile.TemporaryDirectory() as full:
+        filling = seconds("from fastgft._cli import main; main(['compile'])", full)
+        for name, (ours, theirs) in FIRST_CALLS.items():
+            rounds = [
+                [cold(ours), seconds(ours, full), *([seconds(theirs, full)] if theirs else [])]
+                for _ in range(5 if theirs else 1)
+            ]
+            yield [name, *(f"{median:.1f} s" for median in np.median(rounds, axis=0)), ""][:4]
+    yield ["`fastgft compile`", f"{filling:.0f} s", "", ""]
 
 
 def batches(checkouts: dict[str, Path], path: str) -> Iterator[list[Any]]:
@@ -69,7 +88,8 @@ def main() -> None:
     parser.add_argument("--release", type=Path, help="a checkout of another version, to compare")
     release = parser.parse_args().release
     checkouts = {"this version": HERE} | ({"the release": release} if release else {})
-    table("A new process with an empty cache", ["first call", *checkouts], first_calls(checkouts))
+    header = ["a new process", "empty cache", "full cache", "PyGSP"]
+    table("The whole script, with its imports", header, first_calls())
     with tempfile.TemporaryDirectory() as folder:
         fastgft.fit(graph("cortex") or graph("sensor-30000")).save(path := f"{folder}/fit.npz")
         header = ["version", "threads", "call", "one signal", *map(str, COUNTS[1:])]

@@ -3,6 +3,14 @@ import pytest
 
 from fastgft import graphs
 from fastgft._matrix.modes import lowest, solver
+from fastgft._runtime.plain import compiled_only
+
+
+@pytest.fixture(autouse=True, scope="session")
+def compiled_kernels():
+    """Or the state of the cache would decide what is tested. Plain forms have their own tests."""
+    with compiled_only():
+        yield
 
 
 @pytest.fixture

@@ -11,6 +11,7 @@ from .._fitting.problem import Problem
 from .._fitting.settings import DEFAULT_ALPHA, checked_settings
 from .._linalg.operator import Operator
 from .._matrix.graph_matrix import GraphMatrix
+from .._runtime.plain import compiled_only
 from .._storage.contents import TransformData
 from .laplacian import Laplacian, held_by
 from .matrices import bare_matrix, matrix_of
@@ -133,22 +134,23 @@ def fit(
     >>> F.n_transforms, F.error < 0.05
     (384, True)
     """
-    source = laplacian_of(graph, laplacian, weight, q, mass)
-    problem = Problem(source._matrix.tightened())
-    settings = checked_settings(
-        problem,
-        alpha=alpha,
-        n_transforms=n_transforms,
-        tol=tol,
-        scale_tol=scale_tol,
-        method=method,
-        transforms=transforms,
-        exact_modes=exact_modes,
-        complex_pairs=complex_pairs,
-        seed=seed,
-        progress=progress,
-    )
-    return transform_of(*solve(problem, settings), problem.matrix, source)
+    with compiled_only():
+        source = laplacian_of(graph, laplacian, weight, q, mass)
+        problem = Problem(source._matrix.tightened())
+        settings = checked_settings(
+            problem,
+            alpha=alpha,
+            n_transforms=n_transforms,
+            tol=tol,
+            scale_tol=scale_tol,
+            method=method,
+            transforms=transforms,
+            exact_modes=exact_modes,
+            complex_pairs=complex_pairs,
+            seed=seed,
+            progress=progress,
+        )
+        return transform_of(*solve(problem, settings), problem.matrix, source)
 
 
 def fit_matrix(
@@ -208,20 +210,21 @@ def fit_matrix(
     >>> fastgft.fit_matrix([[2, 1], [1, 2]]).eigenvalues.round(12)
     array([1., 3.])
     """
-    problem = Problem(bare_matrix(M, mass, as_laplacian=method == "multiscale").tightened())
-    settings = checked_settings(
-        problem,
-        alpha=alpha,
-        n_transforms=n_transforms,
-        tol=tol,
-        method=method,
-        transforms=transforms,
-        exact_modes=exact_modes,
-        complex_pairs=complex_pairs,
-        seed=seed,
-        progress=progress,
-    )
-    return transform_of(*solve(problem, settings), problem.matrix, None)
+    with compiled_only():
+        problem = Problem(bare_matrix(M, mass, as_laplacian=method == "multiscale").tightened())
+        settings = checked_settings(
+            problem,
+            alpha=alpha,
+            n_transforms=n_transforms,
+            tol=tol,
+            method=method,
+            transforms=transforms,
+            exact_modes=exact_modes,
+            complex_pairs=complex_pairs,
+            seed=seed,
+            progress=progress,
+        )
+        return transform_of(*solve(problem, settings), problem.matrix, None)
 
 
 def laplacian_of(graph: Any, laplacian: Any, weight: Any, q: Any, mass: Any) -> Laplacian:

@@ -15,6 +15,7 @@ from .._inputs.matrices import square_matrix
 from .._linalg.arrays import is_symmetric, normalised
 from .._linalg.krylov.lanczos import extreme_eigenvalues, tridiagonals
 from .._runtime.blas import serial_blas
+from .._runtime.plain import compiled_only
 from .._runtime.progress import Progress, reporting
 from .._runtime.types import Sparse
 from .forms import FastCholesky, FastSchur
@@ -65,7 +66,7 @@ def fit_cholesky(
     if not is_symmetric(matrix):
         raise ValueError("fit_cholesky needs a symmetric matrix; for others use fit_schur")
     small, scale = normalised(matrix)
-    with serial_blas(), reporting(show) as bar:
+    with compiled_only(), serial_blas(), reporting(show) as bar:
         low, high = extreme_eigenvalues(
             tridiagonals(small.dot, small.shape[0]), 1e-9, 300, both=True
         )
@@ -130,7 +131,7 @@ def fit_schur(
     budget, show = checked_budget(matrix.shape[0], alpha, n_transforms), checked_progress(progress)
     entries = budget if n_entries is None else checks.whole_number(n_entries, "n_entries")
     small, scale = normalised(matrix)
-    with serial_blas(), reporting(show) as bar:
+    with compiled_only(), serial_blas(), reporting(show) as bar:
         basis, core = fit_chain_and_core(small, budget, entries, bar)
         result = FastSchur(basis, core * scale)
         _measure(result, matrix, bar)

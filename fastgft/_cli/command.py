@@ -21,9 +21,10 @@ from .._api.internals import description_of
 from .._api.transform import FastGFT
 from .._fitting.settings import METHODS
 from .._runtime.files import check_writable, replacing
-from .._runtime.progress import COMPILING, Compiling, watched_compiling
+from .._runtime.notice import COMPILING, announced_by, compiling
 from ..graphs._laplacian import KINDS
 from ..graphs._named import NAMES
+from .compiling import cache_folder, fill_cache
 from .timing import one_signal_times, threads_of, worst_scale_error
 
 _FAMILIES = {
@@ -67,6 +68,8 @@ def _parser() -> argparse.ArgumentParser:
         commands, "fit", "fit a transform to a graph, and report its error and speed"
     )
     _command(commands, "exact", "find a graph's true transform, and report its error and speed")
+    summary = "compile all the code now and keep it, so that no later call waits for that"
+    commands.add_parser("compile", help=summary, description=summary)
     add = fitting.add_argument_group("the fit").add_argument
     add("--alpha", type=float, help="use alpha * n * log2(n) steps (default: 1)")
     add("--n-transforms", type=int, metavar="COUNT", help="the budget as a count")
@@ -115,9 +118,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")
     arguments = _parser().parse_args(argv)
     try:
-        with warnings.catch_warnings(), watched_compiling(_announce_compiling) as compiling:
+        with warnings.catch_warnings(), announced_by(lambda: _say("compiling", COMPILING)):
             warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
-            _fit(arguments, compiling)
+            if arguments.command == "compile":
+                _compile()
+            else:
+                _fit(arguments)
     except (ValueError, TypeError, OSError, MemoryError) as error:
         _complain("error", str(error) or type(error).__name__)
         return 1
@@ -146,11 +152,15 @@ def _say(topic: str, text: str) -> None:
     _print(f"{topic:<10}{text}", sys.stdout)
 
 
-def _announce_compiling() -> None:
-    _say("compiling", COMPILING)
+def _compile() -> None:
+    folder, start = cache_folder(), time.perf_counter()
+    for job in fill_cache():
+        _say("ready", job)
+    _say("cache", f"{folder}, after {time.perf_counter() - start:.0f} s")
 
 
-def _fit(arguments: argparse.Namespace, compiling: Compiling) -> None:
+def _fit(arguments: argparse.Namespace) -> None:
+    before = compiling.seconds
     _check_outputs(arguments)
     graph = _graph(arguments)
     kind = "directed" if graph.is_directed() else "undirected"
@@ -160,14 +170,14 @@ def _fit(arguments: argparse.Namespace, compiling: Compiling) -> None:
 
     make, names = (fit, _FIT_OPTIONS) if arguments.command == "fit" else (exact, ("laplacian", "q"))
     options = {name: getattr(arguments, name) for name in names}
-    start = time.perf_counter()
+    start = time.perf_counter() - compiling.seconds
     F = make(graph, **{name: value for name, value in options.items() if value is not None})
-    seconds = time.perf_counter() - start - compiling.seconds
+    seconds = time.perf_counter() - compiling.seconds - start
     if arguments.save:  # first, so that nothing later can lose the fit
         F.save(arguments.save)
     _report(F, seconds, by_scale=make is fit)
-    if compiling.seconds:
-        _say("compiled", f"in {compiling.seconds:.0f} s, which the fit time leaves out")
+    if compiling.seconds > before:
+        _say("compiled", f"in {compiling.seconds - before:.0f} s, which the fit time leaves out")
     if arguments.save:
         _say("saved", arguments.save)
     if arguments.plot:

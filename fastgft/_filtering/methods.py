@@ -18,6 +18,7 @@ from .._linalg.tolerances import ROUNDING
 from .._runtime.caching import cached_property
 from .._runtime.errors import require_finite_signal
 from .._runtime.jit import kernel
+from .._runtime.plain import Spend, plain_form
 from .._runtime.progress import SILENT, Progress
 from .._runtime.simd import aligned_empty
 from .._runtime.tiles import read_only
@@ -341,6 +342,12 @@ class ResolventSeries(Rational):
             yield x, coefficients
 
 
+def _plain_multiply(spend: Spend, spectra: Array, gains: Array, out: Array) -> None:
+    spend(3 * out.size)
+    np.multiply(spectra, gains[:, None], out=out)
+
+
+@plain_form(_plain_multiply, 0.2)
 @kernel
 def _multiply(spectra: Array, gains: Array, out: Array) -> None:
     """``spectra * gains[:, None]``, which NumPy is slow to broadcast over so short a last axis."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._runtime.caching import cached_property
 from .._runtime.jit import lean_kernel
+from .._runtime.plain import interpreted
 from .._runtime.types import Array, Sparse
 from .polynomials.recurrence import ROW_BLOCK, Matrix
 
@@ -89,6 +90,7 @@ def _renumbered(matrix: Sparse, order: Array, row: Array) -> Layout:
     return Layout(row, reach, (start, column, values, diagonal))
 
 
+@interpreted
 @lean_kernel
 def _search(start: Array, column: Array, seeds: Array, order: Array, component: Array) -> None:
     done = found = count = 0
@@ -108,6 +110,7 @@ def _search(start: Array, column: Array, seeds: Array, order: Array, component: 
         count += 1
 
 
+@interpreted
 @lean_kernel
 def _renumber(given: Matrix, order: Array, row: Array, reach: Array, matrix: Matrix) -> None:
     """Fill ``matrix`` and ``reach`` from the CSR arrays that are ``given``."""

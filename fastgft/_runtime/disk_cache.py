@@ -106,7 +106,8 @@ class DiskCache(FunctionCache):
         self._function, self._own_name = function, ""
         # Later failures are silent, so this is where a renamed part of Numba must show.
         files = _CheckedFiles(self.cache_path, self._stem, "")
-        _ = self._cache_file, self.flush, files._dump, files._source_stamp
+        _ = self._cache_file, self.flush, self._index_key
+        _ = files._dump, files._source_stamp, files._load_index
         _KERNELS.add((self.cache_path, self._stem))
 
     def _name_files(self) -> None:
@@ -120,6 +121,14 @@ class DiskCache(FunctionCache):
             name = f"{self._stem}.{digest[:6]}"
             self._cache_file = _CheckedFiles(_unlimited(self.cache_path), name, digest)
             self._own_name = name
+
+    def holds(self, types: tuple[Any, ...], context: Any) -> bool:
+        """By the index alone, since the first loading of any code takes Numba a while."""
+        try:
+            self._name_files()
+            return self._index_key(types, context.codegen()) in self._cache_file._load_index()
+        except Exception:
+            return False
 
     def load_overload(self, *args: Any) -> Any:
         try:

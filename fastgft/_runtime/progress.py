@@ -8,15 +8,14 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import partial
 from traceback import walk_stack
 from types import FrameType
 from typing import Any, TypeVar
 
-from numba.core import event
-
 from .blas import with_this_limit
+from .notice import announce, announced_by, is_watched
 
-COMPILING = "code for this machine, which is done once and takes some seconds"
 _QUIET_SECONDS = 1.0
 _Result = TypeVar("_Result")
 _LOGGER = logging.getLogger("fastgft")
@@ -55,14 +54,9 @@ class Progress:
 SILENT = Progress()  # for work that nobody follows
 
 
-def _watched() -> bool:
-    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
-    return hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())
-
-
 @contextmanager
 def _bar(show: bool | str) -> Iterator[Any]:
-    if not (_watched() if show == "auto" else show):
+    if not (is_watched() if show == "auto" else show):
         yield None
         return
     if "ipywidgets" in sys.modules:
@@ -75,36 +69,10 @@ def _bar(show: bool | str) -> Iterator[Any]:
         yield bar
 
 
-class Compiling(event.Listener):
-    """Calls ``announce`` when the first kernel is compiled, and adds up the ``seconds``."""
-
-    announced = False  # once in a process is enough
-
-    def __init__(self, announce: Callable[[], None]) -> None:
-        self._announce, self._depth, self._start, self.seconds = announce, 0, 0.0, 0.0
-
-    def on_start(self, _: Any) -> None:
-        if not Compiling.announced:
-            Compiling.announced = True
-            self._announce()
-        if self._depth == 0:
-            self._start = time.perf_counter()
-        self._depth += 1
-
-    def on_end(self, _: Any) -> None:
-        self._depth -= 1
-        if self._depth == 0:
-            self.seconds += time.perf_counter() - self._start
-
-
-def watched_compiling(announce: Callable[[], None]) -> AbstractContextManager[Compiling]:
-    return event.install_listener("numba:compile", Compiling(announce))
-
-
-def _announcing(bar: Any) -> AbstractContextManager[Any]:
-    if bar is None:
+def _announcing(show: bool | str) -> AbstractContextManager[None]:
+    if show == "auto":
         return nullcontext()
-    return watched_compiling(lambda: bar.write(f"fastgft: compiling {COMPILING}", sys.stderr))
+    return announced_by(partial(announce, always=True) if show else lambda: None)
 
 
 @contextmanager
@@ -136,7 +104,7 @@ def reporting(show: bool | str) -> Iterator[Progress]:
     """``"auto"`` shows a bar in a terminal or a notebook, once the work has proved to be long."""
     with (
         _bar(show) as bar,
-        _announcing(bar),
+        _announcing(show),
         _reliable_ctrl_c((progress := Progress(bar)).interrupt),
     ):
         yield progress

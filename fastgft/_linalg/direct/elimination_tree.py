@@ -6,6 +6,7 @@ A row's parent is the first later row that depends on it. Separate subtrees are 
 import numpy as np
 
 from ..._runtime.jit import lean_kernel
+from ..._runtime.plain import interpreted
 from ..._runtime.types import Array, Sparse
 from ..arrays import inverse_permutation
 
@@ -32,6 +33,7 @@ def by_subtrees(lower: Sparse, upper: Sparse) -> tuple[Array, Array]:
     return order, edges
 
 
+@interpreted
 @lean_kernel
 def _postorder(start: Array, column: Array, parent: Array, below: Array, place: Array) -> None:
     """Each row's parent, the weight of its subtree, and its place; row n is the root of all."""
@@ -48,6 +50,7 @@ def _postorder(start: Array, column: Array, parent: Array, below: Array, place: 
         size[parent[r]], size[r] = own[r] - size[r], own[r]
 
 
+@interpreted
 @lean_kernel
 def _is_respected(
     start: Array, column: Array, rank: Array, share: Array, top: int, sign: int

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import splu, spsolve_triangular
 
 from ..._runtime.jit import lean_kernel
+from ..._runtime.plain import CALL, Spend, plain_form
 from ..._runtime.progress import Progress, interruptibly
 from ..._runtime.simd import lane_count, load, new_tile, store, zero
 from ..._runtime.threads import run_jobs
@@ -104,6 +105,32 @@ def _triangle(rows: Sparse, rank: Array) -> _Triangle:
     return start.astype(np.uint64), column.view(np.uint32), value, inverse
 
 
+def _plain_sweep(
+    spend: Spend,
+    tile: Array,
+    out: Array,
+    work: Array,
+    weights: _Weights,
+    span: tuple[int, int, int],
+    ends: Array,
+    triangle: _Triangle,
+) -> None:
+    (first, stop, is_back), (start, column, value, inverse) = span, triangle
+    own, entries = slice(first, stop), slice(start[first], start[stop])
+    if first == stop:
+        return
+    spend(500 * CALL + 4 * tile.shape[1] * (len(value[entries]) + 4 * (stop - first)))
+    arrays = value[entries], column[entries], start[first : stop + 1] - start[first]
+    rows = sparse.csr_array(arrays, (stop - first, len(work)))
+    right, work[own] = work[own].copy() if is_back else tile[ends[own]], 0
+    block = sparse.csr_array(rows[:, own] + sparse.diags_array(1 / inverse[own]))
+    work[own] = spsolve_triangular(block, right - rows @ work, lower=not is_back)
+    if is_back:
+        rest = weights[1] * tile[ends[own]] + weights[2] * out[ends[own]]
+        out[ends[own]] = weights[0] * work[own] + rest
+
+
+@plain_form(_plain_sweep, 0.5)
 @lean_kernel
 def _sweep(
     tile: Array,

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._runtime import memory
 from ..._runtime.jit import lean_kernel
+from ..._runtime.plain import interpreted
 from ..._runtime.types import Array
 from ..arrays import inverse_permutation
 from ..operator import Operator
@@ -58,6 +59,7 @@ def _fill_by_degrees(operator: Operator) -> Array | None:
     return counts if is_sparse else None
 
 
+@interpreted
 @lean_kernel
 def _count(
     start: Array, column: Array, order: Array, rank: Array, most: int, links: Array, counts: Array

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._runtime.jit import lean_kernel
+from ..._runtime.plain import Spend, plain_form
 from ..._runtime.threads import run_jobs
 from ..._runtime.types import Array
 
@@ -61,6 +62,23 @@ def _ratio(first: Array, second: Array, is_active: Array) -> Array:
     return np.divide(first, second, out=np.zeros(len(first)), where=is_active & (second > 0))
 
 
+def _plain_descend(
+    spend: Spend,
+    first: int,
+    stop: int,
+    sums: Array,
+    residual: Array,
+    step: Array,
+    image: Array,
+    inverse: Array,
+) -> None:
+    spend(6 * (left := residual[first:stop]).size)
+    left -= step * image[first:stop]
+    scaled = left * inverse[first:stop]
+    sums += np.einsum("nc,nc->c", left, scaled), np.einsum("nc,nc->c", scaled, scaled)
+
+
+@plain_form(_plain_descend, 0.2)
 @lean_kernel
 def _descend(
     first: int, stop: int, sums: Array, residual: Array, step: Array, image: Array, inverse: Array
@@ -72,6 +90,24 @@ def _descend(
             sums[1, c] += (left * inverse[r, c]) ** 2
 
 
+def _plain_turn(
+    spend: Spend,
+    first: int,
+    stop: int,
+    _: Array,
+    residual: Array,
+    step: Array,
+    kept: Array,
+    inverse: Array,
+    direction: Array,
+    solution: Array,
+) -> None:
+    spend(6 * (own := direction[first:stop]).size)
+    solution[first:stop] += step * own
+    own[:] = residual[first:stop] * inverse[first:stop] + kept * own
+
+
+@plain_form(_plain_turn, 0.2)
 @lean_kernel
 def _turn(
     first: int,

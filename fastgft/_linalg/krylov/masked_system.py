@@ -8,8 +8,10 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..._runtime.jit import lean_kernel
+from ..._runtime.plain import CALL, Spend, plain_form
 from ..._runtime.progress import Progress
 from ..._runtime.types import Array, Sparse
 from .conjugate_gradients import conjugate_gradients, over_rows
@@ -58,6 +60,31 @@ def solve_masked(
     return None
 
 
+def _plain_product(
+    spend: Spend,
+    first: int,
+    stop: int,
+    sums: Array,
+    x: Array,
+    matrix: tuple[Array, Array, Array],
+    links: Array,
+    known: Array,
+    pull: float,
+    out: Array,
+) -> None:
+    (start, column, value), own = matrix, x[first:stop]
+    entries = slice(start[first], start[stop])
+    spend(50 * CALL + (x.shape[1] + 2) * len(value[entries]) + 8 * own.size)
+    arrays = value[entries], column[entries], start[first : stop + 1] - start[first]
+    image = sparse.csr_array(arrays, (len(own), len(x))) @ x
+    image += (pull * known[first:stop] + links[:-1] + links[1:]) * own
+    image[:, :-1] -= links[1:-1] * own[:, 1:]
+    image[:, 1:] -= links[1:-1] * own[:, :-1]
+    out[first:stop] = image
+    sums[0] += np.einsum("nc,nc->c", image, own)
+
+
+@plain_form(_plain_product, 0.55)
 @lean_kernel
 def _product(
     first: int,

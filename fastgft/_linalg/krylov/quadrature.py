@@ -16,6 +16,7 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
 from ..._runtime.jit import lean_kernel
+from ..._runtime.plain import CALL, Spend, plain_form
 from ..._runtime.progress import Progress
 from ..._runtime.simd import NARROW_LANES
 from ..._runtime.types import Array, Sparse
@@ -42,6 +43,38 @@ def shares_below(alphas: Array, betas: Array, points: Array) -> tuple[Array, Arr
     return found[:, 0], found[:, 1]
 
 
+def _plain_bounds(
+    spend: Spend,
+    alphas: Array,
+    betas: Array,
+    points: Array,
+    heights: Array,
+    scratch: Array,
+    found: Array,
+) -> None:
+    spend(len(alphas) * (20 * CALL + 10 * len(points) * len(heights)))
+    size, (older, last, squares) = np.zeros(len(points), int), np.outer([0, 1, 1.0], points**0)
+    for k in range(np.argmin(np.r_[betas, 0] > 0)):
+        go_on = squares * _NEGLIGIBLE < 1
+        new = ((points - alphas[k]) * last - older) / betas[k]
+        older, last, squares = np.where(
+            go_on, [betas[k] * last, new, squares + new * new], [older, last, squares]
+        )
+        size += go_on
+    is_exhausted = np.r_[betas, 1][size] == 0
+    corner = points - older / np.where(last, last, 1e-100)
+    corner = np.where(is_exhausted, np.r_[alphas, 0][size], corner)
+    shifts = 1j * heights - (points - _BESIDE)[:, None]
+    fraction = corner[:, None] + shifts
+    for k in reversed(range(size.max(initial=0))):
+        fraction = np.where(
+            (k < size)[:, None], alphas[k] + shifts - betas[k] ** 2 / fraction, fraction
+        )
+    found[:, 0] = 0.5 - (1 / fraction).real @ heights * _STEP / np.pi
+    found[:, 1] = np.where(is_exhausted, 0, 1 / squares)
+
+
+@plain_form(_plain_bounds, 0.55)
 @lean_kernel
 def _bounds(
     alphas: Array, betas: Array, points: Array, heights: Array, scratch: Array, found: Array

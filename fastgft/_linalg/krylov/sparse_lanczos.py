@@ -8,11 +8,13 @@ from scipy import sparse
 
 from ..._runtime.atomics import claim, finish, new_counters, wait_for
 from ..._runtime.jit import inline, lean_kernel
+from ..._runtime.plain import CALL, Spend, claim_all, plain_form
 from ..._runtime.progress import Progress
 from ..._runtime.simd import NARROW_LANES, load, narrow_tile, new_tile, store, zero
 from ..._runtime.threads import share
 from ..._runtime.types import Array, Sparse
 from ..operator import Operator
+from ..polynomials.plain import Recurrence
 from ..polynomials.recurrence import TASKS, Matrix, recur
 from .lanczos import CHECK_EVERY, EXHAUSTED
 
@@ -63,7 +65,8 @@ def deflation(null: Sparse) -> Callable[[Array], None]:
     """The function that takes these orthonormal columns out of a tile."""
     entries, overlaps = sparse.coo_array(null), new_tile(null.shape[1], float)
     places = entries.row.astype(np.uint32), entries.col.astype(np.uint32)
-    return partial(_deflate_tile, null=(*places, entries.data.astype(float), overlaps))
+    arrays = *places, entries.data.astype(float), overlaps
+    return lambda tile: _deflate_tile(tile, arrays)
 
 
 def tridiagonals_of(
@@ -89,6 +92,19 @@ def _deflate(work: Array, at: int, null: tuple[Array, Array, Array, Array]) -> N
         store(work, at + row[k], load(work, at + row[k]) - value[k] * load(overlaps, column[k]))
 
 
+def _deflate_plainly(vectors: Array, null: tuple[Array, Array, Array, Array]) -> None:
+    row, column, value, overlaps = null
+    for vector in vectors.T if len(value) else ():
+        amounts = np.bincount(column, value * vector[row], len(overlaps))
+        vector -= np.bincount(row, value * amounts[column], len(vector))
+
+
+def _plain_deflate_tile(spend: Spend, tile: Array, null: tuple[Array, Array, Array, Array]) -> None:
+    spend(tile.shape[1] * 15 * (len(null[0]) + CALL))
+    _deflate_plainly(tile, null)
+
+
+@plain_form(_plain_deflate_tile, 0.25)
 @lean_kernel
 def _deflate_tile(tile: Array, null: tuple[Array, Array, Array, Array]) -> None:
     _deflate(tile, np.int64(0), null)
@@ -105,6 +121,33 @@ def _renew(scales: Array) -> None:
         scales.flat[2 * lanes + lane] = beta if beta > EXHAUSTED else 0.0
 
 
+def _plain_steps(
+    spend: Spend,
+    work: Array,
+    scales: Array,
+    found: Array,
+    counters: Array,
+    first: int,
+    null: tuple[Array, Array, Array, Array],
+    matrix: Matrix,
+) -> None:
+    recurrence, steps = Recurrence(work, matrix), len(found) // 2
+    if not claim_all(counters, spend, recurrence.cost(steps, 25 if len(null[0]) else 10)):
+        return
+    (alphas, betas), terms = found.reshape(2, steps, -1), recurrence.terms
+    scale, older_scale, beta = scales.reshape(len(scales), -1)[:3]
+    for step in range(steps):
+        last, other = (first + step) % 2, (first + step + 1) % 2
+        recurrence.step(other, last, other, (scale, 0, -beta * older_scale))
+        alphas[step] = scale * np.einsum("nk,nk->k", terms[last], terms[other])
+        terms[other] -= scale * alphas[step] * terms[last]
+        norms = np.sqrt(np.einsum("nk,nk->k", terms[other], terms[other]))
+        _deflate_plainly(terms[other], null)
+        older_scale[:], scale[:] = scale, np.where(norms > EXHAUSTED, 1 / norms, 0)
+        betas[step] = beta[:] = np.where(norms > EXHAUSTED, norms, 0)
+
+
+@plain_form(_plain_steps, 0.8)
 @lean_kernel
 def _steps(
     work: Array,

@@ -13,6 +13,7 @@ from numba.extending import intrinsic
 
 from ..._runtime.atomics import claim, new_counters
 from ..._runtime.jit import lean_kernel
+from ..._runtime.plain import Spend, claim_all, plain_form
 from ..._runtime.progress import Progress
 from ..._runtime.simd import aligned_empty, lane_count, load, store, zero
 from ..._runtime.threads import share
@@ -120,6 +121,15 @@ def _prefetch(_: Any, work: Any, index: Any) -> Any:
     return types.void(work, types.int64), generate
 
 
+def _plain_overlaps(
+    spend: Spend, tiles: Array, rows: int, where: tuple[int, int, int], sums: Array, counter: Array
+) -> None:
+    (first, stop, of), tiles = where, tiles.reshape(-1, rows, LANES)
+    if claim_all(counter, spend, 2 * tiles[first:stop].size):
+        sums[1:], sums[0] = 0, np.vstack(tiles[first:stop].transpose(0, 2, 1) @ tiles[of])
+
+
+@plain_form(_plain_overlaps, 0.3)
 @lean_kernel
 def _overlaps(
     tiles: Array, rows: int, where: tuple[int, int, int], sums: Array, counter: Array
@@ -145,6 +155,27 @@ def _overlaps(
         part = claim(counter)
 
 
+def _plain_combine(
+    spend: Spend,
+    tiles: Array,
+    rows: int,
+    where: tuple[int, int, int, int],
+    amounts: Array,
+    sums: Array,
+    counter: Array,
+    stop: int,
+) -> None:
+    (first, count, into, outputs), amounts = where, amounts.reshape(-1, where[1], LANES, LANES)
+    tiles = tiles.reshape(-1, rows, LANES)[:, counter[0] * _CHUNK : stop * _CHUNK]
+    if claim_all(counter, spend, (2 + len(amounts)) * tiles[first : first + count].size):
+        found = np.tensordot(tiles[first : first + count], amounts, ([0, 2], [1, 2]))
+        if len(amounts) > outputs:
+            found[::2, :outputs] -= found[1::2, outputs:]
+            found[1::2, :outputs] += found[::2, outputs:]
+        tiles[into : into + outputs] = found[:, :outputs].transpose(1, 0, 2)
+
+
+@plain_form(_plain_combine, 0.4)
 @lean_kernel
 def _combine(
     tiles: Array,

@@ -11,12 +11,14 @@ import numpy as np
 from ..._runtime.atomics import claim, finish, new_counters, wait_for
 from ..._runtime.errors import NonFiniteSignalError
 from ..._runtime.jit import lean_kernel
+from ..._runtime.plain import Spend, claim_all, plain_form
 from ..._runtime.progress import Progress
 from ..._runtime.simd import NARROW_LANES, aligned_empty, lane_count, load, store
 from ..._runtime.threads import run_jobs, share
 from ..._runtime.tiles import narrow_count, read_only
 from ..._runtime.types import Array
 from ..operator import Operator
+from .plain import Recurrence
 from .recurrence import ROW_BLOCK, TASKS, Matrix, Terms, recur
 
 _THREADED_ENTRIES = 1_000_000  # that a batch visits; for fewer, waking a thread takes too long
@@ -77,6 +79,16 @@ def add_sums(
         raise NonFiniteSignalError
 
 
+def _plain_place(
+    spend: Spend, signals: Array, first: int, width: int, order: Array, row: Array, work: Array
+) -> bool:
+    spend(3 * work.size)
+    some, work[:] = signals[:, first : first + width, order], 0
+    work.reshape(-1, len(row), work.shape[1])[2:, row, :width] = some.transpose(2, 0, 1)
+    return bool(np.isfinite(some).all())
+
+
+@plain_form(_plain_place, 0.3)
 @lean_kernel
 def _place(signals: Array, first: int, width: int, order: Array, row: Array, work: Array) -> bool:
     """Clear the two terms, and put each filter's signals after them; true if they are finite."""
@@ -93,6 +105,14 @@ def _place(signals: Array, first: int, width: int, order: Array, row: Array, wor
     return poison == 0
 
 
+def _plain_add_result(
+    spend: Spend, work: Array, row: Array, first: int, width: int, out: Array
+) -> None:
+    spend(4 * len(row) * width)
+    out[:, first : first + width] += work[row, :width]
+
+
+@plain_form(_plain_add_result, 0.15)
 @lean_kernel
 def _add_result(work: Array, row: Array, first: int, width: int, out: Array) -> None:
     for r in range(len(row)):
@@ -100,6 +120,28 @@ def _add_result(work: Array, row: Array, first: int, width: int, out: Array) -> 
             out[r, np.uint64(first) + lane] += work[row[r], lane]
 
 
+def _plain_terms(
+    spend: Spend,
+    work: Array,
+    counters: Array,
+    span: tuple[int, int],
+    amounts: Array,
+    live: Array,
+    kind: Terms,
+    matrix: Matrix,
+) -> None:
+    (start, stop), (chebyshev, stretch, shift) = span, kind
+    terms = (recurrence := Recurrence(work, matrix)).terms
+    if claim_all(counters, spend, recurrence.cost(stop - start, len(terms))):
+        amounts = amounts.reshape(stop - start, len(terms) - 2, -1)
+        for k in reversed(range(start, stop)):
+            factor = 2 if chebyshev and k else 1
+            recurrence.step(k % 2, 1 - k % 2, k % 2, (factor * stretch, factor * shift, -chebyshev))
+            own, signals = amounts[k - start, : live[k]], terms[2 : 2 + live[k]]
+            terms[k % 2] += np.einsum("fl,fnl->nl", own, signals)
+
+
+@plain_form(_plain_terms, 0.8)
 @lean_kernel
 def _terms(
     work: Array,

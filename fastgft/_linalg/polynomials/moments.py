@@ -6,11 +6,13 @@ import numpy as np
 
 from ..._runtime.atomics import claim, finish, new_counters, wait_for
 from ..._runtime.jit import lean_kernel
+from ..._runtime.plain import Spend, claim_all, plain_form
 from ..._runtime.progress import Progress
 from ..._runtime.simd import NARROW_LANES, load, narrow_tile, new_tile, total, zero
 from ..._runtime.threads import share
 from ..._runtime.types import Array
 from ..operator import Operator
+from .plain import Recurrence
 from .recurrence import TASKS, Matrix, recur
 
 
@@ -54,6 +56,18 @@ class Moments:
         return products, work
 
 
+def _plain_steps(
+    spend: Spend, work: Array, counters: Array, first: int, sums: Array, matrix: Matrix
+) -> None:
+    recurrence = Recurrence(work, matrix)
+    if claim_all(counters, spend, recurrence.cost(len(sums), 2)):
+        terms, sums[:] = recurrence.terms.reshape(2, -1), 0
+        for k in range(first, first + len(sums)):
+            recurrence.chebyshev_step(k)
+            sums[k - first, 0] = np.einsum("i,ki->k", terms[k % 2], terms)[[k % 2, 1 - k % 2]]
+
+
+@plain_form(_plain_steps, 0.5)
 @lean_kernel
 def _steps(work: Array, counters: Array, first: int, sums: Array, matrix: Matrix) -> None:
     """Go on from term ``first``; term k is in half k mod 2. Threads share each term's tasks."""

@@ -6,9 +6,11 @@ import numpy as np
 
 from ..._runtime.atomics import claim, finish, wait_for
 from ..._runtime.jit import inline, lean_kernel, part
+from ..._runtime.plain import Spend, claim_all, plain_form
 from ..._runtime.simd import lane_count, load, new_tile, store, zero
 from ..._runtime.tiles import gather
 from ..._runtime.types import Array
+from .plain import Recurrence
 
 RING = 4  # terms kept at once, and added to the sums together
 DEPTH = 16  # terms that pass through the rows of a wide tile together
@@ -84,6 +86,12 @@ def from_tiles(tiles: list[Array], row: Array, k: int) -> Array:
     return np.hstack([tile[k % 2 * len(row) + row] for tile in tiles])
 
 
+def _plain_chebyshev_step(spend: Spend, work: Array, k: int, matrix: Matrix) -> None:
+    spend((recurrence := Recurrence(work, matrix)).cost(1))
+    recurrence.chebyshev_step(k)
+
+
+@plain_form(_plain_chebyshev_step, 0.4)
 @lean_kernel
 def chebyshev_step(work: Array, k: int, matrix: Matrix) -> None:
     """Advance Tₖ(X) to the next term; term k is in half k mod 2."""
@@ -156,6 +164,48 @@ def _sum_terms(
                 done[slot] = needed[slot]
 
 
+def _sum_plainly(recurrence: Recurrence, span: tuple[int, int], series: Series) -> None:
+    """`_sum_terms`, with the sums as `write_sums` expects them."""
+    (coefficients, terms, (chebyshev, stretch, shift)), ring = series, recurrence.terms[:RING]
+    (_, n, lanes), kept = ring.shape, recurrence.terms[RING:]
+    sums = kept.reshape(n, -1, lanes).transpose(1, 0, 2) if lanes > 1 else kept
+    added = np.zeros((len(sums), n * lanes), ring.dtype)
+    for k in range(*span):
+        if k:
+            factor = 2 if chebyshev and k > 1 else 1
+            weights = factor * stretch, factor * shift, 1 - factor
+            recurrence.step(k % RING, (k - 1) % RING, (k - 2) % RING, weights)
+        if k % RING == RING - 1 or k == terms - 1:
+            added += coefficients[:, k - k % RING :][:, :RING] @ ring.reshape(RING, -1)
+    sums += added.reshape(sums.shape)
+
+
+def _plain_run_polynomials(
+    spend: Spend,
+    signals: Array,
+    out: Array,
+    scratch: tuple[Array, Array, Array, Array],
+    tiles: tuple[Array, int, int],
+    series: Series,
+    layout: tuple[Array, Array, Matrix],
+    adding: bool,
+) -> bool:
+    (work, _, _, place), (counter, stop, _), (row, _, matrix) = scratch, tiles, layout
+    (coefficients, terms, _), recurrence = series, Recurrence(work, matrix)
+    columns, finite = range(0, stop, work.shape[1]), True
+    is_ours = claim_all(
+        counter, spend, len(columns) * recurrence.cost(terms, len(coefficients) / 4)
+    )
+    for column in columns if is_ours else ():
+        work[:] = 0
+        finite &= _plain_place_rows(lambda _: None, signals, column, row, work)
+        _sum_plainly(recurrence, (0, terms), series)
+        _plain_write_sums(lambda _: None, work, row, column, out, adding)
+    place[:] = stop, 0, terms * stop * is_ours
+    return finite
+
+
+@plain_form(_plain_run_polynomials, 2.0)
 @lean_kernel
 def run_polynomials(
     signals: Array,
@@ -193,6 +243,20 @@ def run_polynomials(
     return finite
 
 
+def _plain_share_terms(
+    spend: Spend,
+    work: Array,
+    counters: Array,
+    span: tuple[int, int],
+    series: Series,
+    matrix: Matrix,
+) -> None:
+    recurrence = Recurrence(work, matrix)
+    if claim_all(counters, spend, recurrence.cost(span[1] - span[0], len(series[0]) / 4)):
+        _sum_plainly(recurrence, span, series)
+
+
+@plain_form(_plain_share_terms, 1.2)
 @lean_kernel
 def share_terms(
     work: Array, counters: Array, span: tuple[int, int], series: Series, matrix: Matrix
@@ -208,6 +272,13 @@ def share_terms(
         task = claim(counters)
 
 
+def _plain_place_rows(spend: Spend, signals: Array, first: int, row: Array, work: Array) -> bool:
+    spend(4 * (some := signals[:, first : first + work.shape[1]]).size)
+    work[row, : some.shape[1]] = some
+    return bool(np.isfinite(some).all())
+
+
+@plain_form(_plain_place_rows, 0.15)
 @lean_kernel
 def place_rows(signals: Array, first: int, row: Array, work: Array) -> bool:
     """Put as many signals from ``first`` on as ``work`` has lanes; true if they are finite."""
@@ -219,6 +290,18 @@ def place_rows(signals: Array, first: int, row: Array, work: Array) -> bool:
     return poison == 0
 
 
+def _plain_write_sums(
+    spend: Spend, work: Array, row: Array, first: int, out: Array, adding: bool
+) -> None:
+    (n, _, filters), lanes = out.shape, work.shape[1]
+    spend(4 * (target := out[:, first : first + lanes]).size)
+    kept = work[RING * n :]
+    sums = kept.reshape(n, filters, lanes) if lanes > 1 else kept.reshape(filters, n).T[..., None]
+    found = sums[row, :, : target.shape[1]].transpose(0, 2, 1)
+    target[:] = target + found if adding else found
+
+
+@plain_form(_plain_write_sums, 0.25)
 @lean_kernel
 def write_sums(work: Array, row: Array, first: int, out: Array, adding: bool) -> None:
     """The way back from `place_rows`, for each polynomial's sum.

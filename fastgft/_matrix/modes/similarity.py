@@ -14,6 +14,7 @@ from ..._linalg.operator import FILLED, Operator
 from ..._linalg.tolerances import ROUNDING
 from ..._runtime.blas import serial_blas
 from ..._runtime.jit import lean_kernel
+from ..._runtime.plain import Spend, plain_form
 from ..._runtime.progress import Progress
 from ..._runtime.sizes import DENSE_IS_INSTANT
 from ..._runtime.threads import run_jobs
@@ -94,6 +95,17 @@ def _symmetrised(given: Array, is_graph: bool) -> Array | None:
     return matrix if all(bands) else None
 
 
+def _plain_mirror(
+    spend: Spend, given: Array, first: int, share: float, least: float, out: Array
+) -> bool:
+    band = np.s_[first : first + _BAND, first:]
+    spend(20 * given[band].size)
+    a, b = given[band].astype(float) + 0.0, given.T[band].astype(float) + 0.0
+    out[band] = out.T[band] = (a + b) / 2
+    return bool(((abs(a - b) <= share * abs(a)) & (least <= a) & (abs(a) < 1e150)).all())
+
+
+@plain_form(_plain_mirror, 0.2)
 @lean_kernel
 def _mirror(given: Array, first: int, share: float, least: float, out: Array) -> bool:
     n, is_sound = len(given), True

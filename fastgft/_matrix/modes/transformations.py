@@ -11,10 +11,12 @@ from functools import partial
 import numpy as np
 
 from ..._linalg.direct.factors import Factors
+from ..._linalg.polynomials.plain import Recurrence
 from ..._linalg.polynomials.recurrence import TASKS, Matrix, recur
 from ..._linalg.real_form import real_matrix
 from ..._runtime.atomics import claim, finish, new_counters, wait_for
 from ..._runtime.jit import lean_kernel
+from ..._runtime.plain import Spend, claim_all, plain_form
 from ..._runtime.progress import Progress
 from ..._runtime.simd import load, new_tile, store
 from ..._runtime.threads import run_jobs, share
@@ -172,6 +174,28 @@ class DenseProduct(_Uncut):
         run_jobs(job, _DENSE_SHARES)
 
 
+def _plain_terms(
+    spend: Spend,
+    tile: Array,
+    out: Array,
+    work: Array,
+    counters: Array,
+    span: tuple[int, int, int],
+    line: tuple[float, float],
+    row: Array,
+    matrix: Matrix,
+) -> None:
+    (first, stop, degree), recurrence = span, Recurrence(work, matrix)
+    if claim_all(counters, spend, recurrence.cost(stop - first, 2)):
+        if first == 0:
+            work[row] = tile
+        for k in range(first, stop):
+            recurrence.chebyshev_step(k, *line)
+        if stop == degree:
+            out[:] = recurrence.terms[degree % 2, row]
+
+
+@plain_form(_plain_terms, 0.4)
 @lean_kernel
 def _terms(
     tile: Array,
