@@ -12,6 +12,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from scipy import sparse, spatial
 import fastgft
 from fastgft import graphs
 from fastgft._cli.timing import median_seconds
+from fastgft._runtime.plain import compiled_only
 from fastgft.graphs._convert import to_pygsp
 
 FAMILIES = {"sensor": graphs.sensor, "community": graphs.community, "er": graphs.erdos_renyi}
@@ -30,6 +32,8 @@ HERE = Path(__file__).parents[1]
 HAS_PYFAUST = importlib.util.find_spec("pyfaust") is not None
 
 warnings.simplefilter("ignore", fastgft.FitWarning)
+# Or with an empty cache a first call would not compile, and later ones would time the plain forms.
+(_compiled := ExitStack()).enter_context(compiled_only())
 if hasattr(sys.stdout, "reconfigure"):  # a Windows code page may lack the tables' symbols
     sys.stdout.reconfigure(errors="replace")
 

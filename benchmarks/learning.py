@@ -10,7 +10,7 @@ from scipy import sparse
 import fastgft
 from fastgft.torch import Spectral
 
-from .common import available, side_by_side, table
+from .common import available, peak_bytes, side_by_side, table
 
 ORDER, CHANNELS = 30, 32
 
@@ -41,6 +41,17 @@ def training_step(name: str, graph: Any) -> list[Any]:
     return [name, f"{1e3 * own:.0f} ms", f"{1e3 * other:.0f} ms", f"{other / own:.1f}×"]
 
 
+def peak_memory(order: int) -> list[Any]:
+    """The orders must come in ascending order, since a peak never falls."""
+    layer = Spectral(fastgft.graphs.sensor(30000), order)
+    x, time = (
+        torch.randn(30000, CHANNELS, requires_grad=True),
+        torch.tensor(1.0, requires_grad=True),
+    )
+    layer(x, lambda lam: torch.exp(-time * lam)).square().sum().backward()
+    return [order, f"{peak_bytes() / 1e6:.0f} MB"]
+
+
 def small_graphs() -> list[Any]:
     rng = np.random.default_rng(0)
     halves = np.triu(rng.random((1000, 30, 30)) < 0.05, 1) | np.eye(30, k=1, dtype=bool)
@@ -65,6 +76,8 @@ def small_graphs() -> list[Any]:
 
 
 if __name__ == "__main__":
+    title = "The process's peak memory after a training step on 30,000 vertices"
+    table(title, ["order", "peak"], map(peak_memory, (30, 30, 300, 3000)))
     header = ["graph", "`Spectral`", "`torch.sparse`", "speed-up"]
     title = f"A forward and a backward pass of order {ORDER}, on {CHANNELS} channels"
     table(title, header, (training_step(*found) for found in available(["minnesota", "cortex"])))

@@ -63,7 +63,7 @@ def first_calls() -> Iterator[list[str]]:
             return seconds(code, empty)
 
     with tempfile.TemporaryDirectory() as full:
-        filling = seconds("from fastgft._cli import main; main(['compile'])", full)
+        filling = seconds("from fastgft._cli import main; assert not main(['compile'])", full)
         for name, (ours, theirs) in FIRST_CALLS.items():
             rounds = [
                 [cold(ours), seconds(ours, full), *([seconds(theirs, full)] if theirs else [])]

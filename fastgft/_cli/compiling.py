@@ -98,6 +98,7 @@ def _directed_fits() -> None:
     _transforms(fit(graphs.sensor(1500, directed=True), laplacian="magnetic"))
     small = graphs.sensor(32, directed=True)
     for method in ("auto", "greedy", "refined", "paper"):
-        fit(small, method=method, complex_pairs=True)
+        fit(small, method=method, complex_pairs=method != "paper")
+    for method in ("greedy", "refined"):
         fit(small, method=method, laplacian="magnetic")
     fit_schur(laplacian(small))

@@ -14,6 +14,7 @@ from .._api.internals import filtered, fingerprint, gives_complex_results
 from .._api.prepared import PreparedFilter
 from .._api.transform import FastGFT, adjoint_of
 from .._runtime.errors import NonFiniteSignalError
+from .._runtime.plain import compiled_only
 
 Source = FastGFT | PreparedFilter
 
@@ -71,12 +72,13 @@ def _uncompiled(x: Any, source: Source, axis: int, back: bool) -> Any:
 def _computed(x: Any, source: Source, axis: int, back: bool, adjoint: bool) -> Any:
     array = x.numpy(force=True)
     try:
-        if isinstance(source, PreparedFilter):
-            result = filtered(source, array, axis, back, adjoint)
-        elif adjoint:
-            result = adjoint_of(source, array, axis, back)
-        else:
-            result = (source.inverse if back else source.forward)(array, axis)
+        with compiled_only():  # in a training loop, compiling always pays
+            if isinstance(source, PreparedFilter):
+                result = filtered(source, array, axis, back, adjoint)
+            elif adjoint:
+                result = adjoint_of(source, array, axis, back)
+            else:
+                result = (source.inverse if back else source.forward)(array, axis)
     except NonFiniteSignalError:
         raise NonFiniteSignalError(hint=" or torch.nan_to_num") from None
     return torch.from_numpy(np.ascontiguousarray(result))

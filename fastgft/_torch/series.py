@@ -17,6 +17,7 @@ from .._filtering.methods import Context, Polynomial
 from .._filtering.plan import Plan
 from .._linalg.operator import Operator
 from .._linalg.real_form import real_rows
+from .._runtime.plain import compiled_only
 from .products import is_being_transformed
 
 
@@ -93,9 +94,11 @@ class _OnKernels(torch.autograd.Function):
     def forward(ctx: Any, x: Any, coefficients: Any, series: Series) -> Any:
         ctx.save_for_backward(x, coefficients)
         ctx.series, on = series, Context(None, series.operator)
-        return torch.from_numpy(_plan(coefficients).analyze(x.numpy(force=True), on))
+        with compiled_only():  # in a training loop, compiling always pays
+            return torch.from_numpy(_plan(coefficients).analyze(x.numpy(force=True), on))
 
     @staticmethod
+    @compiled_only()
     def backward(ctx: Any, gradient: Any) -> tuple[Any, Any, None]:
         x, coefficients = inputs = ctx.saved_tensors
         needed, operator = ctx.needs_input_grad[:2], ctx.series.operator
