@@ -77,7 +77,7 @@ def small_graphs() -> list[Any]:
 
 if __name__ == "__main__":
     title = "The process's peak memory after a training step on 30,000 vertices"
-    table(title, ["order", "peak"], map(peak_memory, (30, 30, 300, 3000)))
+    table(title, ["order", "peak"], map(peak_memory, (30, 300, 3000)))
     header = ["graph", "`Spectral`", "`torch.sparse`", "speed-up"]
     title = f"A forward and a backward pass of order {ORDER}, on {CHANNELS} channels"
     table(title, header, (training_step(*found) for found in available(["minnesota", "cortex"])))

@@ -1,9 +1,11 @@
 """A kernel's Chebyshev coefficients, found in PyTorch so that gradients pass through them."""
 
+from math import isqrt
 from typing import Any
 
 import numpy as np
 import torch
+from torch.nn.functional import pad
 
 from .._linalg.polynomials.series import chebyshev_nodes
 
@@ -15,11 +17,14 @@ class Expansion:
         nodes = chebyshev_nodes(count := max(256, 4 * (order + 1)))
         # The lower end comes last, since a narrow kernel may have died away before any node.
         points = np.r_[nodes, -1]
-        terms = np.cos(np.outer(np.arange(order + 1), np.arccos(points)))
-        weights = 2 / count * terms.T * np.r_[np.ones(count), 0][:, None]
-        weights[:, 0] /= 2
+        # A table of all terms at all points would grow as the square of the order. So term
+        # k = a + b, for a multiple a of the stride, is kept as cos aθ cos bθ − sin aθ sin bθ.
+        stride, angles = isqrt(order) + 1, np.arccos(points)
+        a, b = np.outer(np.arange(0, order + 1, stride), angles), np.outer(range(stride), angles)
+        self._coarse = torch.from_numpy(np.c_[np.cos(a), -np.sin(a)])
+        self._fine = torch.from_numpy(np.c_[np.cos(b), np.sin(b)])
+        self._weights = torch.from_numpy(np.r_[1, np.full(order, 2)] / count)
         self._frequencies = torch.from_numpy(low + (high - low) * (points + 1) / 2)
-        self._weights, self._terms = torch.from_numpy(weights), torch.from_numpy(terms)
 
     def gains(self, kernels: list[Any], like: Any) -> Any:
         """(filters, points), in the precision and on the device of a signal."""
@@ -39,11 +44,21 @@ class Expansion:
         return gains.to(complex_type if gains.is_complex() else frequencies.dtype)
 
     def coefficients(self, gains: Any) -> Any:
+        coarse, fine, weights = self._tables(gains)
+        at_nodes = pad(gains[:, :-1], (0, 1)).repeat(1, 2)
         with torch.autocast(gains.device.type, enabled=False):
-            return gains @ self._weights.to(gains.device, gains.dtype)
+            return ((at_nodes[:, None] * coarse) @ fine.T).flatten(1)[:, : len(weights)] * weights
 
     def error(self, gains: Any, coefficients: Any) -> float:
         """The largest of any filter at any point, relative to its largest gain."""
+        coarse, fine, weights = self._tables(gains)
         with torch.no_grad(), torch.autocast(gains.device.type, enabled=False):
-            residuals = (coefficients @ self._terms.to(gains.device, gains.dtype) - gains).abs()
+            padded = pad(coefficients, (0, len(coarse) * len(fine) - len(weights)))
+            halves = padded.unflatten(1, (len(coarse), -1)) @ fine * coarse
+            residuals = (halves.unflatten(2, (2, -1)).sum((1, 2)) - gains).abs()
             return float((residuals.amax(1) / gains.abs().amax(1).clamp_min(1e-30)).max())
+
+    def _tables(self, like: Any) -> list[Any]:
+        return [
+            own.to(like.device, like.dtype) for own in (self._coarse, self._fine, self._weights)
+        ]
