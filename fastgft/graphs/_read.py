@@ -10,6 +10,7 @@ from .._inputs import checks
 from .._inputs.matrices import square_matrix
 from .._inputs.vertices import check_labels
 from .._runtime.errors import TooLargeError
+from .._runtime.types import Sparse
 from ._convert import to_pygsp
 from ._finite_elements import checked_points
 from ._formats import text
@@ -33,7 +34,8 @@ def read(
     """Read a graph from a file.
 
     It may be a text or Excel table of edges or of a matrix; a NumPy, MATLAB or Matrix Market
-    matrix; GraphML, GEXF, GML, Pajek, METIS, DIMACS or Graphs.jl's; or an OFF, OBJ or PLY mesh.
+    matrix; GraphML, GEXF, GML, Pajek, METIS, DIMACS or Graphs.jl's; GAL or GWT spatial weights; or
+    an OFF, OBJ or PLY mesh.
 
     The format is recognised from the content, which may be compressed with gzip, bzip2 or xz.
     What the file declares is followed; docs/graphs.md has the rules for what it leaves open.
@@ -104,6 +106,11 @@ def read(
         check_labels(nodes, adjacency.shape[0])
         if directed is False:
             adjacency = undirected(adjacency, reading.notes)
+        elif directed is None and reading.is_matrix and _is_triangular(adjacency):
+            reading.notes.append(
+                "the matrix is triangular, and was read as directed; if it is one half of an "
+                "undirected graph, use directed=False or --undirected"
+            )
         graph = to_pygsp(adjacency, list(range(adjacency.shape[0])) if nodes is None else nodes)
     except (TooLargeError, MemoryError) as error:
         raise TooLargeError(f"{path}: {str(error) or 'the memory ran out in reading it'}") from None
@@ -118,6 +125,11 @@ def read(
         graph.faces, graph.kept = reading.faces, np.arange(graph.n_vertices)
         graph.expand = Expansion(graph.kept.copy())
     return graph
+
+
+def _is_triangular(adjacency: Sparse) -> bool:
+    rows, columns = adjacency.nonzero()
+    return bool((rows < columns).any() != (rows > columns).any())
 
 
 def _repaired(reading: Reading) -> Any:

@@ -21,7 +21,7 @@ from .tables import read_table
 MARKET_BANNER = re.compile(
     r"(?im)^[ \t]*%+[ \t]*matrix[ _]?market\b[^\n]*\b(matrix|coordinate|array)\b.*"
 )
-_USUAL_NAMES = ("w", "a", "adjacency", "adj", "weights")
+_USUAL_NAMES = ("w", "a", "adjacency", "adj", "adj_matrix", "weights")
 _LISTED = 12  # names in a message
 
 
@@ -71,6 +71,7 @@ def read_matrix_market(text: str, reading: Reading) -> Parsed:
         matrix: Any = scipy.io.mmread(stream, spmatrix=False)  # dense unless it is listed
     except (ValueError, OverflowError) as error:
         raise ValueError(f"its Matrix Market entries do not match its size line. {error}") from None
+    reading.is_matrix = symmetry == "general"
     if not listed or (
         reading.weight is not None and (kind == "complex" or (matrix.data < 0).any())
     ):
@@ -84,6 +85,7 @@ def read_matrix_market(text: str, reading: Reading) -> Parsed:
 def read_npy(data: bytes, reading: Reading) -> Parsed:
     array = read_array(io.BytesIO(data), len(data), "it")
     if array.ndim == 2 and array.shape[0] == array.shape[1] and reading.layout != "edges":
+        reading.is_matrix = True
         return array, None
     if array.ndim != 2 or array.dtype.kind not in "biufU" or reading.layout == "matrix":
         raise ValueError(
@@ -94,13 +96,41 @@ def read_npy(data: bytes, reading: Reading) -> Parsed:
 
 
 def read_npz(data: bytes, reading: Reading) -> Parsed:
-    arrays = read_arrays(io.BytesIO(data))
+    pickled: list[str] = []
+    arrays, reading.is_matrix = read_arrays(io.BytesIO(data), pickled), True
     if "format_version" in arrays:
         raise ValueError("it is a saved transform and not a graph; open it with fastgft.load")
     if {"format", "shape", "data"} <= arrays.keys():
         check_declared_size(int(arrays["shape"].max()), arrays["data"].size)
         return sparse.load_npz(io.BytesIO(data)), None
-    return _the_adjacency(arrays, reading), None
+    variables = arrays | dict(_compressed_rows(arrays))
+    if pickled:
+        skipped = f"{_some(pickled)} hold pickled objects, which are not read"
+        if not any(value.ndim == 2 for value in variables.values()):
+            raise ValueError(skipped)
+        reading.notes.append(skipped)
+    return variables[_name_of_adjacency(variables, reading)], None
+
+
+def _compressed_rows(arrays: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Matrices saved in parts, such as adj_data, adj_indices, adj_indptr and adj_shape."""
+    for stem in (name.removesuffix("indptr") for name in arrays if name.endswith("indptr")):
+        start, columns = arrays[f"{stem}indptr"], arrays.get(f"{stem}indices")
+        if columns is None:
+            continue
+        name, values = (
+            stem.rstrip("_.") or "matrix",
+            arrays.get(f"{stem}data", np.ones(columns.size)),
+        )
+        try:
+            if start.dtype.kind not in "iu" or columns.dtype.kind not in "iu":
+                raise ValueError("its indices are not whole numbers")
+            shape: Any = tuple(map(int, arrays.get(f"{stem}shape", 2 * [len(start) - 1])))
+            matrix = sparse.csr_array((values, columns, start), shape)
+            matrix.check_format()
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"the parts of {name} do not make a CSR matrix: {error}") from None
+        yield name, matrix
 
 
 def read_matlab(data: bytes, reading: Reading) -> Parsed:
@@ -113,10 +143,26 @@ def read_matlab(data: bytes, reading: Reading) -> Parsed:
     loaded = _unless_damaged(scipy.io.loadmat, stream, struct_as_record=False, spmatrix=False)
     names = [name for name in loaded if not name.startswith("_")]
     variables = dict(pair for name in names for pair in _flattened(name, loaded[name]))
-    matrix = _the_adjacency(variables, reading)
+    chosen, reading.is_matrix = _name_of_adjacency(variables, reading), True
+    matrix = variables[chosen]
+    _note_what_is_dropped(variables, chosen[: chosen.rfind(".") + 1], reading)
     if is_sparse(matrix):
         check_declared_size(matrix.shape[0], matrix.nnz)
     return matrix, None
+
+
+def _note_what_is_dropped(variables: dict[str, Any], struct: str, reading: Reading) -> None:
+    """GSPBOX keeps more of a graph than its weights."""
+    if np.size(kind := variables.get(f"{struct}lap_type", [])):
+        reading.notes.append(
+            f"{struct}lap_type is {str(np.ravel(kind)[0])!r}, but only the weights were read; "
+            "choose the Laplacian with laplacian= or --laplacian"
+        )
+    if np.size(variables.get(f"{struct}coords", [])):
+        reading.notes.append(
+            f"{struct}coords was not read; to draw the graph, load that with scipy.io.loadmat and "
+            "pass it to the graph's set_coordinates"
+        )
 
 
 def _unless_damaged(read: Callable[..., Any], stream: Any, **options: Any) -> Any:
@@ -144,7 +190,7 @@ def _some(names: list[str]) -> str:
     return f"{names[:_LISTED]}" + f" and {len(names) - _LISTED:,} more" * (len(names) > _LISTED)
 
 
-def _the_adjacency(variables: dict[str, Any], reading: Reading) -> Any:
+def _name_of_adjacency(variables: dict[str, Any], reading: Reading) -> str:
     square = [
         name
         for name, value in variables.items()
@@ -154,11 +200,9 @@ def _the_adjacency(variables: dict[str, Any], reading: Reading) -> Any:
         chosen = [name for name in square if name == reading.weight]
     else:
         square = [name for name in square if variables[name].shape[0] > 1] or square
-        square = [name for name in square if not re.search(r"[({]", name)] or square
-        usual = (
-            [name for name in square if name.split(".")[-1].lower() == u] for u in _USUAL_NAMES
-        )
-        chosen = next(filter(None, usual), square)
+        outer = [name for name in square if not re.search(r"[({]", name)] or square
+        usual = ([name for name in outer if name.split(".")[-1].lower() == u] for u in _USUAL_NAMES)
+        chosen = next(filter(None, usual), outer)
     if len(chosen) != 1:
         raise ValueError(
             f"it must hold one square matrix, or one named W, A or adjacency, or the one that "
@@ -166,5 +210,8 @@ def _the_adjacency(variables: dict[str, Any], reading: Reading) -> Any:
             f"{_some(list(variables))}"
         )
     if len(square) > 1:
-        reading.notes.append(f"of the matrices {', '.join(square)}, {chosen[0]} was read")
-    return variables[chosen[0]]
+        listed = ", ".join(square[:_LISTED]) + " and more" * (len(square) > _LISTED)
+        reading.notes.append(
+            f"of the matrices {listed}, {chosen[0]} was read; weight= names another"
+        )
+    return chosen[0]

@@ -18,7 +18,7 @@ from .parsed import (
 )
 
 
-def _numbers(cells: list[str], line: int, fewest: int = 0) -> list[float]:
+def numbers_on_line(cells: list[str], line: int, fewest: int = 0) -> list[float]:
     with suppress(ValueError):
         if len(cells) >= fewest and all(map(math.isfinite, values := list(map(float, cells)))):
             return values
@@ -41,7 +41,7 @@ def read_pajek(text: str, reading: Reading) -> Parsed:
                 raise ValueError(f"its matrix needs {first_mode or n} rows, and has {row}")
             section, row = cells[0][1:].lower(), 0
             if section == "vertices" and not n:
-                n = int(_numbers(cells[1:2], number, 1)[0])
+                n = int(numbers_on_line(cells[1:2], number, 1)[0])
                 first_mode = int(cells[2]) if cells[2:] and cells[2].isdecimal() else 0
                 check_declared_size(n, len(text))
             elif section not in ("network", "edges", "arcs", "edgeslist", "arcslist", "matrix"):
@@ -57,7 +57,7 @@ def read_pajek(text: str, reading: Reading) -> Parsed:
         elif section == "matrix":
             # With two modes, the rows are the first and the columns the second.
             row += 1
-            if len(weights := _numbers(cells, number)) != n - first_mode:
+            if len(weights := numbers_on_line(cells, number)) != n - first_mode:
                 raise ValueError(
                     f"line {number}: a row of the matrix needs {n - first_mode} numbers"
                 )
@@ -82,11 +82,11 @@ def _pajek_edges(cells: list[str], section: str, line: int) -> list[tuple[float,
     """Each with its ends, its weight, and whether it goes both ways."""
     both_ways = section.startswith("edges")
     if section.endswith("list"):
-        first, *others = _numbers(cells, line, 1)
+        first, *others = numbers_on_line(cells, line, 1)
         return [(first, other, 1, both_ways) for other in others]
     # A word after the ends starts a drawing option, unless it stands for a number.
     weighted = cells[2:] and (not cells[2].isalpha() or re.match(r"(?i)inf|nan?$", cells[2]))
-    return [(*[*_numbers(cells[: 3 if weighted else 2], line, 2), 1][:3], both_ways)]
+    return [(*[*numbers_on_line(cells[: 3 if weighted else 2], line, 2), 1][:3], both_ways)]
 
 
 def read_dimacs(text: str, reading: Reading) -> Parsed:

@@ -36,6 +36,7 @@ class Reading:
     coords: Array | None = None  # the vertices' places, where a file gives them
     polygons: Polygons | None = None  # a mesh's faces
     faces: Array | None = None  # and those as triangles
+    is_matrix: bool = False  # so that the file says nothing of directions
     notes: list[str] = field(default_factory=list)
 
 

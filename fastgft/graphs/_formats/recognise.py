@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import NoReturn
 
 from ..._runtime import memory
-from . import julia, markup, matrices, meshes, numbered, ply, tables, text, workbook
+from . import julia, markup, matrices, meshes, numbered, ply, spatial, tables, text, workbook
 from .parsed import Parsed, Reading
 
 _BINARY = {
@@ -20,6 +20,8 @@ _BINARY = {
     rb"\xd0\xcf\x11\xe0": "an old Excel (.xls) file",
     rb"RD[AX]\d\n|X\n\0\0\0": "an R data file",
     rb"SQLite format": "an SQLite database",
+    rb"# vtk DataFile|(?s:.{,200})<VTKFile": "a VTK mesh",
+    rb"\$MeshFormat": "a Gmsh mesh",
     rb"%PDF": "a PDF document",
     rb"\x89PNG|\xff\xd8\xff|GIF8": "a binary image",
     rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!": "compressed with Zstandard, 7-Zip or RAR",
@@ -36,7 +38,6 @@ _TEXT = {
     r"\(tlp\b": "Tulip",
     r"NAME\s*:.*\n(?s:.*)DIMENSION": "TSPLIB",
     r"solid\b.*\n\s*facet": "an STL mesh",
-    r"# vtk DataFile|\$MeshFormat": "a VTK or Gmsh mesh",
     r"\((?=.*\)).*;\s*+$": "a Newick tree",
     r"\(dp\d|ccopy_reg\n": "a pickle, which is never opened here because it can run code",
     r"(?:#.*\n)*+\S++ \d++\n(?:\S++ 0\n)*+\S++ \{.*\}\n": "NetworkX's multiline adjacency list",
@@ -63,10 +64,17 @@ _OFTEN_CONVERTED = (
 
 
 def _refuse(name: str) -> NoReturn:
-    raise ValueError(
-        f"it is {name}, and that is not read. Load it with the library that wrote it and fit "
-        "that graph, or export it as an edge list or as GraphML"
+    advice = (
+        "Load it with the library that wrote it and pass that graph, or export it as an edge list "
+        "or as GraphML"
     )
+    if name.endswith(" mesh"):
+        advice = (
+            "With the packages pyvista and meshio installed, its surface is "
+            "`m = pyvista.read(path).extract_surface().triangulate()`, and its graph is "
+            "`fastgft.graphs.mesh(m.points, m.regular_faces)`"
+        )
+    raise ValueError(f"it is {name}, and that is not read. {advice}")
 
 
 def parse(data: bytes, suffixes: list[str], reading: Reading) -> Parsed:
@@ -103,6 +111,10 @@ def _parse(data: bytes, suffix: str, reading: Reading) -> Parsed:
     for magic, name in _BINARY.items():
         if re.match(magic, data):
             _refuse(name)
+    # It has a header of any 80 bytes, the count of its triangles, and 50 bytes for each.
+    is_stl = len(data) == 84 + 50 * int.from_bytes(data[80:84], "little") or suffix == ".stl"
+    if is_stl and b"\0" in data[:84]:
+        _refuse("an STL mesh")
     text.require_memory(len(data), text.AS_A_TABLE)
     content = text.decode(data, reading)
     del data
@@ -125,6 +137,8 @@ def _parse(data: bytes, suffix: str, reading: Reading) -> Parsed:
                     f"{error}. If it is a table in spite of its suffix {suffix}, use "
                     "layout='edges' or layout='matrix' (--layout)"
                 ) from None
+        if found := spatial.read_if_spatial(content, reading):
+            return found
         if reading.header is None:
             with suppress(ValueError):
                 return numbered.read_metis(content, reading, certain=False)
@@ -135,10 +149,14 @@ def _read_matlab_text(content: str, reading: Reading) -> Parsed:
     """Only a full matrix, as ``save -ascii`` writes it."""
     if re.search(r"(?m)^# type: sparse", content):
         raise ValueError("it is in Octave's text format; save it again with -v7")
+    reading.is_matrix = True
     return tables.read_table(content, replace(reading, layout="matrix", header=False))
 
 
-_READERS = {".graph": numbered.read_metis, ".off": meshes.read_off, ".mat": _read_matlab_text}
+_READERS = {
+    ".graph": numbered.read_metis, ".off": meshes.read_off, ".mat": _read_matlab_text,
+    ".gal": spatial.read_gal, ".gwt": spatial.read_gwt,
+}  # fmt: skip
 
 
 def _marked_reader(start: str, suffix: str) -> Callable[[str, Reading], Parsed] | None:

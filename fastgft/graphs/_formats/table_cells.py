@@ -14,6 +14,18 @@ _STRAY = re.compile(r"[\t;|]|,(?! )")
 _SOURCES = {"source", "src", "from", "u", "tail", "origin", "start", "sender", "parent", "pre"}
 _TARGETS = {"target", "tgt", "dst", "dest", "destination", "to", "v", "head", "end"}
 _TARGETS |= {"receiver", "recipient", "child", "post"}
+# What marks the name of an edge's start, and what may stand in its place in that of the end.
+_PAIRS = [
+    *((f"^{mark}|{mark}$", _TARGETS - {"v"}) for mark in sorted(_SOURCES - {"u"})),
+    (r"^f(?=bus)", {"t"}),
+    (r"(?<!\d)0(?!\d)", {"1"}),
+    (r"(?<!\d)1(?!\d)", {"2"}),
+]
+_NOT_VERTICES = re.compile(
+    r"time|date|year|weight|score|value|count$|rating|length|coord|itude|^(la|lo|ln)[tng]$|"
+    r"^(day|age|type|port|pos|position|unnamed|col|column|feature|attr)$"
+)
+_MOST_PAIRED = 100  # columns; a wider table is a matrix
 
 
 def plain_number(number: str) -> str:
@@ -32,6 +44,22 @@ def named_ends(row: list[str]) -> tuple[int, int] | None:
     words = [re.sub(r"(node|vertex|station)?(id|name|label)?$|^node", "", word(c)) for c in row]
     found = [[k for k, word in enumerate(words) if word in names] for names in (_SOURCES, _TARGETS)]
     return (found[0][0], found[1][0]) if all(found) else None
+
+
+def paired_names(row: list[str]) -> list[tuple[int, int, str]]:
+    """Columns such as From Bus and To Bus, or bus0 and bus1, each pair with its shared stem."""
+    words, pairs = list(map(word, row[:_MOST_PAIRED])), []
+    for k, name in enumerate(words):
+        for pattern, marks in _PAIRS:
+            for mark in re.finditer(pattern, name):
+                before, after = name[: mark.start()], name[mark.end() :]
+                partners = [before + other + after for other in marks]
+                if mark[0].isdigit():  # of three numbered columns, no two are a pair
+                    around = (f"{before}{int(mark[0]) + step}{after}" for step in (-1, 2))
+                    partners = [] if set(around) & set(words) else partners
+                if len(stem := before + after) > 1 and not _NOT_VERTICES.search(stem):
+                    pairs += [(k, words.index(own), stem) for own in partners if own in words]
+    return pairs
 
 
 def split(line: str, delimiter: str) -> list[str]:

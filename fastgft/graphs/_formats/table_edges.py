@@ -97,6 +97,11 @@ def read_edges(table: Table, declared: Declared, sized: bool, reading: Reading) 
         reading.notes.append("edges are added and removed over time; this is the graph at the end")
     elif weight is not None and weights is not None:
         refuse(weights < 0, frame[weight], "the weight {} is negative. " + SIGNED_REMEDY)
+        if reading.weight == "auto" and (zeros := np.count_nonzero(weights == 0)):
+            reading.notes.append(
+                f"{zeros:,} of the {len(weights):,} edges have the weight 0, so they were dropped; "
+                "to keep them all, use weight=None or --unweighted"
+            )
     if direction is not None:
         kinds = frame[direction].astype(str).str.strip().str.lower()
         unknown = ~kinds.isin(["directed", "undirected", "mutual"])

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 
 from .parsed import Reading
-from .table_cells import MISSING, choose_delimiter, is_number, named_ends, split, word
+from .table_cells import MISSING, choose_delimiter, is_number, named_ends, paired_names, split, word
 
 _SAMPLE_ROWS = 300
 
@@ -59,7 +59,8 @@ def _is_header(row: list[str], later: list[list[str]]) -> bool:
         spoilt = k > 1 and (cell.lower() in MISSING or re.match(r"#|-?inf$", cell, re.I))
         if below and 4 * sum(map(is_number, below)) >= 3 * len(below) and not spoilt:
             return True
-    if twins(row) and not any(cell.lower().startswith(twins(row)) for cell in seen):
+    stems = [twins(row), *(stem for *_, stem in paired_names(row))]
+    if any(stem and not any(cell.lower().startswith(stem) for cell in seen) for stem in stems):
         return True
     return named_ends(row) is not None
 

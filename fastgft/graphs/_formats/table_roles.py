@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .parsed import Reading
-from .table_cells import is_number, named_ends, plain_number, word
+from .table_cells import is_number, named_ends, paired_names, plain_number, word
 from .table_layout import Layout, twins
 
 _WEIGHTS = {"weight", "weights", "w", "wt", "value", "strength", "count"}
@@ -67,6 +67,11 @@ def end_columns(layout: Layout, declared: bool, reading: Reading) -> tuple[int, 
         return ends
     if named := named_ends(layout.header or []):
         return named
+    if paired := _paired_columns(layout):
+        if paired != (0, 1) and layout.header:
+            names = " and ".join(layout.header[k] for k in paired)
+            reading.notes.append(f"the columns {names} were read as the ends; if not, {_SAY_WHICH}")
+        return paired
     first = min(next(k for k, cell in enumerate(row) if cell) for row in layout.rows)
     trusted = declared or reading.layout == "edges"
     if layout.width > first + 2 and _numbers_the_rows(layout, first, trusted):
@@ -75,6 +80,19 @@ def end_columns(layout: Layout, declared: bool, reading: Reading) -> tuple[int, 
     if not (trusted or twins((layout.header or [])[first:])):
         _refuse_other_tables(layout, first)
     return first, first + 1
+
+
+def _paired_columns(layout: Layout) -> tuple[int, int] | None:
+    """Those whose names are a pair, unless the first two columns plainly hold the edges."""
+    first, second = _cells(layout, 0), _cells(layout, 1)
+    are_joined = len(set(first)) < len(first) and not set(first).isdisjoint(second)
+    for *ends, _ in paired_names(layout.header or []):
+        if min(ends) > 1 and (are_joined or twins(layout.header or [])):
+            return None
+        cells = [cell for k in ends for cell in _cells(layout, k)]
+        if cells and not any(_is_fraction(re.sub(r"\.0*$", "", cell)) for cell in cells):
+            return ends[0], ends[1]
+    return None
 
 
 def _numbers_the_rows(layout: Layout, first: int, trusted: bool) -> bool:

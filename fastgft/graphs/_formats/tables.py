@@ -48,6 +48,7 @@ def read_table(
     free = reading.layout == "auto" and declared.directed is None and reading.source is None
     try_matrix = reading.layout == "matrix" or (free and may_be_matrix)
     if try_matrix and (found := read_matrix(table, reading)) is not None:
+        reading.is_matrix = True
         return found
     check_skipped_lines(given, layout, 1 if declared.directed is None else opening + 1, reading)
     del given

@@ -104,7 +104,7 @@ def test_labels_reach_the_transform(read):
         ("1 2 7\n2 3 8\n", {"weight": None}, False, 2, "no edge is listed both ways"),
         ("0 1 1\n1 0 1\n1 1 0\n", {}, False, 3, "adjacency matrix"),
         ("1 2 1\n2 3 1\n3 1 1\n", {}, False, 3, "column 3 was read as weights"),
-        ("0 1\n0 0\n", {"layout": "matrix"}, True, 1, None),
+        ("0 1\n0 0\n", {"layout": "matrix"}, True, 1, "triangular"),
         ("ann,bob\nbob,cy\n", {}, False, 2, "read as an edge"),
         ("who,whom\nbob,cy\n", {"header": True}, False, 1, "read as a header"),
         ("person1,person2\nbob,cy\ncy,di\n", {}, False, 2, "read as a header"),

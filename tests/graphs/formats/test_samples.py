@@ -53,7 +53,9 @@ def test_files_that_were_misread(read, case, renamed):
         return
     graph = read(content, name, **case["options"])
     assert summary(graph) == (case["vertices"], case["nonzeros"], case["total"])
-    if case["file"] == "cell_of_graphs.mat":  # where weight= is needed to choose the graph
+    assert case.get("note", "") in " ".join(graph.notes)
+    # In one weight= is needed to choose the graph, and in the other it brings edges back.
+    if case["file"] in ("cell_of_graphs.mat", "zero_column.csv"):
         return
     unweighted = read(content, name, **case["options"] | {"weight": None})
     assert_array_equal(unweighted.W.toarray(), graph.W.toarray() > 0)
