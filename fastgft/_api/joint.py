@@ -67,7 +67,8 @@ class JointFilter:
         Parameters
         ----------
         x : signal
-            With an axis for time. Any further axes are a batch.
+            With an axis for time, whose steps count as equal. If dates label it, they are taken in
+            the order of time. Any further axes are a batch.
         axis, check_finite
             As for `FastGFT.forward`.
         time_axis : int, optional

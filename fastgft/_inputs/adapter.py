@@ -15,6 +15,7 @@ from .._runtime.types import Array, is_instance, is_sparse
 from . import lazy
 from .axes import vertex_axis
 from .signals import as_signal, float_type
+from .times import order_in_time
 from .vertices import Vertices
 
 
@@ -42,6 +43,8 @@ class Signal:
     ) -> None:
         self._given, self._order, self._has_gaps = x, None, holds == "gaps"
         labels, values = (None, x) if type(x) is np.ndarray else _taken_apart(x, axis)
+        if labels is None and holds != "coefficients" and _is_xarray(x):
+            labels = _index_of_vertices(x, axis, vertices)
         self.is_lazy = lazy.is_lazy(values)
         if self.is_lazy and np.isnan(values.shape).any():
             raise ValueError("the Dask array's chunk sizes are unknown; call compute_chunk_sizes()")
@@ -85,12 +88,12 @@ class Signal:
         if not (is_labelled or _is_xarray(each)) or not (is_pandas(x) or _is_xarray(x)):
             return each
         if _is_xarray(x):
-            axes = {dim: x.indexes.get(dim) for dim in x.dims if dim != x.dims[self.axis]}
+            axes = {dim: labels_of(x, k) for k, dim in enumerate(x.dims) if k != self.axis}
         else:
             axes = {"columns": x.axes[1 - self.axis]} if x.ndim == 2 else {}
         if _is_xarray(each):
             names, values = each.dims, each.to_numpy()
-            labels = [each.indexes.get(dim) for dim in names]
+            labels = [labels_of(each, k) for k in range(each.ndim)]
         elif isinstance(each, Mapping):
             names, labels, values = (None,), [list(each)], np.array(list(each.values()))
         else:
@@ -100,8 +103,8 @@ class Signal:
         if not set(names) <= set(axes):
             raise ValueError(f"{name}'s axes {list(names)} must be among the signal's {list(axes)}")
         for k, (dim, own) in enumerate(zip(names, labels, strict=True)):
-            if own is not None and axes[dim] is not None:
-                values = values.take(_places(list(own), list(axes[dim]), name), k)
+            if own is not None and (wanted := axes[dim]) is not None:
+                values = values.take(_places(list(own), list(wanted), name), k)
         values = values.reshape(*values.shape, *[1] * (len(axes) - len(names)))
         return np.moveaxis(values, range(len(names)), [list(axes).index(dim) for dim in names])
 
@@ -155,8 +158,11 @@ class Signal:
         """As `map`, for a function that takes and gives the shape (n, signals, times)."""
         turned, times = copy(self), self.values.shape[time_axis]
         turned.values = np.moveaxis(self.values, time_axis, -1)
+        if (order := order_in_time(labels_of(self._given, time_axis))) is not None:
+            turned.values = turned.values[..., order]
         turned._axis = self.axis - (time_axis < self.axis)
         result = turned.map(function, *args, is_complex=is_complex, adds=times, removes=True)
+        result = result if order is None else result[..., np.argsort(order)]
         return np.moveaxis(result, -1, time_axis)
 
     def labelled(self, result: Any, is_alike: bool = True) -> Any:
@@ -183,6 +189,12 @@ class Signal:
 
 def _taken_apart(x: Any, axis: int) -> tuple[list[Any] | None, Any]:
     """The labels along ``axis``, if it has any, and the bare values."""
+    if is_instance(x, "xarray", "Dataset"):
+        name = next(iter(x.data_vars), "name")
+        raise TypeError(
+            f"an xarray Dataset is not a signal. Pass one variable, such as dataset[{name!r}], or "
+            "all of them as dataset.to_dataarray().transpose(..., 'variable')"
+        )
     if isinstance(x, Mapping) and not is_sparse(x):  # SciPy's dok_array is a dict
         if axis != 0:
             raise ValueError(f"a dict's keys are the vertices, so axis must be 0, not {axis}")
@@ -192,7 +204,7 @@ def _taken_apart(x: Any, axis: int) -> tuple[list[Any] | None, Any]:
     if not -x.ndim <= axis < x.ndim:
         raise np.exceptions.AxisError(axis, x.ndim)
     if _is_xarray(x):
-        return labels_of(x, axis), x.data
+        return list(x.indexes[x.dims[axis]]) if x.dims[axis] in x.indexes else None, x.data
     has_gaps = x.isna().to_numpy().any()
     return labels_of(x, axis), x.to_numpy(na_value=np.nan) if has_gaps else x.to_numpy()
 
@@ -200,9 +212,31 @@ def _taken_apart(x: Any, axis: int) -> tuple[list[Any] | None, Any]:
 def labels_of(x: Any, axis: int = 0) -> list[Any] | None:
     if is_pandas(x) and axis < x.ndim:
         return list(x.axes[axis])
-    if _is_xarray(x) and axis < x.ndim and x.dims[axis] in x.indexes:
-        return list(x.indexes[x.dims[axis]])
+    if _is_xarray(x) and axis < x.ndim:
+        indexes = _indexes(x, axis)
+        return indexes.get(x.dims[axis], next(iter(indexes.values()), None))
     return None
+
+
+def _indexes(x: Any, axis: int) -> dict[Any, list[Any]]:
+    """Those along one dimension of a DataArray. After ``set_xindex`` they have other names."""
+    names = [name for name in x.xindexes if x[name].dims == (x.dims[axis],)]
+    return {name: list(x[name].variable.to_index()) for name in names}
+
+
+def _index_of_vertices(x: Any, axis: int, vertices: Vertices) -> list[Any] | None:
+    """A dimension may have several, and one may hold a latitude or the like."""
+    indexes = _indexes(x, axis)
+    known = {name: sum(map(vertices.has, labels)) for name, labels in indexes.items()}
+    best = [name for name in known if known[name] == max(known.values())]
+    if not best or (vertices.labels is None and not known[best[0]]):
+        return None
+    if known[best[0]] and any(indexes[name] != indexes[best[0]] for name in best):
+        raise ValueError(
+            f"the signal's indexes {best} each name the vertices, but differently; remove all but "
+            "one with drop_indexes"
+        )
+    return indexes[best[0]]
 
 
 def lined_up(x: Any, wanted: list[Any] | None) -> Any:
@@ -220,7 +254,7 @@ def by_filter(w: Any, count: int) -> Any:
     labels = labels_of(w, getattr(w, "ndim", 1) - 1)
     if labels is None or len(labels) != count or set(labels) != set(range(count)):
         return w
-    return w.sort_index(axis=w.ndim - 1) if is_pandas(w) else w.sortby(w.dims[-1])
+    return w.sort_index(axis=w.ndim - 1) if is_pandas(w) else w[..., np.argsort(labels)]
 
 
 def _places(labels: list[Any], wanted: list[Any], name: str) -> Array:
@@ -263,5 +297,5 @@ def _as_xarray(x: Any, result: Any) -> Any:
 
     names = (f"filter_{k}" if k > 1 else "filter" for k in range(1, x.ndim + 2))
     dims = (*x.dims, next(name for name in names if name not in x.dims))[: result.ndim]
-    coords = {name: coord for name, coord in x.coords.items() if set(coord.dims) <= set(dims)}
-    return xarray.DataArray(result, coords, dims, name=x.name, attrs=x.attrs)
+    gone = [name for name, coord in x.coords.items() if not set(coord.dims) <= set(dims)]
+    return xarray.DataArray(result, x.drop_vars(gone).coords, dims, name=x.name, attrs=x.attrs)
