@@ -18,6 +18,7 @@ from typing import Any, TypeVar
 import numba
 
 from . import cgroups
+from .blas import with_this_limit
 
 _Result = TypeVar("_Result")
 
@@ -113,5 +114,5 @@ def run_jobs(job: Callable[[int], _Result], count: int, threaded: bool = True) -
             # After an error or Ctrl-C the other threads must find nothing left to do.
             waiting.clear()
 
-    share(work, count if threaded else 1)
+    share(with_this_limit(work), count if threaded else 1)  # jobs may call BLAS
     return results

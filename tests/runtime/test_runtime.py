@@ -190,6 +190,10 @@ def test_each_thread_sets_and_undoes_a_limit_of_its_own(monkeypatch):
     monkeypatch.setattr("fastgft._runtime.blas._limit", like_mkl)
     with serial_blas(), ThreadPoolExecutor(1) as pool:
         assert is_limited() and pool.submit(is_limited).result()
+        both = threading.Barrier(min(2, threads.thread_count()), timeout=60)
+        assert all(
+            threads.run_jobs(lambda _: (both.wait(), threading.get_ident() in limited)[1], 2)
+        )
     assert not limited
 
 
