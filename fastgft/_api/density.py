@@ -51,8 +51,9 @@ class SpectralDensity:
         Returns
         -------
         float or array
-            Within 0.5% of the number of vertices, or within one, except right at a repeated
-            eigenvalue.
+            Within 0.5% of the number of vertices, or within one, unless `spectral_density`
+            has warned. The count jumps at a repeated eigenvalue, or at a cluster, so that may not
+            hold within 1% of its frequency.
 
         Raises
         ------
@@ -130,11 +131,16 @@ def spectral_density(
     ValueError, TypeError
         For a bad graph, or a directed graph's plain Laplacian.
 
+    Warns
+    -----
+    AccuracyWarning
+        If the counts are less certain than 0.5% of the vertices. It says where, and by how much.
+
     Notes
     -----
     Up to 1,500 vertices the counts come from all the eigenvalues. Beyond that they come from
-    Chebyshev moments of random signals, as many as a few seconds allow. Eigenvalues that are too
-    close together for those to resolve are counted like one that is repeated.
+    Chebyshev moments of random signals, as many as a few seconds allow. Where eigenvalues crowd too
+    closely for those, sparse factorisations give true counts, for a few seconds more.
 
     Examples
     --------

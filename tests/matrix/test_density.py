@@ -1,6 +1,7 @@
 """Counting eigenvalues without finding them, and spectra for each mode."""
 
 import pickle
+import re
 
 import networkx as nx
 import numpy as np
@@ -98,3 +99,41 @@ def test_a_transform_counts_its_own_modes():
     expected = fastgft.band_energy(F, x, edges, per_mode=True)[1]
     assert_allclose(F.band_energy(x, edges, per_mode=True)[1], expected)
     assert not expected[1].any()
+
+
+def weighted_path(weights):
+    one_way = sparse.diags_array(weights, offsets=1)
+    return (one_way + one_way.T).tocsr()
+
+
+def worst_count(graph):
+    """Between the eigenvalues, as a share of their number."""
+    values = np.linalg.eigvalsh(fastgft.laplacian(graph).toarray())
+    below = np.flatnonzero(np.diff(values) > 1e-3 * values[1:])
+    counts = fastgft.spectral_density(graph).count((values[below] + values[below + 1]) / 2)
+    return np.abs(counts - (below + 1)).max() / len(values)
+
+
+@pytest.mark.many_cases
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "graph",
+    [
+        lambda: weighted_path(np.r_[1e8, np.ones(1998)]),
+        lambda: weighted_path(np.exp(3 * np.random.default_rng(0).standard_normal(1800))),
+        lambda: nx.balanced_tree(2, 10),
+        lambda: nx.barabasi_albert_graph(2000, 1, seed=0),
+    ],
+    ids=["one heavy edge", "uneven edges", "binary tree", "tree with hubs"],
+)
+def test_counts_hold_where_eigenvalues_crowd(graph):
+    assert worst_count(graph()) < 0.005
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("weight", [1e3, 1e6])
+def test_counts_that_cannot_be_settled_state_their_uncertainty(monkeypatch, weight):
+    monkeypatch.setattr("fastgft._matrix.counts._MOST_FACTORING", 1e7)
+    with pytest.warns(fastgft.AccuracyWarning, match="may be off by up to") as caught:
+        worst = worst_count(weighted_path(np.r_[weight, np.ones(1998)]))
+    assert 100 * worst <= float(re.search(r"up to (\d+)%", str(caught[0].message))[1])

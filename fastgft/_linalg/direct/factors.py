@@ -1,5 +1,6 @@
 """Sparse LU factors without pivoting, as arrays of our own that solve for a tile at a time."""
 
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -84,6 +85,18 @@ def unpivoted_lu(columns: Any) -> Any:
     options = {"SymmetricMode": True}
     # Its default supernodes are padded with zeros, which takes up to twice as long on a mesh.
     return splu(columns, "MMD_AT_PLUS_A", 0.0, relax=1, panel_size=4, options=options)
+
+
+def negative_eigenvalues(matrix: Sparse) -> int | None:
+    """A Hermitian matrix has as many as it has negative pivots, by Sylvester's law of inertia.
+
+    None if a pivot is zero, so that they do not tell.
+    """
+    with suppress(RuntimeError):
+        factors = unpivoted_lu(matrix.T)
+        if np.array_equal(factors.perm_r, factors.perm_c):
+            return int(np.count_nonzero(factors.U.diagonal().real < 0))
+    return None
 
 
 def _superlu(matrix: Sparse) -> tuple[Any, Any, Array, Array]:
