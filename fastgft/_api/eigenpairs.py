@@ -128,7 +128,7 @@ def hermitian_modes(
         find_many_modes(matrix, k - nulls, progress)
         values, vectors = matrix.lowest(k - nulls, progress, known=known)
     _require_all(nulls + len(values), k)
-    return np.r_[np.zeros(nulls), values], np.hstack([null, vectors])
+    return np.maximum.accumulate(np.r_[np.zeros(nulls), values]), np.hstack([null, vectors])
 
 
 def general_modes(matrix: GraphMatrix, k: int, near: float = 0.0) -> tuple[Array, Array]:

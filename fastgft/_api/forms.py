@@ -16,6 +16,7 @@ from .._pickling import restore
 from .._runtime import memory
 from .._runtime.types import Array, Sparse
 from .._storage.state import State, basis_from, basis_state, matrix_from, matrix_state
+from .operators import linear_operator
 
 
 class _FastMatrix(ABC):
@@ -141,10 +142,7 @@ class _FastMatrix(ABC):
         scipy.sparse.linalg.LinearOperator
             Products with M̄ and its transpose.
         """
-
-        adjoint = self._adjoint
-        products = {"matmat": self.__matmul__, "rmatvec": adjoint, "rmatmat": adjoint}
-        return LinearOperator(self.shape, self.__matmul__, dtype=float, **products)
+        return linear_operator(self.shape, self.__matmul__, self._adjoint, float)
 
 
 class FastCholesky(_FastMatrix):

@@ -10,11 +10,13 @@ from .._filtering.frames import condition_of, row_norms, solved
 from .._filtering.methods import Context
 from .._filtering.plan import Estimate, How, Plan, polynomial_of
 from .._filtering.plan_state import plan_from, plan_of_first_release, plan_state
+from .._filtering.preconditioning import Preconditioner, preconditioner_of
 from .._filtering.specification import DEFAULT_TOL
 from .._inputs import checks
 from .._inputs.adapter import Signal, by_filter
 from .._inputs.signals import as_signal
 from .._linalg.operator import Operator
+from .._linalg.tolerances import ROUNDING
 from .._matrix.graph_matrix import GraphMatrix
 from .._matrix.stored import StoredMatrix
 from .._pickling import restore
@@ -25,6 +27,7 @@ from .._runtime.types import Array
 from .._storage.contents import TransformData
 from .._storage.state import State, data_from, graph_from, graph_state, state_of
 from .matrices import require_real_spectrum
+from .operators import linear_operator
 
 _FLOAT32_ERROR = 5e-8
 _LEAST_ERROR, _UNKNOWN_ERROR = 1e-10, 1e-6  # that an inverse aims at
@@ -191,8 +194,10 @@ class PreparedFilter:
 
         Notes
         -----
-        Each step of conjugate gradients takes an analysis and a synthesis. A tight frame needs one,
-        and a Mexican hat bank some dozens. The first call also checks that the bank is a frame.
+        Each step of conjugate gradients takes an analysis and a synthesis. A tight frame needs one.
+        Other banks need a few, since a polynomial that evens out their gains goes first. Those on
+        true modes, and those of several filters on a directed graph, have no such polynomial and
+        may need thousands. The first call also checks that the bank is a frame.
 
         Examples
         --------
@@ -209,10 +214,24 @@ class PreparedFilter:
 
     @cached_property
     def _condition(self) -> float:
-        return condition_of(self._gram, self._vertices.n, np.nan_to_num(self.error))
+        """By how much the error of the inverse can exceed the residual of its iterations."""
+        left = condition_of(self._gram, self._vertices.n, np.nan_to_num(self.error))
+        return left * (self._preconditioner.condition if self._preconditioner else 1)
+
+    @cached_property
+    def _preconditioner(self) -> Preconditioner | None:
+        return preconditioner_of(self._plan, self._operator)
+
+    def _preconditioned(self, x: Array, adjoint: bool = False) -> Array:
+        if self._preconditioner is None:
+            return x
+        how: How = "synthesize" if adjoint else "analyze"
+        flags = False, adjoint, self._is_transposed
+        return _filtered(x, self._preconditioner.plan, self._data, self._operator, how, flags)
 
     def _gram(self, x: Array) -> Array:
-        return self._columns(self._columns(x, "analyze"), "synthesize", adjoint=True)
+        w = self._columns(self._preconditioned(x), "analyze")
+        return self._preconditioned(self._columns(w, "synthesize", adjoint=True), adjoint=True)
 
     def _coefficients(self, w: Any, axis: int) -> Signal:
         # The axis counts as it did in the signal that was analysed.
@@ -317,7 +336,7 @@ class PreparedFilter:
         there = partial(product, self, False)
         back = partial(product, self, True)
         dtype = complex if self._plan.is_complex_on(self._operator) else float
-        return LinearOperator((n * self.n_filters, n), there, back, there, dtype, back)
+        return linear_operator((n * self.n_filters, n), there, back, dtype)
 
     def norms(self, tol: float = 0.05, *, by_mass: bool = False) -> Array:
         """The norm of every atom: of what each filter makes of a unit impulse at each vertex.
@@ -424,8 +443,14 @@ def _filtered(
 
 
 def _inverted(w: Array, bank: PreparedFilter, tol: float) -> Array:
-    right = bank._columns(w.astype(np.result_type(w, float)), "synthesize", True, True)
-    result = solved(bank._gram, right, tol)
+    def nearest(wanted: Array) -> Array:
+        right = bank._preconditioned(bank._columns(wanted, "synthesize", True, True), adjoint=True)
+        return bank._preconditioned(solved(bank._gram, right, tol))
+
+    result = nearest(wide := w.astype(np.result_type(w, float)))
+    # The normal equations magnify rounding by the square of the condition number.
+    if bank._preconditioner and ROUNDING * bank._preconditioner.condition > tol:
+        result = result + nearest(wide - bank._columns(result, "analyze"))
     return result.astype(np.result_type(w, np.complex64) if result.dtype.kind == "c" else w.dtype)
 
 

@@ -16,6 +16,7 @@ from .._storage.contents import TransformData
 from .._storage.state import State, data_from, state_of
 from .fitted.analysis import Analysis
 from .fitted.filtering import Filtering
+from .operators import linear_operator
 from .products import adjoint, transform_signal
 
 
@@ -170,14 +171,8 @@ class FastGFT(Filtering, Analysis):
             B⁻¹, with its true adjoint.
         """
         back = partial(adjoint_of, self, axis=0, backward=False)
-        return LinearOperator(
-            shape=(self.n_vertices, self.n_vertices),
-            matvec=self.forward,
-            matmat=self.forward,
-            rmatvec=back,
-            rmatmat=back,
-            dtype=complex if self._data.fitted.is_complex else float,
-        )
+        dtype = complex if self._data.fitted.is_complex else float
+        return linear_operator((self.n_vertices, self.n_vertices), self.forward, back, dtype)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write everything to one ``.npz`` file, for `load`.

@@ -114,9 +114,15 @@ class Designer:
         which = which or "the filter's"
         if plan.estimate is Estimate.FINITE:
             accepted = float(f"{_ROUNDED_UP * plan.error:.1g}")
+            remedy = f"Pass tol={accepted:g} to accept that, or"
             warn(
                 f"{which} estimated error is {plan.error:.2g}, above tol={tol:g}. "
-                f"Pass tol={accepted:g} to accept that, or {plan.advice}",
+                f"{remedy if accepted < 1 else 'The result may be all error, so'} {plan.advice}",
+                AccuracyWarning,
+            )
+        elif plan.estimate is Estimate.UNBOUNDED and not self.matrix.has_real_spectrum:
+            warn(
+                f"{which} error has no bound, and may be larger than the result, so {plan.advice}",
                 AccuracyWarning,
             )
         elif plan.estimate is Estimate.UNBOUNDED:

@@ -46,7 +46,8 @@ def condition_of(gram: Gram, n: int, error: float) -> float:
     raise ValueError(
         "the bank is no frame, so it cannot be undone: at some frequencies all its filters "
         f"together pass {np.sqrt(max(least, 0) / (most or 1)):.0e} or less of what they pass at "
-        "others. Add a filter for those, such as a low-pass for the constant signals"
+        "others. Add a filter for those, such as a low-pass for the constant signals. If "
+        "those gains are faint but not zero, design the bank with a smaller tol, such as 1e-8"
     )
 
 

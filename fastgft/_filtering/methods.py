@@ -7,6 +7,8 @@ from math import prod
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebval
+from numpy.polynomial.polynomial import polyval
 from scipy import sparse
 
 from .._chains.basis import Basis
@@ -66,6 +68,10 @@ class Method(ABC):
     def each(self, w: Array, out: Array | None, on: Context) -> Array:
         """Each filter on its own slice of (n, signals, filters), likewise."""
 
+    def at(self, points: Array, operator: Operator) -> Array | None:
+        """Its gains at any frequencies, (filters, points), if it is a function of those."""
+        return None
+
     @property
     def order(self) -> int:
         return 0
@@ -108,6 +114,10 @@ class Polynomial(Method):
 
     def description(self, operator: Operator) -> str:
         return f"{'Chebyshev' if operator.real else 'Taylor'} polynomial of order {self.order}"
+
+    def at(self, points: Array, operator: Operator) -> Array:
+        x = (2 * (points - operator.centre) / operator.radius - 1 - self.above) / (1 - self.above)
+        return (chebval if operator.real else polyval)(x, self.coefficients.T)
 
     @cached_property
     def _needed(self) -> Array:
@@ -287,6 +297,14 @@ class Rational(Method):
             f"rational function with {len(self.poles)} sparse solve{'s' * (len(self.poles) != 1)}"
         )
 
+    def at(self, points: Array, operator: Operator) -> Array:
+        own, conjugate = (
+            1 / (points - poles[:, None]) for poles in (self.poles, self.poles.conj())
+        )
+        values = self.coefficients[:, 1::2] @ (own + conjugate)
+        values += self.coefficients[:, 2::2] @ (own - conjugate) / 1j
+        return self.coefficients[:, :1] + values / 2
+
     @property
     def bytes(self) -> int:
         return sum(16 * factors.nnz for factors in self._factors.values())
@@ -333,6 +351,11 @@ class ResolventSeries(Rational):
 
     def description(self, operator: Operator) -> str:
         return f"rational function with {self.coefficients.shape[1] - 1} solves at one pole"
+
+    def at(self, points: Array, operator: Operator) -> Array:
+        x = (points - operator.centre) / operator.radius
+        a = operator.radius / (operator.centre - self.poles[0].real)
+        return polyval((x + a) / (1 + a * x), self.coefficients.T)
 
     def _parts(self, x: Array, on: Context) -> Iterator[tuple[Array, Array]]:
         radius, pole = on.operator.radius, self.poles[0]

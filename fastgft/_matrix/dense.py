@@ -17,9 +17,9 @@ def hermitian_eigenpairs(
     for rows in (parts := by_magnitude(matrix)):
         part = matrix[rows][:, rows] if len(parts) > 1 else matrix
         values, vectors = graded_eigh(part) if is_graded else _eigh(part)
-        if is_semidefinite:  # rounding must not move a Laplacian's zeros
-            sizes = local_norms(part, vectors) if is_graded else values[-1]
-            values[values < ROUNDING * sizes] = 0
+        # Rounding must not move a zero, where a kernel such as a pseudo-inverse's has a pole.
+        sizes = local_norms(part, vectors) if is_graded else np.abs(values).max()
+        values[(values if is_semidefinite else np.abs(values)) < ROUNDING * sizes] = 0
         found.append((values, vectors))
     if len(parts) > 1:
         values, vectors = joined(parts, found)

@@ -272,11 +272,18 @@ class GraphMatrix:
         if len(found.values) < count:
             with serial_blas() if most_terms or self.n <= DENSE_IS_INSTANT else nullcontext():
                 found = lowest_of_parts(self._parts, count, found, most_terms, progress)
-            found.values[:] = np.maximum(found.values, 0 if self.is_semidefinite else -np.inf)
+            found.values[:] = self._cleaned(*found)
             if self.grading:
                 self.grading.check_modes(*found.first(count))
             self.found = found if known is None else self.found
         return found.first(count)
+
+    def _cleaned(self, values: Array, vectors: Array) -> Array:
+        """Rounding must not move a zero, or put a copy of an eigenvalue below an earlier one."""
+        if self.is_semidefinite:
+            return np.maximum.accumulate(np.maximum(values, 0))
+        is_zero = np.abs(values) < ROUNDING * self.local_norms(vectors)
+        return np.maximum.accumulate(np.where(is_zero, 0, values))
 
     def null_modes(self, count: int) -> Array:
         """The first columns of `null`, with their conventional signs."""

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import erfc
 
 from ..._chains.factorization import Factorization
 from ..._linalg.operator import Operator
@@ -92,8 +93,12 @@ class Bank:
         return self._gains
 
     def series(self, count: int, above: float = -1.0, pinned: bool = True) -> Series:
-        values = self.at(nodes_of(self.matrix.operator, count, above))
+        values = self.for_polynomial(nodes_of(self.matrix.operator, count, above))
         return Series(values, above, self.at_null if pinned else None)
+
+    def for_polynomial(self, points: Array, values: Array | None = None) -> Array:
+        """What a polynomial should be where the kernels have these ``values``."""
+        return self.at(points) if values is None else values
 
     def survey(self, above: float, pinned: bool) -> tuple[Series, Spikes]:
         """The series on fine nodes, and what even those miss."""
@@ -129,4 +134,18 @@ class Bank:
             points, values = np.r_[points, self.fitted.eigenvalues], np.c_[values, self._gains]
         if self.at_null is not None:  # which the polynomials take care of
             points, values = points[points > 0], values[:, points > 0]
-        return (points - operator.centre) / operator.radius, values
+        return (points - operator.centre) / operator.radius, self.for_polynomial(points, values)
+
+
+class FadedBank(Bank):
+    """Its polynomials are zero up to ``start``, and rise smoothly to the kernels at ``stop``."""
+
+    def __init__(self, bank: Bank, start: float, stop: float) -> None:
+        super().__init__(bank.matrix, None, bank.responses, None)
+        self._start, self._stop = start, stop
+
+    def for_polynomial(self, points: Array, values: Array | None = None) -> Array:
+        # The error function is within rounding of its limits at ±6.
+        share = erfc(6 - 12 * (points - self._start) / (self._stop - self._start)) / 2
+        values = self.at(np.maximum(points, self._start)) if values is None else values
+        return np.where(points > self._start, values, 0) * share

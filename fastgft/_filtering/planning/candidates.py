@@ -11,22 +11,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._linalg.tolerances import EQUAL
+from ..._linalg.tolerances import EQUAL, ROUNDING
 from ..._matrix.graph_matrix import GraphMatrix
 from ..._runtime.caching import cached_property
 from ..._runtime.progress import Progress
 from ..._runtime.sizes import DENSE_IS_CHEAP
-from ..kernels.bank import Bank
+from ..kernels.bank import Bank, FadedBank
 from ..plan import Plan
 from ..specification import DEFAULT_TOL, WORST_SCALE_CONDITION, Specification
 from .chebyshev import Polynomials
 from .costs import Costs
-from .deflation import MOST_MODES, InTransform, are_affordable, modes_up_to
-from .eigenbasis import LEAST_ERROR, Eigenbasis, split_complaint
+from .deflation import MOST_MODES, Found, InTransform, are_affordable, modes_up_to
+from .eigenbasis import LEAST_ERROR, Eigenbasis, split_complaint, uncertainty_of
 from .rational import approximant, rational_plan
 
+_IF_GRADED = (
+    "shrink the matrix's huge rows, which stretch its spectrum: raise any masses that are next to "
+    "nothing, and leave out a fixed boundary in place of a penalty"
+)
 _LONG = 150  # a degree from which it pays to look for a jump, or for a gap above the null vectors
 _IDEAL = 1e-8  # the error of a filter that jumps among the true modes, unless another is asked for
+_FADING_MODES = 200  # twice as many take twice as long to find, and halve the degree on a surface
 _MOST_OVERRUN = 16  # of a guessed degree, after which the next candidate gets its turn
 _BEST_EFFORT, _BEST_EFFORT_DEGREE = 0.05, 4000  # where the tolerance is out of reach
 
@@ -108,10 +113,23 @@ class Candidates:
         rounding = EQUAL * (abs(jump) if matrix.grading else matrix.operator.norm)
         if (modes := modes_up_to(matrix, jump + rounding, count, self._progress)) is None:
             return None
-        rest = Polynomials(bank, self._spec._replace(tol=tol), self._point(modes.top), modes)
+        spec = self._spec._replace(tol=tol)
+        plan = self._reaching(Polynomials(bank, spec, self._point(modes.top), modes), tol)
+        # A mode far below the polynomial's interval makes it overflow. It then has to cover the
+        # whole spectrum, and the kernels are faded out over some more true modes.
+        more = count + _FADING_MODES * matrix.copies
+        if plan.error > max(tol, self.tol) and are_affordable(matrix, more):
+            modes = Found(
+                matrix, matrix.lowest(min(more, matrix.n - matrix.nullity), self._progress)
+            )
+            if modes.top > jump + rounding:
+                faded = FadedBank(bank, jump + rounding, modes.top)
+                plan = self._reaching(Polynomials(faded, spec, -1.0, modes), self.tol)
         beside_null = modes.values[min(matrix.nullity, 1) :]
         complaint = split_complaint(matrix, bank.responses, beside_null, rounding)
-        return replace(self._reaching(rest, tol), complaint=complaint)
+        gains = bank.at(modes.values)
+        steep = uncertainty_of(gains, bank.responses, modes.values, rounding * ROUNDING / EQUAL)
+        return replace(plan.with_errors(plan.errors + steep), complaint=complaint)
 
     def best_effort(self, tried: list[Plan]) -> Plan:
         """A filter that cannot reach the tolerance gets a rough answer; the rest keep theirs."""
@@ -125,7 +143,9 @@ class Candidates:
         most = max(_BEST_EFFORT_DEGREE, 2 * needed)
         rough = kind.reaching(np.where(able, tol, max(tol, _BEST_EFFORT)), most, self._progress)
         best = min([*tried, rough], key=lambda plan: plan.error)
-        return replace(best, advice=_advice(self._matrix, *self._jump)) if self._jump else best
+        if self._jump:
+            return replace(best, advice=_advice(self._matrix, *self._jump))
+        return replace(best, advice=_IF_GRADED) if self._matrix.grading else best
 
     def _point(self, eigenvalue: float) -> float:
         operator = self._matrix.operator

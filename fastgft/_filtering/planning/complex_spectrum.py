@@ -5,12 +5,16 @@ of the polynomial however ill conditioned the true eigenvectors are. For I − A
 can grow before they settle, so that growth is measured.
 """
 
+import itertools
+from dataclasses import replace
+
 import numpy as np
 from scipy import fft, sparse
 
 from ..._chains.factorization import Factorization
 from ..._linalg.operator import Operator
 from ..._linalg.polynomials.series import Series
+from ..._linalg.tolerances import ROUNDING
 from ..._matrix.graph_matrix import GraphMatrix
 from ..._runtime.caching import cached_property
 from ..._runtime.errors import AccuracyWarning, warn
@@ -32,8 +36,13 @@ _ENOUGH = 1e-9  # a remainder at which the default stops, if a usual degree gets
 _USABLE = 1e-5  # and the largest that it accepts otherwise
 _MOST_CANCELLED = 1e6  # larger terms, relative to their sum, would swamp float32
 _BEYOND_THE_RIM = 10.0  # a function of a matrix that is not normal can exceed its largest value
+_SERIES_END = 1e-15  # a smaller term, relative to the sum of all, is only rounding
 _GAPS = np.geomspace(0.1, 1e-7, 7)  # of a resolvent's pole from the disc, over its radius
-_STILL, _HUGE = 1e-9, 1e50  # where the growth of X's powers need not be followed further
+_STILL, _HUGE = 1e-9, 1e100  # where the growth of X's powers need not be followed further
+_IF_POWERS_GROW = (
+    "use the default Laplacian or laplacian='random_walk', whose powers cannot grow as this "
+    "matrix's do"
+)
 
 
 def taylor_series(response: Response, operator: Operator, tries: int | None = None) -> Array | None:
@@ -167,14 +176,15 @@ class ComplexPlanner:
         coefficients = series[:, : order + 1] * helps[:, None]
         if helps.all() and (spec.order is None or fitted is None):
             # The series ends at rounding, and the slower it falls the more lies beyond its end.
-            remainder = left[:, order] + 1e-16 * (1 + terms / 3) * np.abs(series).sum(axis=1)
+            remainder = left[:, order] + (ROUNDING + 1e-16 * terms / 3) * np.abs(series).sum(axis=1)
             if self._matrix.nullity:  # where X is −1, and the filter should be exact
                 at_null = series[:, order + 1 :] @ (-1.0) ** np.arange(order + 1, terms)
                 coefficients[:, 0] += at_null
                 remainder += np.abs(at_null)
-            return Plan.of(Polynomial(coefficients)).with_errors(
-                remainder / outputs + 1e-16 * order
-            )
+            with np.errstate(divide="ignore"):
+                errors = remainder / outputs + 1e-16 * order
+            plan = Plan.of(Polynomial(coefficients)).with_errors(errors)
+            return plan if self._moduli is None else replace(plan, advice=_IF_POWERS_GROW)
         if fitted is None:
             raise ValueError(
                 "on a directed graph a kernel must be analytic on the disc that holds the "
@@ -252,7 +262,7 @@ class ComplexPlanner:
         size, terms = float(np.abs(on_axis).max()), np.abs(series)
         if not 0 < terms.sum() <= _MOST_CANCELLED * size or self._has_narrow_feature(response):
             return np.zeros(0), 0.0
-        return series[: 1 + np.flatnonzero(terms >= 1e-15 * terms.sum())[-1]], size
+        return series[: 1 + np.flatnonzero(terms >= _SERIES_END * terms.sum())[-1]], size
 
     def _has_narrow_feature(self, response: Response) -> bool:
         """A band or a notch on the real axis lies inside the circles where the series was read."""
@@ -279,6 +289,8 @@ class ComplexPlanner:
         growth = self._growth(left.shape[1])
         at_zero = np.abs(series @ (-1.0) ** np.arange(left.shape[1])) * bool(matrix.nullity)
         outputs = at_zero / np.sqrt(matrix.n)  # a null vector alone gives this much
+        if growth == np.inf:
+            return np.zeros(len(series))
         if (unsure := at_zero <= 0.1 * sizes * growth).any():
             probe = np.random.default_rng(0).standard_normal((matrix.n, 1))
             degree = self._first(left, 1e-6 * tol * sizes / growth)
@@ -299,18 +311,22 @@ class ComplexPlanner:
         return max(order, 1)
 
     def _growth(self, terms: int) -> float:
-        """How far so many powers of X can enlarge noise: 1, for D − A and for a random walk."""
+        """How far the powers of X can enlarge noise: 1, for D − A and for a random walk.
+
+        A series has fallen to rounding after so many ``terms``. Later powers count too, weighed by
+        how it goes on falling, since they may grow more quickly than that.
+        """
         if (size := self._moduli) is None:
             return 1.0
         x: Array = np.ones(self._matrix.n)
-        largest = 1.0
-        for _ in range(terms):
-            before, x = x, size @ x
+        largest, falling = 1.0, _SERIES_END ** (1 / terms)
+        for k in itertools.count():
+            before, x = x, size @ x * (1 if k < terms else falling)
             largest = max(largest, float(np.sqrt(np.mean(x**2))))
             # Powers of a matrix of moduli keep an order, so what has stopped rising stays down.
-            if (x <= before * (1 + _STILL)).all() or largest > _HUGE:
+            if (x <= before * (1 + _STILL)).all() or x.max() < _STILL or not x.max() < _HUGE:
                 break
-        return largest
+        return largest if x.max() < _HUGE else np.inf
 
     @cached_property
     def _moduli(self) -> Sparse | None:

@@ -69,23 +69,30 @@ def exact_plan(
 ) -> Plan:
     """Through a true basis with this ``error`` of L, which it keeps unless a transform does."""
     gains = np.array([response(eigenvalues) for response in responses])
-    # A steep kernel magnifies the rounding of the eigenvalues. At a jump, one side is enough.
     is_dense = isinstance(basis, DenseBasis)
     norms = (
         matrix.local_norms(basis.vectors) if isinstance(basis, DenseBasis) else matrix.operator.norm
     )
-    nudge = (5e-16 if is_dense else ROUNDING) * norms * (eigenvalues != 0)
+    rounding = (5e-16 if is_dense else ROUNDING) * norms
+    uncertainty = uncertainty_of(gains, responses, eigenvalues, rounding)
+    errors = (LEAST_ERROR + 2 * error + uncertainty) * matrix.scale_condition
+    plan = Plan.of(Gains.of(gains, basis=basis if keeps_basis else None)).with_errors(errors)
+    return replace(plan, complaint=split_complaint(matrix, responses, eigenvalues, EQUAL * norms))
+
+
+def uncertainty_of(
+    gains: Array, responses: list[Response], eigenvalues: Array, rounding: Array | float
+) -> Array:
+    """A steep kernel magnifies the rounding of the eigenvalues. At a jump, one side is enough."""
+    nudge = rounding * (eigenvalues != 0)
     with np.errstate(all="ignore"):
         above, below = (
             np.abs([r.unchecked(eigenvalues + step) for r in responses] - gains)
             for step in (nudge, -nudge)
         )
         # A band that only grazes an eigenvalue is zero, up to the rounding of its bank.
-        sizes = np.maximum(np.linalg.norm(gains, axis=1), 1e-16 * np.abs(gains).max())
-        uncertainty = np.linalg.norm(np.fmin(above, below), axis=1) / sizes
-    errors = (LEAST_ERROR + 2 * error + np.nan_to_num(uncertainty)) * matrix.scale_condition
-    plan = Plan.of(Gains.of(gains, basis=basis if keeps_basis else None)).with_errors(errors)
-    return replace(plan, complaint=split_complaint(matrix, responses, eigenvalues, EQUAL * norms))
+        sizes = np.maximum(np.linalg.norm(gains, axis=1), 1e-16 * np.abs(gains).max(initial=0))
+        return np.nan_to_num(np.linalg.norm(np.fmin(above, below), axis=1) / sizes)
 
 
 def split_complaint(

@@ -1,6 +1,7 @@
 """The Lanczos recurrence without reorthogonalisation, which needs only three vectors."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -31,7 +32,16 @@ def lanczos(apply: Callable[[Array], Array], start: Array) -> Iterator[tuple[Arr
 def ritz_pairs(apply: Callable[[Array], Array], start: Array, steps: int) -> tuple[Array, Array]:
     """The eigenvalues and eigenvectors of the tridiagonal matrix after so many steps."""
     alphas, betas = np.array([step[1:] for step in islice(lanczos(apply, start), steps)]).T
-    return eigh_tridiagonal(alphas, betas[:-1])
+    return tridiagonal_eigenpairs(alphas, betas[:-1], len(alphas))
+
+
+def tridiagonal_eigenpairs(diagonal: Array, beside: Array, count: int) -> tuple[Array, Array]:
+    """The lowest. LAPACK's quickest driver can fail on the close copies that Lanczos makes."""
+    solve = partial(eigh_tridiagonal, diagonal, beside, False, "i", (0, count - 1))
+    try:
+        return solve(lapack_driver="stemr")
+    except np.linalg.LinAlgError:
+        return solve(lapack_driver="stebz")
 
 
 def tridiagonals(apply: Callable[[Array], Array], n: int) -> Iterator[tuple[Array, Array]]:
@@ -56,7 +66,7 @@ def extreme_eigenvalues(
     """
     before = np.full(2, np.inf)
     for alphas, betas in run:
-        now = eigvalsh_tridiagonal(alphas, betas[:-1])[[0, -1]]
+        now = eigvalsh_tridiagonal(alphas, betas[:-1], lapack_driver="sterf")[[0, -1]]
         settled = np.abs(now - before) <= tolerance * np.abs(now).max()
         is_exhausted = len(alphas) % CHECK_EVERY > 0 or betas[-1] == 0
         if not is_exhausted and (len(alphas) >= most or (settled.all() if both else settled[1])):

@@ -13,7 +13,6 @@ continued fraction.
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal
 
 from ..._runtime.jit import lean_kernel
 from ..._runtime.plain import CALL, Spend, plain_form
@@ -22,6 +21,7 @@ from ..._runtime.simd import NARROW_LANES
 from ..._runtime.types import Array, Sparse
 from ..operator import Operator
 from ..probes import probe_generator, random_signs
+from .lanczos import tridiagonal_eigenpairs
 from .sparse_lanczos import Lanczos
 
 _STEP = 0.4  # in log y; the trapezoidal rule's error is about exp(−π²/step)
@@ -114,9 +114,9 @@ class Quadrature:
 
     def __init__(self, alphas: Array, betas: Array, modes: float, low: float) -> None:
         steps, unit = min(len(alphas), int(np.count_nonzero(betas)) + 1), np.abs(alphas).max() or 1
-        some = 0, steps - 1 if steps <= 3 * _MOST_NODES else _MOST_NODES
+        count = steps if steps <= 3 * _MOST_NODES else _MOST_NODES + 1
         bands = alphas[:steps] / unit, betas[: steps - 1] / unit
-        nodes, vectors = eigh_tridiagonal(*bands, False, "i", some, lapack_driver="stemr")
+        nodes, vectors = tridiagonal_eigenpairs(*bands, count)
         self._low, self._nodes = low, (nodes := np.maximum(unit * nodes, low))
         totals = modes * np.cumsum(vectors[0] ** 2)
         gaps = np.diff(nodes, prepend=2 * low - nodes[0])

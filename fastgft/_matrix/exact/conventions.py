@@ -13,7 +13,7 @@ from ..._dissection.basis import DissectedBasis
 from ..._dissection.building import Dissection
 from ..._dissection.reflections import Reflections
 from ..._linalg.eigenspaces import conventional_signs
-from ..._linalg.tolerances import MAGNIFIED_ROUNDING, equal_runs
+from ..._linalg.tolerances import MAGNIFIED_ROUNDING, RESIDUAL, equal_runs
 from ..._runtime.progress import Progress
 from ..._runtime.types import Array
 from ..graph_matrix import GraphMatrix
@@ -64,7 +64,10 @@ def conventional(
     rest = np.setdiff1d(np.arange(n), null_rows)
     order = np.r_[null_rows, rest[np.argsort(values[rest], kind="stable")]]
     values = np.r_[np.zeros(nullity), values[order[nullity:]]]
-    values = np.maximum(values, 0) if matrix.is_semidefinite else values
+    if matrix.is_semidefinite:
+        values = np.maximum(values, 0)
+    else:  # its zeros are not known beforehand, but a kernel may have a pole there
+        values[np.abs(values) < RESIDUAL * matrix.operator.norm] = 0
     ends, copy = _copy_numbers(values[nullity:], matrix.operator.norm)
     is_fixed = (copy < MOST_COPIES) | (np.arange(nullity, n) < LOWEST)
     count, layers = int(copy[is_fixed].max(initial=0)) + 1, int(layer.max(initial=-1)) + 1
