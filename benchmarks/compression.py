@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy import linalg, sparse
+from scipy import linalg, optimize, sparse, stats
 
 import fastgft
 from fastgft._cli.timing import median_seconds
@@ -16,6 +16,8 @@ from fastgft._cli.timing import median_seconds
 from .common import compile_kernels, table, timed, with_signals
 
 EXACT_UP_TO = 5000
+ERROR = 0.2  # of the signal's deviation, for the count of bits
+LUMINANCE = {"red": 0.2126, "green": 0.7152, "blue": 0.0722}
 SHARES = np.geomspace(0.01, 0.5, 25)
 Forward = Callable[[Any], Any]
 
@@ -72,13 +74,26 @@ def left(coefficients: Any, shares: Any) -> Any:
     return np.sqrt(energy[(len(energy) * (1 - shares)).astype(int) - 1] / energy[-1])
 
 
+def bits(coefficients: Any, error: float) -> float:
+    """The entropy of each, once all are rounded as coarsely as this relative error allows."""
+    size = np.sqrt(np.mean(coefficients**2))
+
+    def excess(step: float) -> float:
+        return np.std(coefficients - step * np.round(coefficients / step)) - error * size
+
+    step = optimize.brentq(excess, error * size, 1e3 * size)
+    return stats.entropy(np.unique(np.round(coefficients / step), return_counts=True)[1], base=2)
+
+
 def rows(name: str, axes: Any) -> Iterator[list[Any]]:
     if (found := with_signals(name)) is None:
         return
     graph, signals = found
     with np.load(Path(os.environ["FASTGFT_DATA"], "signals", f"{name}.npz")) as arrays:
         points = arrays["coords"].astype(float)
-    labels = ["red", "height_ft"] if name == "autzen" else list(signals)[:2]
+    if name == "autzen":
+        signals["luminance"] = sum(w * signals[k] for k, w in LUMINANCE.items())
+    labels = ["luminance", "height_ft"] if name == "autzen" else list(signals)[:2]
     chosen = [signals[label] - signals[label].mean() for label in labels]
     makers = {
         "fastgft": lambda: fastgft.fit(graph).forward,
@@ -93,7 +108,9 @@ def rows(name: str, axes: Any) -> Iterator[list[Any]]:
             ax.loglog(SHARES, left(forward(x), SHARES), label=basis, lw=1 + (basis == "fastgft"))
             ax.set_title(f"{name}: {label}")
             decibels = -20 * np.log10(left(forward(x), np.array([0.02, 0.2])))
-            cells.append("{}: {:.1f}, {:.1f}".format(label, *decibels))
+            cells.append(
+                "{}: {:.1f}, {:.1f}; {:.3f}".format(label, *decibels, bits(forward(x), ERROR))
+            )
         applying = median_seconds(lambda run=forward: run(chosen[0]))
         yield [name, basis, f"{building:.2g} s", f"{1e3 * applying:.2g} ms", *cells]
 
@@ -107,7 +124,8 @@ def main() -> None:
     axes = figure.subplots(2, 3, sharex=True)
     pairs = zip(["rainfall", "cortex", "autzen"], axes.T, strict=True)
     table(
-        "The signal over what is lost, in dB, with 2% and with 20% of the coefficients",
+        "The signal over what is lost, in dB, with 2% and with 20% of the coefficients; and the "
+        f"bits a vertex for an error of {ERROR:.0%}",
         ["graph", "basis", "to build", "to apply", "one signal", "another"],
         (row for pair in pairs for row in rows(*pair)),
     )

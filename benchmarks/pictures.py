@@ -28,9 +28,9 @@ def _panels(count: int, width: float = 4.0, height: float = 3.6) -> Any:
 def mixed_mode() -> Any:
     """What a fit loses, and what it keeps."""
     graph, (left, middle, right) = graphs.minnesota(), _panels(3, height=3.9)
-    exact, fitted = fastgft.fit(graph, method="exact"), fastgft.fit(graph)
+    exact, fitted = fastgft.exact(graph), fastgft.fit(graph)
     for ax, F, name in ((left, exact, "true"), (middle, fitted, "fitted")):
-        plotting.plot_mode(graph, F, 100, ax=ax, s=9, vmin=-0.06, vmax=0.06)
+        plotting.plot_mode(graph, F, 400, ax=ax, s=9, vmin=-0.06, vmax=0.06)
         ax.set_title(f"{name} {ax.get_title()}")
     x, edges = np.sign(graph.coords[:, 1] - 46), 2.0 ** np.arange(-9, 4)
     plotting.plot_spectrum(exact, x, bands=edges, ax=right, label="true")

@@ -99,7 +99,13 @@ class GFT(_Linear):
 
     It works under ``torch.compile``, ``torch.func`` and autocast, where it computes in float32.
     Its ``state_dict`` carries the basis, since learned gains mean nothing with another fit, and
-    loading one replaces ``transform``.
+    loading one replaces ``transform``. You can average the ``state_dict`` of models that share one
+    fit.
+
+    If you compile around a ``torch.func`` transform, this module and `Filter` run outside the
+    compiled graph, so ``fullgraph=True`` raises an error. A program saved by ``torch.export`` holds
+    only a fingerprint of the transform or filter. To run it in another process, first make a module
+    of the same saved transform or pickled filter there; without one it raises an error.
 
     Parameters
     ----------

@@ -56,8 +56,16 @@ def exact(
     -----
     For real eigenvalues, the modes do not depend on the processor or the threads beyond rounding.
     The lowest 256 are those of `modes`. Each higher one has the sign that gives a fixed probe a
-    positive coefficient, and further probes fix the first 64 modes of a repeated eigenvalue. As
-    with any solver, rounding mixes modes whose eigenvalues nearly coincide.
+    positive coefficient, and further probes fix the first 64 modes of a repeated eigenvalue. Its
+    later ones can differ between processors, though the energy that they hold together cannot. As
+    with any solver, rounding mixes modes whose eigenvalues nearly coincide: a gap of 1e-8 of the
+    largest eigenvalue leaves their coefficients about five digits.
+
+    A dissected basis that fails its check is made densely instead, if that fits in memory. The
+    first single signal makes it keep about half as many numbers again, for speed.
+
+    A directed graph's basis draws a warning at a condition number above 1e6, and is refused above
+    1e10.
 
     Examples
     --------

@@ -94,7 +94,10 @@ def fit(
     weight : hashable or None
         The edge attribute of a NetworkX or igraph graph that holds weights; 1 where it is missing.
     seed : int or None
-        The same input and seed give the same result, on any number of threads.
+        On one machine, the same input and seed give the same result, on any number of threads.
+        Another processor, or other versions of the libraries, round differently and give **another
+        basis**, which decodes this one's coefficients wrongly. So keep the file of `FastGFT.save`
+        with any coefficients that you keep. The modes of `exact` are the same everywhere.
     progress : bool or "auto"
         ``"auto"`` shows a bar for long fits in a terminal or a notebook.
 
@@ -122,6 +125,16 @@ def fit(
     *error*, `FastGFT.error`, is ‖L − L̄‖_F / ‖L‖_F, where ‖·‖_F is the root of the sum of the
     squared entries. That error weighs each mode by its eigenvalue, so it says little about smooth
     signals. `FastGFT.worst_scale_error` measures the transform at every frequency.
+
+    Above about 46,000 vertices, ``"greedy"`` makes modes exact only if you pass ``exact_modes``.
+    ``"refined"`` takes quadratic time. Around a hub with thousands of edges a fit may end early; the
+    error that it reports is measured all the same.
+
+    With T-transforms, the fit aims at a condition number under 100, though large graphs with hubs
+    reach the hundreds. ``exact_modes`` stop before it reaches 1,000. They are not of unit length,
+    so multiply a coefficient by its mode's length to compare it with that of `exact`.
+    ``complex_pairs`` takes half as long again, since it fits both ways and keeps the truer; with
+    ``exact_modes`` it first prefers the way that has them all.
 
     References
     ----------

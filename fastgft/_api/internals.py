@@ -30,6 +30,10 @@ def fitted_matrix(F: FastGFT) -> GraphMatrix:
     return F._data.matrix
 
 
+def condition_in_words(F: FastGFT) -> str:
+    return F._condition_in_words
+
+
 def description_of(F: FastGFT) -> str:
     """What the basis is made of."""
     return F._basis.description

@@ -190,7 +190,8 @@ class PreparedFilter:
         ------
         ValueError
             For a bad signal; or if the bank is no frame, since all its filters together pass next
-            to nothing at some frequency.
+            to nothing at some frequency: under a thousandth of the most that they pass. A bank with
+            a small `error` can mostly be undone down to three times that error, or to 1e-6.
 
         Notes
         -----

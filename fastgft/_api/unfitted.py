@@ -37,7 +37,8 @@ def prepare(
 
     It takes a fraction of a second where a fit takes a minute, and is as accurate. A fit pays only
     for very narrow kernels at a loose tolerance, or where the coefficients themselves are wanted.
-    Designs that follow each other on one graph share what they have measured.
+    Designs that follow each other on one graph share what they have measured. To keep that for
+    several graphs, hold a `Laplacian` of each.
 
     Parameters
     ----------
@@ -46,11 +47,11 @@ def prepare(
     h : function, PyGSP Filter, or list of these
         As for `FastGFT.filter`.
     order : int or "auto"
-        A fixed degree, whatever the error. It gives the very polynomial that PyGSP takes, on the
-        ``lmax`` of a PyGSP bank or graph if that has one. **With a `FastGFT` in place of the graph
-        it means something else**: the transform, corrected by a polynomial of this degree, as in
-        `FastGFT.filter`. The two results can be wholly different. For the plain polynomial, pass
-        ``Laplacian(F)``.
+        A fixed degree, whatever the error. It gives the very polynomial that PyGSP takes, provided
+        that the PyGSP graph or bank already has its ``lmax``, as after ``G.estimate_lmax()``.
+        **With a `FastGFT` in place of the graph it means something else**: the transform,
+        corrected by a polynomial of this degree, as in `FastGFT.filter`. The two results can be
+        wholly different. For the plain polynomial, pass ``Laplacian(F)``.
     tol : float, optional
         As for `FastGFT.filter`.
 
@@ -69,6 +70,31 @@ def prepare(
     -----
     AccuracyWarning
         If the tolerance is out of reach at a sensible cost.
+
+    Notes
+    -----
+    The design takes the cheapest method that reaches ``tol``, and printing the result shows which.
+
+    - A Chebyshev polynomial suits most kernels.
+    - A few sparse solves suit one with a pole just beside the spectrum, as 1/(1 + τλ) for a large τ.
+    - The true modes up to a jump or a pole, with a polynomial for the rest, suit an ideal filter or
+      a pseudo-inverse. They are found for up to 1,500 modes. A higher jump takes all the modes, if
+      `exact` needs under about a minute. Otherwise it is a few per cent off, and the warning gives
+      a smooth kernel to use instead. If a jump falls on a repeated eigenvalue, rounding decides
+      which of its modes pass, and there is a warning.
+    - A dense basis is taken where that is quicker: up to 1,500 vertices, or 5,000 if you give
+      ``tol``. For the magnetic Laplacian those sizes are halved.
+
+    The error is relative to the result on white noise, or to a thousandth of its peak for a band
+    that holds no eigenvalue. A signal that the filter almost removes can have a larger one. So by
+    default the degree is raised until smooth signals are right too; if you give ``tol``, it is not.
+    A band, notch or peak can be overlooked if it is narrower than a fifth of the mean gap between
+    eigenvalues, or than 3e-6 of the spectrum on the largest graphs.
+
+    Masses of a wide range, and the random-walk Laplacian of very uneven degrees, magnify a
+    polynomial's error at the lightest vertices. The design measures that, which takes a few times
+    longer. A kernel with a corner may then be out of reach; the normalized Laplacian has the same
+    eigenvalues and no such trouble.
 
     Examples
     --------
@@ -149,6 +175,24 @@ def modes(
     AccuracyWarning
         If a matrix that is not symmetric has modes that are too ill-conditioned to trust.
 
+    Notes
+    -----
+    The first of a mode's largest entries is positive. A repeated eigenvalue always gets the same
+    basis, unless it has over 16 modes and ``k`` cuts it; then that depends on ``k`` and on earlier
+    calls. Eigenvalues that are zero to rounding, as Gaussian weights give around outliers, are not
+    told apart. A vertex of tiny degree or mass gets its entries from its own row of the eigenvalue
+    equation, so a stray point does not spoil a diffusion map.
+
+    From 200 modes on, the solver takes about three times the memory of its result, and a large
+    surface's sparse factors beside that. Thousands of modes come from the exact transform where
+    that is quicker, and a dense array of similarities is left dense. A later call on the same graph
+    finds only the modes that are still missing, unless another graph has come between.
+
+    On a directed graph, it warns of eigenvalues that rounding alone could move by a millionth of
+    the matrix's norm. Beyond 2,000 vertices those can be wholly wrong, as they are from SciPy's
+    ``eigs``, and a true one among them may be missed. A strong drift, long one-way routes and trees
+    are the usual causes.
+
     Examples
     --------
     >>> fastgft.modes([[0, 1], [1, 0]], 2).eigenvalues.round(12)
@@ -205,7 +249,8 @@ def interpolate(
         0 fills each signal by itself. More joins each vertex to itself at the next step in time, by
         an edge of this weight. A step with no known value at all can then be filled too.
     time_axis : int, optional
-        By default the first axis that is not the vertices'. Any further axes are a batch.
+        By default the first axis that is not the vertices'. Its steps count as equal, and are taken
+        in the order of time if dates label them. Any further axes are a batch.
 
     Returns
     -------

@@ -17,7 +17,7 @@ import numpy as np
 from .. import __version__, graphs, plotting
 from .._api.exact import exact
 from .._api.fit import fit
-from .._api.internals import description_of
+from .._api.internals import condition_in_words, description_of
 from .._api.transform import FastGFT
 from .._fitting.settings import METHODS
 from .._runtime.files import check_writable, replacing
@@ -221,7 +221,7 @@ def _report(F: FastGFT, seconds: float, by_scale: bool) -> None:
     if by_scale and (worst := worst_scale_error(F, max(1.0, seconds / 10))) is not None:
         _say("scales", f"worst-scale error {worst:.3g}")
     if F.condition != 1:
-        _say("condition", f"{F.condition:.3g}{' (estimated)' * (not F.condition_is_exact)}")
+        _say("condition", condition_in_words(F))
     _say("fit time", f"{seconds:.2f} s, method {F.method}")
     fast, dense, scaled = one_signal_times(F)
     _say(

@@ -96,6 +96,15 @@ def mesh(
         For points that are not finite, a face that names no vertex or has under three corners,
         faces that are transposed or are tetrahedra, or a mask that is malformed or leaves nothing.
 
+    Notes
+    -----
+    Polygons are cut into triangles in the way that makes the smallest angle largest.
+
+    ``repair`` merges vertices that are within 2e-6 of the largest coordinate, and within a
+    hundredth of their edges' length. ``expand`` gives them all the same value back. A flat triangle's
+    sides are counted as a little longer than they are. Flat tetrahedra, which the Delaunay cells of
+    a lattice often are, would make a solid too stiff, and without a repair they draw a warning.
+
     Examples
     --------
     >>> square = fastgft.graphs.mesh([[0, 0], [1, 0], [1, 1], [0, 1]], [[0, 1, 2, 3]])

@@ -184,3 +184,11 @@ def test_threads_share_one_large_signal_without_changing_it(monkeypatch, steps):
             results.append(run(x))
         assert np.array_equal(*results)
         assert_allclose(results[0], dense @ x, atol=1e-12)
+
+
+def test_a_condition_number_that_comes_from_masses_says_so():
+    G = fastgft.graphs.sensor(64)
+    weighed = fastgft.fit(G, mass=np.linspace(1, 36, 64))
+    assert "condition 6 only because the masses differ" in repr(weighed)
+    assert "the degrees differ" in repr(fastgft.exact(G, laplacian="random_walk"))
+    assert "only because" not in repr(fastgft.exact(fastgft.graphs.sensor(64, directed=True)))

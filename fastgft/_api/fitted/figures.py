@@ -34,9 +34,15 @@ class Figures:
         if report.worst_scale_error is not None and np.isfinite(report.worst_scale_error):
             parts.append(f"worst-scale error {report.worst_scale_error:.3g}")
         if self.condition != 1:
-            estimated = " (estimated)" * (not report.condition_is_exact)
-            parts.append(f"condition {self.condition:.3g}{estimated}")
+            parts.append(f"condition {self._condition_in_words}")
         return f"FastGFT({', '.join(parts)})"
+
+    @property
+    def _condition_in_words(self) -> str:
+        number = f"{self.condition:.3g}{' (estimated)' * (not self.condition_is_exact)}"
+        weights = "degrees" if self._data.report.laplacian == "random_walk" else "masses"
+        why = f" only because the {weights} differ: it is orthonormal under them"
+        return number + why * self._basis.kind.orthonormal
 
     @cached_property
     def _laplacian(self) -> Laplacian:
@@ -81,7 +87,11 @@ class Figures:
 
     @property
     def condition(self) -> float:
-        """The basis's condition number in the 2-norm; 1 if it is orthonormal."""
+        """The basis's condition number in the 2-norm; 1 if it is orthonormal.
+
+        That norm counts all vertices alike. So a basis that is orthonormal under masses m, or under
+        a random walk's degrees, has √(max m / min m), which is no fault of the fit.
+        """
         return self._data.report.condition
 
     @property
