@@ -33,22 +33,24 @@ nav:
       - docs/coming-from.md
       - docs/graphs.md
       - docs/surfaces.md
+      - docs/filtering.md
+      - docs/wavelets.md
       - docs/modes.md
       - docs/exact.md
       - docs/analysis.md
-      - docs/filtering.md
-      - docs/wavelets.md
       - docs/time-series.md
-      - docs/recipes.md
       - docs/directed.md
+      - docs/pytorch.md
       - docs/large-graphs.md
+      - docs/recipes.md
       - docs/other-forms.md
-      - docs/upgrading.md
   - Look-up:
       - docs/reference.md
       - docs/glossary.md
+      - docs/files.md
       - docs/file-format.md
       - datasets/README.md
+      - docs/upgrading.md
   - Background:
       - docs/method.md
       - docs/benchmarks.md

@@ -23,7 +23,8 @@ from fastgft import graphs
 from fastgft._api.internals import fitted_matrix
 from fastgft._cli.timing import median_seconds
 from fastgft._filtering.kernels.bank import nodes_of
-from fastgft._filtering.planning import real_spectrum as real_planner
+from fastgft._filtering.planning import candidates
+from fastgft._filtering.planning.candidates import Candidates
 from fastgft._linalg.polynomials.series import Series
 from fastgft.graphs._convert import to_pygsp
 
@@ -146,7 +147,10 @@ def ways() -> Iterator[list[str]]:
     for name, source, h, tol in cases:
         fitted = isinstance(source, fastgft.FastGFT)
         chosen = source.prepare(h, tol=tol) if fitted else fastgft.prepare(source, h, tol=tol)
-        with mock.patch.multiple(real_planner, DENSE_LIMIT=0, _LONG=10**5):
+        with (
+            mock.patch.object(candidates, "_LONG", 10**5),
+            mock.patch.object(Candidates, "by_cost", Candidates._by_polynomial),
+        ):
             plain = fastgft.prepare((minnesota if fitted else source).W, h, tol=tol)
         batch = np.ones((source.n_vertices, 64))
         times = [side_by_side(partial(chosen, x), partial(plain, x)) for x in (batch[:, 0], batch)]

@@ -78,7 +78,7 @@ def test_examples_run(page, monkeypatch, tmp_path):
         assert np.std(names["filled"] - names["clean"]) < 0.05
     if page.name == "recipes.md":
         check_the_recipes(**names)
-    if page.name == "analysis.md":
+    if page.name == "pytorch.md":
         assert names["log_time"].exp().item() == pytest.approx(3, rel=0.01)
 
 

@@ -127,8 +127,8 @@ def fit(
     signals. `FastGFT.worst_scale_error` measures the transform at every frequency.
 
     Above about 46,000 vertices, ``"greedy"`` makes modes exact only if you pass ``exact_modes``.
-    ``"refined"`` takes quadratic time. Around a hub with thousands of edges a fit may end early; the
-    error that it reports is measured all the same.
+    ``"refined"`` takes quadratic time. Around a hub with thousands of edges a fit may end early;
+    the error that it reports is measured all the same.
 
     With T-transforms, the fit aims at a condition number under 100, though large graphs with hubs
     reach the hundreds. ``exact_modes`` stop before it reaches 1,000. They are not of unit length,

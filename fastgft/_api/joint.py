@@ -153,8 +153,9 @@ def prepare_joint(
     Notes
     -----
     An even ``n_times`` has the frequency −π with no partner, so a real signal stays real only if h
-    is real there. A kernel written with exp(iω) is so, and one written with iω is not. A peak in λ that
-    is narrower than 2e-4 of the spectrum can be overlooked.
+    is real there. A kernel written with exp(iω) is so, and one written with iω is not.
+
+    A peak in λ that is narrower than 2e-4 of the spectrum can be overlooked.
 
     References
     ----------

@@ -76,7 +76,7 @@ def prepare(
     The design takes the cheapest method that reaches ``tol``, and printing the result shows which.
 
     - A Chebyshev polynomial suits most kernels.
-    - A few sparse solves suit one with a pole just beside the spectrum, as 1/(1 + τλ) for a large τ.
+    - A few sparse solves suit one with a pole just beside the spectrum, as 1/(1 + 10⁴λ) has.
     - The true modes up to a jump or a pole, with a polynomial for the rest, suit an ideal filter or
       a pseudo-inverse. They are found for up to 1,500 modes. A higher jump takes all the modes, if
       `exact` needs under about a minute. Otherwise it is a few per cent off, and the warning gives

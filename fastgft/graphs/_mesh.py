@@ -101,9 +101,10 @@ def mesh(
     Polygons are cut into triangles in the way that makes the smallest angle largest.
 
     ``repair`` merges vertices that are within 2e-6 of the largest coordinate, and within a
-    hundredth of their edges' length. ``expand`` gives them all the same value back. A flat triangle's
-    sides are counted as a little longer than they are. Flat tetrahedra, which the Delaunay cells of
-    a lattice often are, would make a solid too stiff, and without a repair they draw a warning.
+    hundredth of their edges' length. ``expand`` gives them all the same value back. A flat
+    triangle's sides are counted as a little longer than they are. Flat tetrahedra, which the
+    Delaunay cells of a lattice often are, would make a solid too stiff, and without a repair they
+    draw a warning.
 
     Examples
     --------

@@ -38,7 +38,7 @@ def read(
     an OFF, OBJ or PLY mesh.
 
     The format is recognised from the content, which may be compressed with gzip, bzip2 or xz.
-    What the file declares is followed; docs/graphs.md has the rules for what it leaves open.
+    What the file declares is followed; docs/files.md has the rules for what it leaves open.
 
     Parameters
     ----------

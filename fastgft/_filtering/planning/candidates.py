@@ -123,8 +123,8 @@ class Candidates:
                 matrix, matrix.lowest(min(more, matrix.n - matrix.nullity), self._progress)
             )
             if modes.top > jump + rounding:
-                faded = FadedBank(bank, jump + rounding, modes.top)
-                plan = self._reaching(Polynomials(faded, spec, -1.0, modes), self.tol)
+                faded = Polynomials(FadedBank(bank, jump + rounding, modes.top), spec, -1.0, modes)
+                plan = min(self._reaching(faded, tol), plan, key=lambda plan: plan.error)
         beside_null = modes.values[min(matrix.nullity, 1) :]
         complaint = split_complaint(matrix, bank.responses, beside_null, rounding)
         gains = bank.at(modes.values)

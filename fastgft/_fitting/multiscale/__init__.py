@@ -1,1 +1,1 @@
-"""Fitting a G chain that is true at every scale, one level of frequencies after another."""
+"""Fitting a G chain that is near the truth at every scale, one level of frequencies at a time."""

@@ -18,12 +18,14 @@ from .parsed import Parsed, Reading, adjacency_of_edges, check_declared_size
 _HEADER = re.compile(r"\s*+(?:0[ \t]++(\d++)(?:[ \t]++\S[^\n]*+)?|(\d++)[ \t]*+)\n")
 # Two names tell it from any line of a table.
 _NAMED_HEADER = re.compile(r"\s*+0[ \t]++\d++(?:[ \t]++(?![-+.\deE]++\s)[^\s{}]++){2}[ \t]*+\n")
+_BARE_GAL = re.compile(r"\s*+\d++[ \t]*+\n\S++[ \t]++\d++[ \t]*+\n")
 
 
 def read_if_spatial(text: str, reading: Reading) -> Parsed | None:
     """For a file whose name tells nothing. Hardly any table has all the counts of a GAL file."""
     is_named = _NAMED_HEADER.match(text) and not _NAMED_HEADER.search(text[1:1000])
-    if is_named or re.match(r"\s*+\d++[ \t]*+\n\S++[ \t]++\d++[ \t]*+\n", text):
+    # If every count were 0, it would rather be the edges of a star.
+    if is_named or (_BARE_GAL.match(text) and re.search(r"[ \t][1-9]", text)):
         with suppress(ValueError):
             return read_gal(text, reading)
     if is_named:

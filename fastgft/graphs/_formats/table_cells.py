@@ -18,8 +18,8 @@ _TARGETS |= {"receiver", "recipient", "child", "post"}
 _PAIRS = [
     *((f"^{mark}|{mark}$", _TARGETS - {"v"}) for mark in sorted(_SOURCES - {"u"})),
     (r"^f(?=bus)", {"t"}),
-    (r"(?<!\d)0(?!\d)", {"1"}),
-    (r"(?<!\d)1(?!\d)", {"2"}),
+    (r"0(?=(id|name)?$)", {"1"}),
+    (r"1(?=(id|name)?$)", {"2"}),
 ]
 _NOT_VERTICES = re.compile(
     r"time|date|year|weight|score|value|count$|rating|length|coord|itude|^(la|lo|ln)[tng]$|"
@@ -57,7 +57,8 @@ def paired_names(row: list[str]) -> list[tuple[int, int, str]]:
                 if mark[0].isdigit():  # of three numbered columns, no two are a pair
                     around = (f"{before}{int(mark[0]) + step}{after}" for step in (-1, 2))
                     partners = [] if set(around) & set(words) else partners
-                if len(stem := before + after) > 1 and not _NOT_VERTICES.search(stem):
+                stem = before + after
+                if len(stem) > 1 and stem.isalpha() and not _NOT_VERTICES.search(stem):
                     pairs += [(k, words.index(own), stem) for own in partners if own in words]
     return pairs
 

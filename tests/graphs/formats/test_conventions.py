@@ -48,6 +48,11 @@ def test_other_pairs_of_columns_are_no_ends(read, names):
 
 def test_numbered_vertices_are_no_header(read):
     assert read("bus1,bus2\nbus3,bus4\nbus4,bus5\n").n_edges == 3
+    assert read("CYP1A1,CYP1A2\nTP53,MDM2\nMDM2,ATM\n").n_edges == 3
+
+
+def test_a_star_below_a_count_is_no_gal_file(read):
+    assert read("3\n1 0\n2 0\n3 0\n", header=True).n_edges == 3
 
 
 @pytest.mark.parametrize("header", ["3", "0 3 counties FIPS"])
