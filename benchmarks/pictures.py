@@ -13,7 +13,7 @@ import numpy as np
 import pygsp
 from matplotlib import cbook
 from matplotlib.figure import Figure
-from scipy import ndimage, sparse
+from scipy import ndimage, sparse, spatial
 
 import fastgft
 from fastgft import graphs, plotting
@@ -27,18 +27,21 @@ def _panels(count: int, width: float = 4.0, height: float = 3.6) -> Any:
 
 def mixed_mode() -> Any:
     """What a fit loses, and what it keeps."""
-    graph, (left, middle, right) = graphs.minnesota(), _panels(3, height=3.9)
+    points = np.argwhere(np.ones((70, 64))) + np.random.default_rng(0).uniform(-0.3, 0.3, (4480, 2))
+    faces = spatial.Delaunay(points).simplices
+    faces = faces[np.ptp(points[faces], axis=1).max(axis=1) < 2]  # without slivers along the rim
+    graph, (left, middle, right) = graphs.mesh(points, faces), _panels(3, height=3.4)
     exact, fitted = fastgft.exact(graph), fastgft.fit(graph)
     for ax, F, name in ((left, exact, "true"), (middle, fitted, "fitted")):
-        plotting.plot_mode(graph, F, 400, ax=ax, s=9, vmin=-0.06, vmax=0.06)
+        plotting.plot_mode(graph, F, 500, ax=ax, vmin=-0.05, vmax=0.05)
         ax.set_title(f"{name} {ax.get_title()}")
-    x, edges = np.sign(graph.coords[:, 1] - 46), 2.0 ** np.arange(-9, 4)
+    x, edges = np.sign(graph.coords[:, 1] - 30), 2.0 ** np.arange(-9, 4)
     plotting.plot_spectrum(exact, x, bands=edges, ax=right, label="true")
     plotting.plot_spectrum(fitted, x, bands=edges, ax=right, label="fitted")
     right.lines[0].set(color="0.75", linewidth=5, markersize=9)
     right.lines[1].set(color="C3")
     right.legend()
-    right.set_title("spectrum of the north-south signal")
+    right.set_title("spectrum of a step")
     return left
 
 

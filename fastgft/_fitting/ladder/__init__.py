@@ -1,1 +1,1 @@
-"""Fitting a T chain that is near the truth at every scale, by descent on a ladder of heat kernels."""
+"""Fitting a T chain for every scale, by descent on a ladder of heat kernels."""
