@@ -169,7 +169,7 @@ def _sum_plainly(recurrence: Recurrence, span: tuple[int, int], series: Series) 
     (coefficients, terms, (chebyshev, stretch, shift)), ring = series, recurrence.terms[:RING]
     (_, n, lanes), kept = ring.shape, recurrence.terms[RING:]
     sums = kept.reshape(n, -1, lanes).transpose(1, 0, 2) if lanes > 1 else kept
-    added = np.zeros((len(sums), n * lanes), ring.dtype)
+    added = sums.copy().reshape(len(sums), -1)
     for k in range(*span):
         if k:
             factor = 2 if chebyshev and k > 1 else 1
@@ -177,7 +177,7 @@ def _sum_plainly(recurrence: Recurrence, span: tuple[int, int], series: Series) 
             recurrence.step(k % RING, (k - 1) % RING, (k - 2) % RING, weights)
         if k % RING == RING - 1 or k == terms - 1:
             added += coefficients[:, k - k % RING :][:, :RING] @ ring.reshape(RING, -1)
-    sums += added.reshape(sums.shape)
+    sums[:] = added.reshape(sums.shape)
 
 
 def _plain_run_polynomials(
