@@ -173,3 +173,13 @@ def test_a_vectorised_hessian(name):
 def test_a_learned_kernel_compiles():
     f, x = spectral(), torch.tensor(noise(N))
     assert_allclose(torch.compile(f, backend="aot_eager")(x), f(x), atol=1e-12)
+
+
+def test_linearize_does_not_mind_what_its_empty_tangents_hold(monkeypatch):
+    """It traces with uninitialised memory."""
+    monkeypatch.setattr(torch, "empty_like", lambda x: torch.full_like(x, torch.nan))
+    module = fastgft.torch.GFT(fastgft.exact(fastgft.graphs.sensor(20)))
+    x = torch.arange(20.0)
+    product = torch.func.linearize(module, x)[1]
+    assert torch.allclose(product(2 * x), 2 * module(x), atol=1e-4)
+    assert product(x / 0).isnan().all()

@@ -102,7 +102,9 @@ class _Product(torch.autograd.Function):
 
     @staticmethod
     def jvp(ctx: Any, tangent: Any, *_: Any) -> Any:
-        return _Product.apply(tangent, *ctx.arguments)
+        # torch.func.linearize traces with uninitialised memory, so NaN must spread and not raise.
+        finite = torch.where(tangent.isfinite(), tangent, 0)
+        return _Product.apply(finite, *ctx.arguments) + (0 * tangent).sum()
 
     @staticmethod
     def vmap(_: Any, batch_axes: Any, x: Any, source: Source, axis: int, *way: bool) -> Any:
