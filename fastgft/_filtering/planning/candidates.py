@@ -119,9 +119,8 @@ class Candidates:
         # whole spectrum, and the kernels are faded out over some more true modes.
         more = count + _FADING_MODES * matrix.copies
         if plan.error > max(tol, self.tol) and are_affordable(matrix, more):
-            modes = Found(
-                matrix, matrix.lowest(min(more, matrix.n - matrix.nullity), self._progress)
-            )
+            found = matrix.lowest(min(more, matrix.n - matrix.nullity), self._progress)
+            modes = Found(matrix, found, modes.error)
             if modes.top > jump + rounding:
                 faded = Polynomials(FadedBank(bank, jump + rounding, modes.top), spec, -1.0, modes)
                 plan = min(self._reaching(faded, tol), plan, key=lambda plan: plan.error)

@@ -41,9 +41,12 @@ class InTransform(ExactModes):
 
 
 class Found(ExactModes):
-    """The matrix's null vectors, and all but the last of these ``modes``."""
+    """The matrix's null vectors, and all but the last of these ``modes``.
 
-    def __init__(self, matrix: GraphMatrix, modes: Eigenpairs) -> None:
+    The kernel jumps just below the last, unless the ``error`` from an earlier jump is given.
+    """
+
+    def __init__(self, matrix: GraphMatrix, modes: Eigenpairs, error: float = 0.0) -> None:
         self._matrix, self._vectors, self.top = matrix, modes.vectors[:, :-1], modes.values[-1]
         self.values = np.r_[np.zeros(min(matrix.nullity, 1)), modes.values[:-1]]
         self.copies = np.r_[
@@ -51,7 +54,8 @@ class Found(ExactModes):
         ]
         # Rounding mixes the two modes beside the jump, the more so the closer they are.
         gap = self.top - self.values[-1] if len(self.values) else np.inf
-        self.error = _ERROR + 1e-16 * np.max(matrix.local_norms(modes.vectors[:, -1:])) / gap
+        norm = np.max(matrix.local_norms(modes.vectors[:, -1:]))
+        self.error = error or _ERROR + 1e-16 * norm / gap
 
     def method(self, gains: Array) -> Method:
         nulls = min(self._matrix.nullity, 1)
