@@ -137,6 +137,8 @@ def _plain_sweep(
     rows = sparse.csr_array(arrays, (stop - first, len(work)))
     right, work[own] = work[own].copy() if is_back else tile[ends[own]], 0
     block = sparse.csr_array(rows[:, own] + sparse.diags_array(1 / inverse[own]))
+    # An older SciPy solves only with these indices.
+    block.indices, block.indptr = block.indices.astype(np.int32), block.indptr.astype(np.int32)
     work[own] = spsolve_triangular(block, right - rows @ work, lower=not is_back)
     if is_back:
         rest = weights[1] * tile[ends[own]] + weights[2] * out[ends[own]]
