@@ -20,9 +20,7 @@ from .plan import Plan
 _NODES, _HIGHEST_DEGREE = 2**13, 2**11
 _FAINTEST = 1e-6, 1e-3  # gain that counts, of the largest: for an exact bank, and for a rough one
 _ROUGH = 0.03  # the relative error of Q at any frequency
-_TIGHT = (
-    2.0  # with gains within this factor, the plain iterations take some dozens of steps at most
-)
+_TIGHT = 2.0  # with gains within this factor, plain iterations take some dozens of steps at most
 
 
 class Preconditioner(NamedTuple):

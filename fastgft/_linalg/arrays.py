@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .._runtime.types import Array, Sparse
 
@@ -47,3 +48,11 @@ def inverse_permutation(permutation: Array) -> Array:
     inverse = np.empty(len(permutation), np.int32)
     inverse[permutation] = np.arange(len(permutation), dtype=np.int32)
     return inverse
+
+
+def csr_rows(arrays: tuple[Array, ...], first: int, stop: int, width: int) -> Sparse:
+    """Some rows of a matrix that is held as a kernel takes it: starts, columns and values."""
+    start, column, value = arrays[:3]
+    entries = slice(start[first], start[stop])
+    own = value[entries], column[entries], start[first : stop + 1] - start[first]
+    return sparse.csr_array(own, (stop - first, width))

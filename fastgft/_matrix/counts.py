@@ -123,7 +123,9 @@ def _sharpened(
         wait((points[first], counts[first]), (points[last], counts[last]))
     found: list[_Knot] = []
     left: list[tuple[_Knot, _Knot]] = []
-    most = int(_MOST_FACTORING / (factoring_cost(matrix.symmetric)[0] + _SETTING_UP))
+    most = 0
+    if waiting:  # judging the cost can take a pass over the factor's pattern
+        most = int(_MOST_FACTORING / (factoring_cost(matrix.symmetric)[0] + _SETTING_UP))
     progress.phase("counting", most)
     while waiting:
         *_, first, last = heappop(waiting)

@@ -110,7 +110,8 @@ class Candidates:
 
     def _with_true_modes(self, jump: float, count: int) -> Plan | None:
         matrix, bank, tol = self._matrix, self._bank, self._spec.tol or _IDEAL
-        rounding = EQUAL * (abs(jump) if matrix.grading else matrix.operator.norm)
+        norm = abs(jump) if matrix.grading else matrix.operator.norm
+        rounding = EQUAL * norm
         if (modes := modes_up_to(matrix, jump + rounding, count, self._progress)) is None:
             return None
         spec = self._spec._replace(tol=tol)
@@ -127,7 +128,7 @@ class Candidates:
         beside_null = modes.values[min(matrix.nullity, 1) :]
         complaint = split_complaint(matrix, bank.responses, beside_null, rounding)
         gains = bank.at(modes.values)
-        steep = uncertainty_of(gains, bank.responses, modes.values, rounding * ROUNDING / EQUAL)
+        steep = uncertainty_of(gains, bank.responses, modes.values, ROUNDING * norm)
         return replace(plan.with_errors(plan.errors + steep), complaint=complaint)
 
     def best_effort(self, tried: list[Plan]) -> Plan:

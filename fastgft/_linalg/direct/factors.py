@@ -14,7 +14,7 @@ from ..._runtime.progress import Progress, interruptibly
 from ..._runtime.simd import lane_count, load, new_tile, store, zero
 from ..._runtime.threads import run_jobs
 from ..._runtime.types import AnySparse, Array, Sparse
-from ..arrays import inverse_permutation
+from ..arrays import csr_rows, inverse_permutation
 from ..real_form import complex_rows, real_indices, real_matrix, real_rows
 from .elimination_tree import by_subtrees
 
@@ -128,13 +128,11 @@ def _plain_sweep(
     ends: Array,
     triangle: _Triangle,
 ) -> None:
-    (first, stop, is_back), (start, column, value, inverse) = span, triangle
-    own, entries = slice(first, stop), slice(start[first], start[stop])
+    (first, stop, is_back), (start, _, _, inverse) = span, triangle
     if first == stop:
         return
-    spend(500 * CALL + 4 * tile.shape[1] * (len(value[entries]) + 4 * (stop - first)))
-    arrays = value[entries], column[entries], start[first : stop + 1] - start[first]
-    rows = sparse.csr_array(arrays, (stop - first, len(work)))
+    spend(500 * CALL + 4 * tile.shape[1] * (int(start[stop] - start[first]) + 4 * (stop - first)))
+    own, rows = slice(first, stop), csr_rows(triangle, first, stop, len(work))
     right, work[own] = work[own].copy() if is_back else tile[ends[own]], 0
     block = sparse.csr_array(rows[:, own] + sparse.diags_array(1 / inverse[own]))
     # An older SciPy solves only with these indices.

@@ -9,6 +9,7 @@ from ..._runtime.jit import lean_kernel
 from ..._runtime.plain import Spend, plain_form
 from ..._runtime.threads import run_jobs
 from ..._runtime.types import Array
+from ..arrays import column_dots
 
 _SHARES = 8
 _SHARED_ENTRIES = 200_000  # of the columns; fewer are not worth a second thread
@@ -75,7 +76,7 @@ def _plain_descend(
     spend(6 * (left := residual[first:stop]).size)
     left -= step * image[first:stop]
     scaled = left * inverse[first:stop]
-    sums += np.einsum("nc,nc->c", left, scaled), np.einsum("nc,nc->c", scaled, scaled)
+    sums += column_dots(left, scaled), column_dots(scaled, scaled)
 
 
 @plain_form(_plain_descend, 0.2)

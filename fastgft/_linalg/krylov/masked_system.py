@@ -8,12 +8,12 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ..._runtime.jit import lean_kernel
 from ..._runtime.plain import CALL, Spend, plain_form
 from ..._runtime.progress import Progress
 from ..._runtime.types import Array, Sparse
+from ..arrays import column_dots, csr_rows
 from .conjugate_gradients import conjugate_gradients, over_rows
 
 
@@ -72,16 +72,14 @@ def _plain_product(
     pull: float,
     out: Array,
 ) -> None:
-    (start, column, value), own = matrix, x[first:stop]
-    entries = slice(start[first], start[stop])
-    spend(50 * CALL + (x.shape[1] + 2) * len(value[entries]) + 8 * own.size)
-    arrays = value[entries], column[entries], start[first : stop + 1] - start[first]
-    image = sparse.csr_array(arrays, (len(own), len(x))) @ x
+    start, own = matrix[0], x[first:stop]
+    spend(50 * CALL + (x.shape[1] + 2) * int(start[stop] - start[first]) + 8 * own.size)
+    image = csr_rows(matrix, first, stop, len(x)) @ x
     image += (pull * known[first:stop] + links[:-1] + links[1:]) * own
     image[:, :-1] -= links[1:-1] * own[:, 1:]
     image[:, 1:] -= links[1:-1] * own[:, :-1]
     out[first:stop] = image
-    sums[0] += np.einsum("nc,nc->c", image, own)
+    sums[0] += column_dots(image, own)
 
 
 @plain_form(_plain_product, 0.55)

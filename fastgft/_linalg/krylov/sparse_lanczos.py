@@ -13,6 +13,7 @@ from ..._runtime.progress import Progress
 from ..._runtime.simd import NARROW_LANES, load, narrow_tile, new_tile, store, zero
 from ..._runtime.threads import share
 from ..._runtime.types import Array, Sparse
+from ..arrays import column_dots
 from ..operator import Operator
 from ..polynomials.plain import Recurrence
 from ..polynomials.recurrence import TASKS, Matrix, recur
@@ -35,7 +36,7 @@ class Lanczos:
         self._work.reshape(2 * n, -1)[row, :count] = starts
         # The inverse norms of the two vectors in ``work``, the last β, and each task's sum.
         self._scales = self._rows(3 + TASKS)
-        norms = np.sqrt(np.einsum("nk,nk->k", starts, starts))
+        norms = np.sqrt(column_dots(starts, starts))
         np.divide(1, norms, out=self._scales.reshape(3 + TASKS, -1)[0, :count], where=norms > 0)
         entries = _NO_COLUMNS if null is None else sparse.coo_array(null)
         places = row[entries.row], entries.col.astype(np.uint32)
@@ -139,9 +140,9 @@ def _plain_steps(
     for step in range(steps):
         last, other = (first + step) % 2, (first + step + 1) % 2
         recurrence.step(other, last, other, (scale, 0, -beta * older_scale))
-        alphas[step] = scale * np.einsum("nk,nk->k", terms[last], terms[other])
+        alphas[step] = scale * column_dots(terms[last], terms[other])
         terms[other] -= scale * alphas[step] * terms[last]
-        norms = np.sqrt(np.einsum("nk,nk->k", terms[other], terms[other]))
+        norms = np.sqrt(column_dots(terms[other], terms[other]))
         _deflate_plainly(terms[other], null)
         older_scale[:], scale[:] = scale, np.where(norms > EXHAUSTED, 1 / norms, 0)
         betas[step] = beta[:] = np.where(norms > EXHAUSTED, norms, 0)

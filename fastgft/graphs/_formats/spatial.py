@@ -7,7 +7,6 @@ areas keep their order in the file, which is that of the rows of their table of 
 
 import re
 from contextlib import suppress
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -65,8 +64,8 @@ def read_gal(text: str, reading: Reading) -> Parsed:
         raise ValueError(f"this GAL file declares {n:,} areas, but lists {len(neighbours):,}")
     place = {area: k for k, area in enumerate(neighbours)}
     ends = [other for others in neighbours.values() for other in others]
-    for unknown in islice((other for other in ends if other not in place), 1):
-        raise ValueError(f"the neighbour {unknown} is none of this GAL file's areas")
+    if unknown := [other for other in ends if other not in place]:
+        raise ValueError(f"the neighbour {unknown[0]} is none of this GAL file's areas")
     i = np.repeat(np.arange(n), [len(others) for others in neighbours.values()])
     j = np.array([place[other] for other in ends], int)
     reading.notes.append("read as GAL spatial weights, with the areas in the order of the file")
